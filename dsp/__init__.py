@@ -1,0 +1,20 @@
+"""Incremental signal processing: no I/O, no asyncio and no clock."""
+
+from dsp.errors import InputError
+from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
+from dsp.ring import Ring
+from dsp.settings import Settings
+
+__all__ = [
+    "Array",
+    "Beat",
+    "Event",
+    "InputError",
+    "Metrics",
+    "PhaseSummary",
+    "Ring",
+    "Settings",
+    "Spectrum",
+    "Step",
+    "Trace",
+]

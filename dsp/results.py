@@ -1,0 +1,120 @@
+"""What the Analyzer hands out."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+SCHEMA = 1
+
+Rhythm = Literal["af", "not_af", "unknown"]
+BeatKind = Literal["dominant", "ectopic", "paced", "unclassified"]
+
+
+class Measures(msgspec.Struct, frozen=True, kw_only=True):
+    """The measured values. One that is not valid is None, and `withheld` says why."""
+
+    rhythm: Rhythm = "unknown"
+    heart_rate_bpm: float | None = None
+    afr_hz: float | None = None
+    fwave_amplitude_uv: float | None = None
+    quality: float | None = None
+    lead: str | None = None
+    resp_rate_hz: float | None = None
+    resp_source: Literal["ecg", "sensor"] | None = None
+    bandpass_hz: float | None = None
+    osp_hz: float | None = None
+    spectral_ratio: float | None = None
+    modulation_hz: float | None = None
+    modulation_low_hz: float | None = None
+    modulation_high_hz: float | None = None
+    modulation_p: float | None = None
+    modulation_floor_hz: float | None = None
+    withheld: dict[str, str] = {}
+
+
+class Metrics(Measures, frozen=True, kw_only=True):
+    """The message for one second of signal."""
+
+    schema: int = SCHEMA
+    bed: str
+    phase: str | None = None
+    t: int
+    time: datetime | None = None
+
+
+class PhaseSummary(Measures, frozen=True, kw_only=True):
+    """The measures over one whole phase."""
+
+    name: str
+    start_s: float
+    end_s: float
+
+
+class Event(msgspec.Struct, frozen=True, kw_only=True):
+    """Something that happened at signal time `t`."""
+
+    t: float
+    kind: Literal["phase", "rhythm", "gap", "lead", "link", "mark"]
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Beat:
+    """One QRS complex."""
+
+    time_s: float
+    kind: BeatKind
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """The next piece of an evenly sampled signal, at true signal time. NaN marks no value."""
+
+    start: int
+    fs: float
+    values: Array
+
+    @property
+    def times_s(self) -> Array:
+        """The signal time of each value."""
+        return (self.start + np.arange(len(self.values), dtype=np.float64)) / self.fs
+
+
+@dataclass(frozen=True, slots=True)
+class Spectrum:
+    """Power against frequency."""
+
+    frequency_hz: Array
+    power: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """Everything that became known with one second of signal.
+
+    Each trace goes on where it ended in the step before, and lags by its stage's delay.
+
+    Attributes:
+        metrics: None only in the closing step, which drains the stages.
+        fwave_uv: The analysed lead without its heartbeats, at 50 Hz.
+        frequency_hz: The harmonic fit's trend, over the same samples as `fwave_uv`.
+        breathing: The respiration signal at 5 Hz, in arbitrary units.
+        breathing_spectrum: The spectrum behind the breathing rate, if there is one.
+        lead_faults: Every ECG lead, with what is wrong with it ("off", "noisy") or None.
+    """
+
+    metrics: Metrics | None
+    beats: tuple[Beat, ...]
+    events: tuple[Event, ...]
+    fwave_uv: Trace
+    frequency_hz: Trace
+    breathing: Trace
+    breathing_spectrum: Spectrum | None
+    lead_faults: dict[str, str | None]

@@ -1,0 +1,84 @@
+"""What sources give to a bed, and what a bed gives to its sinks."""
+
+from collections.abc import AsyncGenerator
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol
+
+from dsp import Array, Event, PhaseSummary, Settings, Step
+
+
+@dataclass(frozen=True, slots=True)
+class StreamInfo:
+    """Opens a run: every block until the next StreamInfo has this rate and these channels."""
+
+    fs: float
+    channels: tuple[str, ...]
+    start_time: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Samples shaped (rows, channels), ECG in microvolts. `index` numbers the first row."""
+
+    index: int
+    samples: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """Whether samples are arriving, and if not, why not."""
+
+    online: bool
+    reason: str | None = None
+
+
+SourceItem = StreamInfo | Block | Link
+
+
+class Source(Protocol):
+    """Where a bed's samples come from. A live source retries for ever; a file ends."""
+
+    def read(self) -> AsyncGenerator[SourceItem, None]:
+        """Yield a StreamInfo before the first Block, and a Link whenever the link changes."""
+
+
+@dataclass(frozen=True, slots=True)
+class RunStarted:
+    """A new Analyzer has started, and signal time is 0."""
+
+    bed: str
+    info: StreamInfo
+    settings: Settings
+    ecg_leads: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class RunEnded:
+    """The run's last Step has been sent."""
+
+    phases: tuple[PhaseSummary, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Losses:
+    """Running counts of whatever was dropped, by a phrase such as "samples lost"."""
+
+    counts: dict[str, int]
+
+
+# A Block here is counted from the run's first sample, with repeats removed; a jump is a gap.
+# An Event here comes from outside the Analyzer, whose own events are in its Steps.
+BedItem = RunStarted | Block | Step | Event | Link | Losses | RunEnded
+
+
+class Sink(Protocol):
+    """Where a bed's results go. Each sink has its own bounded queue and its own task."""
+
+    name: str
+
+    def wants(self, item: BedItem) -> bool:
+        """Whether to queue the item for this sink."""
+
+    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+        """Take items until they end, then close cleanly. Never block the event loop."""
