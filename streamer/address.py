@@ -1,0 +1,103 @@
+"""The SOURCE and TARGET of the command line."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from dsp import InputError
+
+_SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(lsl|mqtts?):", re.IGNORECASE)
+_DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+@dataclass(frozen=True, slots=True)
+class MqttAddress:
+    """A broker and a topic on it. The topic is empty where none was given."""
+
+    host: str
+    port: int = 1883
+    tls: bool = False
+    topic: str = ""
+
+    @property
+    def broker(self) -> str:
+        """The URL without its topic."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+    def __str__(self) -> str:
+        return f"{self.broker}/{self.topic}" if self.topic else self.broker
+
+
+@dataclass(frozen=True, slots=True)
+class LslAddress:
+    """An LSL stream by name. An empty name means the only ECG stream in reach."""
+
+    name: str = ""
+
+    def __str__(self) -> str:
+        return f"lsl:{self.name}"
+
+
+def parse_source(text: str) -> MqttAddress | LslAddress | Path:
+    """Where samples come from. Text without a scheme is a file."""
+    address = _parse(text)
+    if isinstance(address, MqttAddress):
+        _require_topic(address)
+    return address or Path(text)
+
+
+def parse_replay_target(text: str) -> MqttAddress | LslAddress:
+    """Where samples go."""
+    address = _parse(text)
+    if address is None or address == LslAddress():
+        raise InputError(f"cannot send to '{text}'; use lsl:NAME or mqtt://HOST[:PORT]/TOPIC")
+    if isinstance(address, MqttAddress):
+        _require_topic(address)
+    return address
+
+
+def parse_publish_target(text: str) -> MqttAddress:
+    """Where results go. The topic is an optional prefix."""
+    address = _parse(text)
+    if not isinstance(address, MqttAddress):
+        raise InputError(f"cannot publish to '{text}'; use mqtt://HOST[:PORT][/PREFIX]")
+    return address
+
+
+def _require_topic(address: MqttAddress) -> None:
+    if not address.topic:
+        raise InputError(f"{address} has no topic; add one, as in {address}/fwave/bed1/ecg")
+
+
+def _parse(text: str) -> MqttAddress | LslAddress | None:
+    match = _SCHEME.match(text)
+    if match is None:
+        return None
+    scheme, rest = (match[1] or match[2]).lower(), text[match.end() :]
+    if scheme == "lsl":
+        return LslAddress(rest)
+    if scheme not in _DEFAULT_PORTS:
+        raise InputError(f"{scheme}:// is not supported; use lsl:NAME, mqtt:// or mqtts://")
+    if "@" in rest.partition("/")[0]:
+        raise InputError("a user name or password in the URL is not supported; leave it out")
+    return _parse_mqtt(scheme, rest if match[1] else "", text)
+
+
+def _parse_mqtt(scheme: str, rest: str, text: str) -> MqttAddress:
+    # Split by hand first: '#' and '?' belong to the topic, not to a fragment or query.
+    authority, _, topic = rest.partition("/")
+    remedy = f"write {scheme}://HOST[:PORT]/TOPIC, with a port from 1 to 65535"
+    try:
+        url = urlsplit(f"//{authority}")
+        host, port = url.hostname or "", url.port
+        host.encode("idna")
+    except ValueError:
+        raise InputError(f"'{text}' has a bad host or port; {remedy}") from None
+    if not host or port == 0 or url.netloc != authority:
+        raise InputError(f"'{text}' has a bad host or port; {remedy}")
+    topic = unquote(topic)
+    if not {"+", "#", "\0"}.isdisjoint(topic):
+        raise InputError(f"the topic {topic!r} has a wildcard; name one topic, without + or #")
+    return MqttAddress(host, port or _DEFAULT_PORTS[scheme], scheme == "mqtts", topic)
