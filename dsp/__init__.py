@@ -1,11 +1,13 @@
 """Incremental signal processing: no I/O, no asyncio and no clock."""
 
+from dsp.analyzer import Analyzer
 from dsp.errors import InputError
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
 from dsp.ring import Ring
 from dsp.settings import Settings
 
 __all__ = [
+    "Analyzer",
     "Array",
     "Beat",
     "Event",

@@ -9,12 +9,12 @@ class Ring:
     """Keeps the last `capacity` rows of an endless signal.
 
     Every row is stored twice, one capacity apart, so that any span is one contiguous view.
-    The rows before sample 0 hold `fill`.
+    The first row appended is number `start`, and the rows before it hold `fill`.
     """
 
-    def __init__(self, capacity: int, *row_shape: int, fill: float = 0.0) -> None:
+    def __init__(self, capacity: int, *row_shape: int, fill: float = 0.0, start: int = 0) -> None:
         self.capacity = capacity
-        self.end = 0
+        self.end = start
         self._rows = np.full((2 * capacity, *row_shape), fill, dtype=np.float64)
         self._read_only = self._rows.view()
         self._read_only.flags.writeable = False

@@ -1,0 +1,172 @@
+"""The whole analysis of one ECG stream."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.breathing import estimate
+from dsp.channels import Montage
+from dsp.errors import InputError
+from dsp.frame import LAG_S, Frame
+from dsp.front_end import FrontEnd
+from dsp.hops import Hops
+from dsp.phase import PhaseAnalysis
+from dsp.results import Array, Beat, Measures, Metrics, PhaseSummary, Step, Trace
+from dsp.settings import Settings
+from dsp.signals import FWAVE_FS, SLOW_FS, Value, Withheld
+
+MIN_FS, MAX_FS = 120.0, 2100.0
+_OPTIONAL = [name for name in Measures.__struct_fields__ if name not in ("rhythm", "withheld")]
+
+
+class Analyzer:
+    """Turns blocks of ECG into one metrics message for each second of signal.
+
+    The result does not depend on how the samples are cut into blocks, or on how fast they come.
+
+    Args:
+        fs: Samples per second, from 125 to 2000. It need not be a whole number.
+        channels: A name for each column. Those that are not surface ECG are left alone.
+        settings: How to analyse.
+        bed: The name in every message.
+        start_time: When the first sample was taken, if known.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        channels: Sequence[str],
+        *,
+        settings: Settings | None = None,
+        bed: str = "bed",
+        start_time: datetime | None = None,
+    ) -> None:
+        if not MIN_FS <= fs <= MAX_FS:
+            raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
+        self._settings = settings or Settings()
+        self._bed, self._start_time, self._width = bed, start_time, len(channels)
+        self._montage = Montage.of(channels, self._settings.lead)
+        self._hops = Hops(float(fs), len(channels))
+        self._front_end = FrontEnd(float(fs), self._montage, self._settings)
+        self._phase = PhaseAnalysis(len(self._montage.names), self._settings)
+        self._end_s: float | None = None
+
+    @property
+    def ecg_leads(self) -> tuple[str, ...]:
+        """The channels that are taken to be surface ECG."""
+        return self._montage.names
+
+    def push(self, samples: ArrayLike) -> list[Metrics]:
+        """Take samples shaped (rows, channels), ECG in microvolts and NaN where missing.
+
+        Returns the metrics of each second that they complete.
+        """
+        return [step.metrics for step in self.advance(samples) if step.metrics]
+
+    def advance(self, samples: ArrayLike) -> list[Step]:
+        """Like `push`, but with the beats, signals and events beside the metrics."""
+        return [self._step(hop) for hop in self._hops.push(self._checked(samples))]
+
+    def skip(self, rows: int) -> Iterator[Step]:
+        """Pass over rows that were lost, so that signal time stays true. Iterate to the end."""
+        while rows > 0:
+            count = min(rows, self._hops.rows_to_next)
+            yield from self.advance(np.full((count, self._width), np.nan))
+            rows -= count
+
+    def finish(self) -> Step:
+        """End the stream, and hand out what the stages' delays still held."""
+        self._refuse_if_finished()
+        end_s = self._end_s = self._hops.duration_s
+        first = max(0, self._hops.seconds - LAG_S)
+        beats: list[Beat] = []
+        frames: list[Frame] = []
+        while self._hops.seconds < end_s + LAG_S:
+            for hop in self._hops.push(np.full((self._hops.rows_to_next, self._width), np.nan)):
+                found, frame = self._push_hop(hop)
+                beats += [beat for beat in found if beat.time_s < end_s]
+                frames += [frame] * (frame.second >= 0)
+        rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
+        return self._assemble(None, beats, frames, first, rows)
+
+    def summary(self) -> tuple[PhaseSummary, ...]:
+        """The measures over each whole phase so far."""
+        end_s = self._hops.duration_s if self._end_s is None else self._end_s
+        fields = self._fields(self._phase.overall())
+        return (PhaseSummary(name="recording", start_s=0.0, end_s=end_s, **fields),)
+
+    def _refuse_if_finished(self) -> None:
+        if self._end_s is not None:
+            raise InputError("this Analyzer has finished; make a new one for more samples")
+
+    def _checked(self, samples: ArrayLike) -> Array:
+        self._refuse_if_finished()
+        try:
+            block = np.asarray(samples, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the samples are not an array of numbers: {error}") from None
+        if block.ndim == 1 and (self._width == 1 or not block.size):
+            return block.reshape(-1, self._width)
+        if block.ndim != 2 or block.shape[1] != self._width:
+            raise InputError(f"the samples are shaped {block.shape}, not (rows, {self._width})")
+        return block
+
+    def _push_hop(self, hop: Array) -> tuple[list[Beat], Frame]:
+        beats, frame = self._front_end.push(hop)
+        if frame.second >= 0:
+            self._phase.push(frame)
+        return [beat for beat in beats if beat.time_s >= 0], frame
+
+    def _step(self, hop: Array) -> Step:
+        beats, frame = self._push_hop(hop)
+        t = self._hops.seconds
+        values = self._phase.live()
+        fault = self._front_end.faults[self._front_end.lead]
+        if fault is not None:
+            lead = self._montage.names[self._front_end.lead]
+            spared = () if all(self._front_end.faults) else ("heart_rate_bpm", "resp_rate_hz")
+            values |= {
+                name: Withheld(f"{lead} is {fault}") for name in values if name not in spared
+            }
+        time = self._start_time and self._start_time + timedelta(seconds=t)
+        metrics = Metrics(bed=self._bed, t=t, time=time, **self._fields(values))
+        frames = [frame] * (frame.second >= 0)
+        return self._assemble(metrics, beats, frames, max(0, frame.second), FWAVE_FS)
+
+    def _fields(self, values: Mapping[str, Value]) -> dict[str, Any]:
+        rate_hz = values["resp_rate_hz"]
+        known: dict[str, Value | str] = {
+            **values,
+            "lead": self._montage.names[self._front_end.lead],
+            "resp_source": rate_hz if isinstance(rate_hz, Withheld) else "ecg",
+        }
+        fields: dict[str, Any] = {"withheld": {}}
+        for name in _OPTIONAL:
+            value = known.get(name, Withheld("not measured by this version"))
+            if isinstance(value, Withheld):
+                fields["withheld"][name] = value.reason
+            else:
+                fields[name] = value if isinstance(value, str) else float(f"{value:.4g}")
+        return fields
+
+    def _assemble(
+        self, metrics: Metrics | None, beats: list[Beat], frames: list[Frame], first: int, rows: int
+    ) -> Step:
+        fwave_uv = [np.where(f.usable[:, f.lead], f.fwaves[:, f.lead].real, np.nan) for f in frames]
+        frequency_hz = [frame.frequency_hz for frame in frames]
+        breathing, breathing_start = self._phase.breathing, (first - estimate.LAG_S) * SLOW_FS
+        signal = breathing.signal if metrics and breathing_start >= 0 else np.empty(0)
+        return Step(
+            metrics=metrics,
+            beats=tuple(beats),
+            events=(),
+            fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
+            frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
+            breathing=Trace(max(0, breathing_start), SLOW_FS, signal),
+            breathing_spectrum=breathing.spectrum,
+            lead_faults=dict(zip(self._montage.names, self._front_end.faults, strict=True)),
+        )

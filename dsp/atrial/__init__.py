@@ -1,0 +1,1 @@
+"""From the ECG without its heartbeats to the f-wave frequency trend."""

@@ -1,0 +1,69 @@
+"""From the residual ECG to the analytic f-wave signal at 50 Hz."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.ecg.condition import HIGH_PASS_HZ
+from dsp.filters import Fir
+from dsp.results import Mask
+from dsp.ring import Ring
+from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads, widen
+
+BAND_HZ = (2.8, 23.0)
+DELAY = round(0.54 * ECG_FS)
+_STEP = ECG_FS // FWAVE_FS
+_GUARD = round(0.08 * ECG_FS)
+
+
+def _design() -> ComplexArray:
+    """A one-sided band-pass that also undoes the conditioner's high-pass and one difference."""
+    hz = np.fft.fftfreq(8192, 1 / ECG_FS)
+    band = (hz > BAND_HZ[0]) & (hz < BAND_HZ[1])
+    delay = np.exp(-2j * np.pi * hz[band] / ECG_FS)
+    pole = np.exp(-2 * np.pi * HIGH_PASS_HZ / ECG_FS)
+    before = (1 + pole) / 2 * (1 - delay) ** 2 / (1 - pole * delay)
+    response = np.zeros(len(hz), complex)
+    response[band] = 2 / before
+    taps: ComplexArray = np.fft.ifft(response)[np.arange(-DELAY, DELAY + 1)]
+    return taps * np.kaiser(len(taps), 3.0)
+
+
+_TAPS = _design()
+
+
+@dataclass(frozen=True, slots=True)
+class Fwaves:
+    """One second of f-waves on every lead, shaped (samples, leads), in microvolts."""
+
+    start: int
+    analytic: ComplexArray
+    usable: Mask
+
+
+class AnalyticFilter:
+    """Gives 3 to 23 Hz and its Hilbert transform, with no phase shift, `DELAY` samples late.
+
+    It filters differences, so that leaving out a bad stretch holds the level and rings little.
+    """
+
+    def __init__(self, leads: int) -> None:
+        self._real = Fir(_TAPS.real, ECG_FS, leads, _STEP)
+        self._imaginary = Fir(_TAPS.imag, ECG_FS, leads, _STEP)
+        self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
+        self._last = np.zeros(leads)
+
+    def push(self, residual: Leads) -> Fwaves:
+        """The next second of f-waves."""
+        steps = residual.values.copy()
+        steps[1:] -= residual.values[:-1]
+        steps[0] -= self._last
+        self._last = residual.values[-1]
+        self._spoilt.append((~residual.usable).astype(float))
+        around = self._spoilt.last(ECG_FS + DELAY + _GUARD) > 0
+        if around.any():
+            steps[around[-ECG_FS:] | around[-ECG_FS - 1 : -1]] = 0
+            around = widen(around, _GUARD, _GUARD)
+        analytic = self._real.push(steps) + 1j * self._imaginary.push(steps)
+        usable = ~around[_GUARD : _GUARD + ECG_FS : _STEP]
+        return Fwaves((residual.start - DELAY) // _STEP, analytic, usable)

@@ -1,0 +1,118 @@
+"""The fibrillatory rate, the f-waves' size and the index S."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.atrial.harmonic import quality
+from dsp.frame import Frame
+from dsp.results import Array
+from dsp.settings import Settings
+from dsp.signals import FWAVE_FS, Value, Withheld
+
+_BIN_HZ = 0.02
+_BINS = round(15 / _BIN_HZ)
+_MIN_GOOD_S = 10
+_FRESH_S = 20
+
+
+@dataclass(slots=True)
+class _Tally:
+    """Sums over a stretch. The histogram of the trend gives its median in fixed memory."""
+
+    histogram: Array
+    samples: int = 0
+    signal_energy: float = 0.0
+    error_energy: float = 0.0
+
+    @classmethod
+    def empty(cls) -> "_Tally":
+        return cls(np.zeros(_BINS))
+
+    def add(self, other: "_Tally") -> None:
+        self.histogram += other.histogram
+        self.samples += other.samples
+        self.signal_energy += other.signal_energy
+        self.error_energy += other.error_energy
+
+    @property
+    def quality(self) -> float:
+        return quality(self.error_energy, self.signal_energy)
+
+    def measures(self) -> dict[str, Value]:
+        cumulative = self.histogram.cumsum()
+        middle = int(np.searchsorted(cumulative, self.samples / 2))
+        within = (cumulative[middle] - self.samples / 2) / self.histogram[middle]
+        return {
+            "afr_hz": float(middle + 1 - within) * _BIN_HZ,
+            "fwave_amplitude_uv": float(np.sqrt(self.signal_energy / self.samples)),
+        }
+
+
+class FibrillatoryRate:
+    """The median of the trend, over the stretches whose S is high enough."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._open = _Tally.empty()
+        self._seconds = 0
+        self._recent: deque[tuple[int, _Tally]] = deque()
+        self._good, self._all = _Tally.empty(), _Tally.empty()
+        self._live = self._assess(Withheld.for_now(settings.quality_window_s))
+
+    def push(self, frame: Frame) -> None:
+        """Take in the next second."""
+        trend = frame.frequency_hz[~np.isnan(frame.frequency_hz)]
+        histogram = np.bincount((trend / _BIN_HZ).astype(int), minlength=_BINS).astype(float)
+        self._open.add(_Tally(histogram, len(trend), frame.signal_energy, frame.error_energy))
+        self._seconds += 1
+        if self._seconds % self._settings.quality_window_s == 0:
+            self._close()
+
+    def live(self) -> dict[str, Value]:
+        """The rate and size over the live window, and S over the last stretch."""
+        return self._live
+
+    def overall(self) -> dict[str, Value]:
+        """The same over everything taken in."""
+        if self._all.samples < _MIN_GOOD_S * FWAVE_FS:
+            return self._withhold(Withheld("too little usable signal"), None)
+        if self._good.samples < max(_MIN_GOOD_S * FWAVE_FS, 0.1 * self._all.samples):
+            return self._withhold(self._unclear(), self._all.quality)
+        return {**self._good.measures(), "quality": self._all.quality}
+
+    def _close(self) -> None:
+        closed, self._open = self._open, _Tally.empty()
+        self._all.add(closed)
+        filled = closed.samples >= self._settings.quality_window_s * FWAVE_FS / 2
+        if filled and closed.quality > self._settings.min_quality:
+            self._good.add(closed)
+            self._recent.append((self._seconds, closed))
+        while self._recent and self._recent[0][0] <= self._seconds - self._settings.afr_window_s:
+            self._recent.popleft()
+        self._live = self._assess(
+            closed.quality if filled else Withheld("too little usable signal")
+        )
+
+    def _assess(self, latest_quality: Value) -> dict[str, Value]:
+        total = _Tally.empty()
+        for _, tally in self._recent:
+            total.add(tally)
+        if not self._recent or self._recent[-1][0] <= self._seconds - _FRESH_S:
+            reason = latest_quality if isinstance(latest_quality, Withheld) else self._unclear()
+            return self._withhold(reason, latest_quality)
+        if total.samples < 0.8 * _MIN_GOOD_S * FWAVE_FS:
+            return self._withhold(Withheld("waiting for more clear f-waves"), latest_quality)
+        return {**total.measures(), "quality": latest_quality}
+
+    def _unclear(self) -> Withheld:
+        return Withheld(f"f-waves unclear (S below {self._settings.min_quality:g})")
+
+    @staticmethod
+    def _withhold(reason: Withheld, index: Value | None) -> dict[str, Value]:
+        return {
+            "afr_hz": reason,
+            "fwave_amplitude_uv": reason,
+            "quality": reason if index is None else index,
+        }

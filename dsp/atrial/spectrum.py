@@ -1,0 +1,48 @@
+"""The running f-wave spectrum of every lead."""
+
+import numpy as np
+
+from dsp.atrial.analytic import Fwaves
+from dsp.results import Array
+from dsp.signals import FWAVE_FS, peak_frequency
+
+_WINDOW = 2 * FWAVE_FS
+_MEMORY_S = 40
+_GRID_HZ = np.arange(2.5, 16.01, 0.125)
+_TRANSFORM = np.hanning(_WINDOW + 2)[1:-1] * np.exp(
+    -2j * np.pi * np.outer(_GRID_HZ, np.arange(_WINDOW)) / FWAVE_FS
+)
+_PEAK_REACH_HZ = 1.0
+
+
+class RunningSpectrum:
+    """Welch's method with a fading memory. Each piece counts alike, however large it is."""
+
+    def __init__(self, leads: int, band_hz: tuple[float, float]) -> None:
+        self._band = np.flatnonzero((band_hz[0] <= _GRID_HZ) & (band_hz[1] >= _GRID_HZ))
+        self._near = 1.0 * (np.abs(_GRID_HZ[self._band, None] - _GRID_HZ) <= _PEAK_REACH_HZ)
+        self._window = np.zeros((_WINDOW, leads), complex)
+        self._was_usable = np.zeros(leads)
+        self._power = np.zeros((len(_GRID_HZ), leads))
+        self._weight = np.zeros(leads)
+
+    def push(self, fwaves: Fwaves) -> None:
+        """Take in the next second."""
+        self._window[:FWAVE_FS] = self._window[FWAVE_FS:]
+        self._window[FWAVE_FS:] = fwaves.analytic * fwaves.usable
+        usable = fwaves.usable.sum(axis=0) / FWAVE_FS
+        weight, self._was_usable = usable * self._was_usable, usable
+        power = np.abs(_TRANSFORM @ self._window) ** 2
+        self._weight += weight - self._weight / _MEMORY_S
+        rate = weight / np.maximum(self._weight, 1e-9)
+        self._power += rate * (power / (power.sum(axis=0) + 1e-9) - self._power)
+
+    def peak_hz(self, lead: int) -> float:
+        """The frequency of the highest point in the band."""
+        power = self._power[:, lead]
+        return peak_frequency(_GRID_HZ, power, int(self._band[power[self._band].argmax()]))
+
+    def concentration(self) -> Array:
+        """For each lead, the largest share of its power that lies within 1 Hz of one frequency."""
+        shares: Array = (self._near @ self._power).max(axis=0)
+        return shares

@@ -1,0 +1,1 @@
+"""The respiration signal and its rate."""

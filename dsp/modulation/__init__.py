@@ -1,0 +1,1 @@
+"""How much breathing modulates the f-wave frequency."""

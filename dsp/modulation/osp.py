@@ -1,0 +1,74 @@
+"""Orthogonal subspace projection (2022, section 2.5)."""
+
+import numpy as np
+
+from dsp.atrial.harmonic import quality
+from dsp.results import Array
+from dsp.ring import Ring
+from dsp.settings import Settings
+from dsp.signals import SLOW_FS, Value, Withheld
+
+_MIN_KNOWN_SHARE = 0.75
+# The delayed copies are nearly dependent. Directions this much weaker are rounding error.
+_RANK_TOLERANCE = 1e-11
+
+
+class SubspaceProjection:
+    """The size of the part of the trend that the respiration signal and its delays explain.
+
+    Each second adds its products to a sliding sum, so no window is ever multiplied out again.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        delays = settings.osp_delays
+        self._respiration = Ring(delays + SLOW_FS, fill=np.nan)
+        self._delayed = np.arange(SLOW_FS)[:, None] + np.arange(delays + 1)
+        self._products = Ring(settings.osp_window_s, delays + 3, delays + 3)
+        self._energies = Ring(settings.osp_window_s, 2)
+        self._sum = np.zeros((delays + 3, delays + 3))
+        self._total, self._windows = 0.0, 0
+        self._value: Value = Withheld.for_now(settings.osp_window_s)
+
+    def push(
+        self, trend_hz: Array, respiration: Array, error_energy: float, signal_energy: float
+    ) -> None:
+        """Take one second of both 5 Hz signals, NaN where unknown, and the energies behind S."""
+        self._respiration.append(respiration)
+        delayed = self._respiration.last(self._respiration.capacity)[self._delayed]
+        rows = np.column_stack([np.ones(SLOW_FS), trend_hz, delayed])
+        rows = rows[~np.isnan(rows.sum(axis=1))]
+        products = rows.T @ rows
+        window_s = self._settings.osp_window_s
+        self._sum += products - self._products.last(window_s)[0]
+        self._products.append(products[None])
+        self._energies.append(np.array([[error_energy, signal_energy]]))
+        if self._products.end % window_s == 0:  # Sheds the rounding that a running sum gathers.
+            self._sum = self._products.last(window_s).sum(axis=0)
+        self._value = self._assess()
+        if not isinstance(self._value, Withheld):
+            self._total, self._windows = self._total + self._value, self._windows + 1
+
+    def live(self) -> Value:
+        """The amplitude in hertz over the last window."""
+        return self._value
+
+    def overall(self) -> Value:
+        """The mean over every valid window."""
+        return self._total / self._windows if self._windows else self._value
+
+    def _assess(self) -> Value:
+        window_s, least = self._settings.osp_window_s, self._settings.min_quality
+        count = self._sum[0, 0]
+        lacking_s = max(
+            _MIN_KNOWN_SHARE * window_s - count / SLOW_FS, window_s - self._products.end
+        )
+        if lacking_s > 0:
+            return Withheld.for_now(lacking_s)
+        if quality(*self._energies.last(window_s).sum(axis=0)) <= least:
+            return Withheld(f"f-waves unclear (S below {least:g})")
+        centred = self._sum[1:, 1:] - np.outer(self._sum[0, 1:], self._sum[0, 1:]) / count
+        powers, directions = np.linalg.eigh(centred[1:, 1:])
+        kept = powers > max(_RANK_TOLERANCE * powers[-1], 0)
+        explained = ((centred[0, 1:] @ directions[:, kept]) ** 2 / powers[kept]).sum()
+        return float(np.sqrt(2 * explained / count))

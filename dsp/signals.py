@@ -1,0 +1,65 @@
+"""The rates and the pieces of signal that the stages pass to each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.results import Array, Mask
+
+ComplexArray = NDArray[np.complex128]
+
+ECG_FS = 200
+FWAVE_FS = 50
+SLOW_FS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Leads:
+    """One second of every lead, shaped (samples, leads). `start` numbers the first sample.
+
+    The values are always finite; those that are not `usable` must not count for anything.
+    """
+
+    start: int
+    values: Array
+    usable: Mask
+
+
+@dataclass(frozen=True, slots=True)
+class Withheld:
+    """Stands in for a value that has no grounds."""
+
+    reason: str
+
+    @classmethod
+    def for_now(cls, seconds: float) -> "Withheld":
+        """The value will come once this much more good signal is in."""
+        return cls(f"{max(1, round(seconds))} s more needed")
+
+
+Value = float | Withheld
+
+
+def widen(marked: Mask, before: int, after: int) -> Mask:
+    """Also mark the rows up to `before` ahead of, and `after` behind, each marked row."""
+    rows = np.arange(len(marked))
+    count = np.concatenate([np.zeros((1, *marked.shape[1:]), int), marked.cumsum(axis=0)])
+    widened: Mask = (
+        count[np.minimum(rows + before + 1, len(rows))] > count[np.maximum(rows - after, 0)]
+    )
+    return widened
+
+
+def vertex(left: float, middle: float, right: float) -> float:
+    """Where the parabola through three evenly spaced values peaks, in steps from the middle."""
+    curvature = left - 2 * middle + right
+    return min(0.5, max(-0.5, 0.5 * (left - right) / curvature)) if curvature < 0 else 0.0
+
+
+def peak_frequency(frequency_hz: Array, power: Array, index: int) -> float:
+    """The frequency of the peak at `index` of an evenly spaced spectrum, read between its bins."""
+    if not 0 < index < len(power) - 1:
+        return float(frequency_hz[index])
+    offset = vertex(*power[index - 1 : index + 2].tolist())
+    return float(frequency_hz[index] + offset * (frequency_hz[1] - frequency_hz[0]))
