@@ -14,12 +14,11 @@ from dsp import Event, Step
 from dsp.results import SCHEMA
 from streamer.address import MqttAddress
 from streamer.contracts import BedItem, Link, RunStarted
-from streamer.mqtt_connection import connect
+from streamer.mqtt_connection import RETRY_S, connect, explain
 
 log = logging.getLogger(__name__)
 
 BACKLOG = 600  # messages held while the broker is away: about ten minutes
-RETRY_S = 1.0
 FAREWELL_S = 1.0
 
 WAITING = Link(online=False, reason="waiting for the first samples")
@@ -36,10 +35,10 @@ class MqttSink:
     """Publishes under `PREFIX/BED/`, where the prefix is the address's topic or else `fwave`."""
 
     def __init__(self, address: MqttAddress, bed: str) -> None:
-        self.name = f"MQTT {address.host}:{address.port}"
+        self.name = address.broker
         self._address = address
         self._bed = bed
-        prefix = (address.topic or "").strip("/") or "fwave"
+        prefix = address.topic.strip("/") or "fwave"
         level = re.sub(r"[/+#\x00-\x1f\x7f-\x9f]", "_", bed)
         self._root = f"{prefix}/{level}"
         self._link = WAITING
@@ -115,13 +114,9 @@ class MqttSink:
             try:
                 async with connect(self._address, will=will) as client:
                     await self._serve(client)
-            except* aiomqtt.MqttError as errors:
+            except aiomqtt.MqttError as error:
                 if not self._away.is_set():
-                    log.warning(
-                        "cannot publish to %s (%s); check that the broker is running. Retrying",
-                        self.name,
-                        errors.exceptions[0],
-                    )
+                    log.warning("%s; retrying", explain(self._address, error))
                 self._away.set()
                 self._make_room()
             task = asyncio.current_task()
@@ -140,6 +135,8 @@ class MqttSink:
                 # Nothing is subscribed: this is how a broker that leaves while idle is noticed.
                 async for _ in client.messages:
                     pass
+        except ExceptionGroup as errors:
+            raise errors.exceptions[0] from None
         except asyncio.CancelledError:
             # A clean disconnection discards the last will.
             with suppress(aiomqtt.MqttError):

@@ -1,0 +1,9 @@
+"""The live terminal dashboard.
+
+`BedState` holds what is known about one bed and draws nothing. `BedPanel` draws one BedState.
+`Dashboard` is the sink that feeds the one and runs an app around the other.
+"""
+
+from sinks.dashboard.sink import Dashboard
+
+__all__ = ["Dashboard"]

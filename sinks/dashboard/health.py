@@ -1,0 +1,77 @@
+"""The state of the link and the leads, and what has happened."""
+
+from rich.text import Text
+
+from sinks.dashboard import look
+
+
+class TitleBar(look.BedWidget):
+    """The bed, its source, and whether samples are arriving."""
+
+    def content(self) -> Text:
+        state = self.state
+        left = Text.assemble(
+            (look.plain(f"fwave · {state.bed}  "), "bold"), (look.plain(state.source), look.MUTED)
+        )
+        if state.stopped:
+            link = Text(" ■ NO DATA ", f"bold #ffffff on {look.ALARM}")
+        else:
+            link = Text("● LIVE", f"bold {look.HEART}")
+        right = Text.assemble(" ", link, "  ", look.clock(state.time_s))
+        return look.spread(left, right, self.size.width)
+
+
+class Alerts(look.BedWidget):
+    """Why data has stopped, which leads are at fault, and what was lost. Hidden if all is well."""
+
+    def content(self) -> Text:
+        state = self.state
+        if stopped := state.stopped:
+            text = Text(f"■ No data: {look.plain(stopped)}", f"bold #ffffff on {look.ALARM}")
+            text.pad_right(max(self.size.width - text.cell_len, 0))
+            lines, faults = [text], []
+        else:
+            lines = []
+            faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+        losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
+        if problems := " · ".join(losses + faults):
+            lines.append(Text(f"▲ {look.plain(problems)}", look.WARNING))
+        return Text("\n").join(lines)
+
+    def sync(self) -> None:
+        super().sync()
+        self.display = bool(self._shown)
+
+
+class Leads(look.BedWidget):
+    """Each lead, with a tick or its fault."""
+
+    def content(self) -> Text:
+        state = self.state
+        rate = f"{state.info.fs:g} Hz" if state.info else ""
+        title = look.heading("Leads", look.TEXT, self.size.width, rate)
+        if state.metrics is None:
+            return Text.assemble(title, "\n", (state.reason("lead"), look.MUTED))
+        cells = [
+            Text(look.plain(f"▲ {lead} {fault}"), look.WARNING)
+            if fault
+            else Text.assemble(("✓ ", look.HEART), look.plain(lead))
+            for lead, fault in state.lead_faults.items()
+        ]
+        for cell in cells:
+            cell.truncate(max(self.size.width // 3, 1), overflow="ellipsis", pad=True)
+        rows = (Text().join(cells[first : first + 3]) for first in range(0, len(cells), 3))
+        return Text("\n").join((title, *rows))
+
+
+class Events(look.BedWidget):
+    """The latest events, newest first."""
+
+    def content(self) -> Text:
+        newest = list(reversed(self.state.events))[: self.size.height]
+        lines = [
+            Text.assemble((look.clock(event.t) + "  ", look.MUTED), look.plain(event.text))
+            for event in newest
+        ]
+        title = look.heading("Events", look.TEXT, self.size.width)
+        return Text("\n").join((title, *(lines or [Text("none yet", look.MUTED)])))

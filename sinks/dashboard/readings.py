@@ -1,0 +1,105 @@
+"""The numbers, and the reason for each one withheld."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rich.text import Text
+from textual.renderables.digits import Digits
+
+from dsp import Metrics
+from sinks.dashboard import look
+from sinks.dashboard.state import BedState
+
+RHYTHMS = {"af": "AF", "not_af": "not AF"}
+RESPIRATION_SOURCES = {"ecg": "from ECG", "sensor": "sensor"}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How one field of the metrics is shown. `aside` says more beside a headline's number."""
+
+    field: str
+    label: str
+    unit: str = ""
+    decimals: int = 0
+    colour: str = look.TEXT
+    aside: Callable[[float, Metrics], str] = lambda value, metrics: ""
+
+    def text(self, state: BedState) -> str | None:
+        """The value without its unit, or None if it is withheld."""
+        value = getattr(state.metrics, self.field, None)
+        if isinstance(value, str):
+            return RHYTHMS.get(value)
+        return None if value is None else f"{value:.{self.decimals}f}"
+
+
+def _per_minute(hz: float, metrics: Metrics) -> str:
+    return f"{hz * 60:.0f}/min"
+
+
+def _breaths(hz: float, metrics: Metrics) -> str:
+    return f"{_per_minute(hz, metrics)}\n{RESPIRATION_SOURCES.get(metrics.resp_source or '', '')}"
+
+
+HEADLINES = (
+    Reading("heart_rate_bpm", "Heart rate", "bpm", 0, look.HEART),
+    Reading("afr_hz", "Fibrillatory rate", "Hz", 2, look.ATRIA, _per_minute),
+    Reading("resp_rate_hz", "Breathing rate", "Hz", 2, look.BREATH, _breaths),
+    Reading("osp_hz", "Modulation (OSP)", "Hz", 3, look.MODULATION),
+)
+DETAILS = (
+    Reading("rhythm", "Rhythm"),
+    Reading("fwave_amplitude_uv", "f-wave size", "µV"),
+    Reading("quality", "Quality S", decimals=2),
+    Reading("modulation_hz", "Swing", "Hz", 3),
+    Reading("bandpass_hz", "Band-pass", "Hz", 3),
+    Reading("spectral_ratio", "Spectral ratio", decimals=2),
+)
+
+
+class Headline(look.BedWidget):
+    """One large number, or in its place the reason why there is none."""
+
+    def __init__(self, state: BedState, reading: Reading) -> None:
+        super().__init__(state, id=reading.field)
+        self._reading = reading
+
+    def content(self) -> Text:
+        reading, metrics, width = self._reading, self.state.metrics, self.size.width
+        value = reading.text(self.state)
+        if value is None or metrics is None:
+            reason = look.plain(self.state.reason(reading.field))
+            title = look.heading(reading.label, look.MUTED, width)
+            return Text.assemble(title, "\n", (reason, look.TEXT))
+        asides = reading.aside(getattr(metrics, reading.field), metrics).split("\n")
+        beside = [*[*asides, ""][:2], reading.unit]
+        lines = [look.heading(reading.label, reading.colour, width)]
+        for digits, words in zip(self._large(value), beside, strict=True):
+            fitting = words if len(digits) + 1 + len(words) <= width else ""
+            lines.append(Text.assemble((digits, reading.colour), " ", (fitting, look.MUTED)))
+        return Text("\n").join(lines)
+
+    def _large(self, value: str) -> list[str]:
+        console = self.app.console
+        lines = console.render_lines(Digits(value), console.options.update_width(80), pad=False)
+        rows = ["".join(segment.text for segment in line).rstrip() for line in lines[:3]]
+        return [row.ljust(max(map(len, rows))) for row in rows]
+
+
+class Details(look.BedWidget):
+    """The smaller numbers. Those withheld for one reason share it."""
+
+    def content(self) -> Text:
+        width = self.size.width
+        lines = [look.heading("Measures", look.TEXT, width)]
+        withheld: dict[str, list[str]] = defaultdict(list)
+        for reading in DETAILS:
+            if (value := reading.text(self.state)) is None:
+                withheld[self.state.reason(reading.field)].append(reading.label)
+            else:
+                shown = Text(f"{value} {reading.unit}".rstrip(), "bold")
+                lines.append(look.spread(Text(reading.label), shown, width))
+        for reason, labels in withheld.items():
+            lines.append(Text.assemble((", ".join(labels) + ": ", look.MUTED), look.plain(reason)))
+        return Text("\n").join(lines)

@@ -1,0 +1,131 @@
+"""Everything the dashboard knows about one bed. It draws nothing."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from dsp import Array, Event, Metrics, Ring, Step, Trace
+from sinks.dashboard.ecg_strip import EcgStrip
+from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo
+
+SILENCE_S = 1.5  # longer than the pause between any device's bursts
+TREND_S = 600
+TRACE_S = 120
+EVENTS_KEPT = 50
+
+
+class History:
+    """The recent part of an evenly sampled signal, with NaN wherever nothing came."""
+
+    def __init__(self, fs: float, kept_s: float) -> None:
+        self.fs = fs
+        self._ring = Ring(round(fs * kept_s), fill=np.nan)
+
+    @property
+    def end_s(self) -> float:
+        """The signal time just after the newest value."""
+        return self._ring.end / self.fs
+
+    def add(self, trace: Trace) -> None:
+        """Append a piece at its own time."""
+        if trace.start > self._ring.end:
+            self._ring.append(np.broadcast_to(np.nan, trace.start - self._ring.end))
+        if len(trace.values):
+            self._ring.append(trace.values)
+
+    def last(self, count: int, skip: int = 0) -> Array:
+        """Up to `count` values that end `skip` before the newest."""
+        stop = self._ring.end - skip
+        return self._ring.span(max(stop - count, self._ring.end - self._ring.capacity), stop)
+
+
+class BedState:
+    """Folds a bed's items into fixed memory. `version` changes whenever anything does."""
+
+    def __init__(self, bed: str, source: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self.bed = bed
+        self.source = source
+        self.version = 0
+        self.losses: dict[str, int] = {}
+        self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
+        self.info: StreamInfo | None = None
+        self.ecg: EcgStrip | None = None
+        self._clock = clock
+        self._link = Link(online=True)
+        self._last_data = clock()
+        self._clear_run()
+
+    def _clear_run(self) -> None:
+        self.ended = False
+        self.lead_faults: dict[str, str | None] = {}
+        self.fwave_uv = History(50, TRACE_S)
+        self.breathing = History(5, TRACE_S)
+        self.afr_hz = History(1, TREND_S)
+        self.lead: str | None = None
+        self._metrics: Metrics | None = None
+
+    def handle(self, item: BedItem) -> None:
+        """Take in one item."""
+        self.version += 1
+        if self.stopped:
+            self._metrics = None  # numbers from before a silence do not come back after it
+        match item:
+            case RunStarted():
+                self._clear_run()
+                self.info = item.info
+                self.ecg = EcgStrip(item.info, item.ecg_leads)
+                self._link = Link(online=True)
+                self._last_data = self._clock()
+            case Block() if self.ecg:
+                self.ecg.add(item)
+                self._last_data = self._clock()
+            case Step():
+                self._add_step(item)
+            case Event():
+                self.events.append(item)
+            case Link():
+                self._link = item
+            case Losses():
+                self.losses = {what: count for what, count in item.counts.items() if count}
+            case RunEnded():
+                self.ended = True
+
+    def _add_step(self, step: Step) -> None:
+        self.fwave_uv.add(step.fwave_uv)
+        self.breathing.add(step.breathing)
+        self.events.extend(step.events)
+        self.lead_faults = step.lead_faults
+        if metrics := step.metrics:
+            self._metrics = metrics
+            self.lead = metrics.lead or self.lead
+            self.afr_hz.add(Trace(metrics.t - 1, 1, np.array([metrics.afr_hz], dtype=np.float64)))
+
+    @property
+    def stopped(self) -> str | None:
+        """Why no samples are arriving, or None while they are."""
+        if not self._link.online:
+            return self._link.reason or "the source is offline"
+        if self.ended:
+            return "the stream has ended"
+        if self.ecg is None:
+            return "waiting for the first samples"
+        silent_s = self._clock() - self._last_data
+        return f"no samples for {silent_s:.0f} s" if silent_s > SILENCE_S else None
+
+    @property
+    def metrics(self) -> Metrics | None:
+        """The present numbers: None unless samples are arriving."""
+        return None if self.stopped else self._metrics
+
+    @property
+    def time_s(self) -> float:
+        """The signal time of the newest sample."""
+        return self.ecg.end_s if self.ecg else 0.0
+
+    def reason(self, field: str) -> str:
+        """Why a field of the metrics has no value."""
+        if metrics := self.metrics:
+            return metrics.withheld.get(field, "no value")
+        return "no data" if self.stopped else "starting"

@@ -1,0 +1,128 @@
+import asyncio
+import json
+import uuid
+from contextlib import asynccontextmanager, closing, suppress
+
+import aiomqtt
+import pytest
+
+from dsp import Event
+from sinks import mqtt
+from sinks.mqtt import MqttSink
+from streamer.address import MqttAddress
+from streamer.contracts import Link
+from tests.sinks.items import fed_by, started, step, stream, until
+
+HOST = "127.0.0.1"
+
+
+@pytest.fixture(autouse=True)
+def _quick_retries(monkeypatch):
+    monkeypatch.setattr(mqtt, "RETRY_S", 0.02)
+
+
+@pytest.fixture
+def prefix():
+    return uuid.uuid4().hex
+
+
+@asynccontextmanager
+async def listening(port, root):
+    """Yields a function that gives the messages so far on one topic under `root`."""
+    heard = []
+
+    async def collect():
+        async for message in client.messages:
+            heard.append((message.topic.value, json.loads(message.payload)))
+
+    async with aiomqtt.Client(HOST, port) as client:
+        await client.subscribe(f"{root}/#", qos=1)
+        task = asyncio.create_task(collect())
+        yield lambda leaf: [payload for topic, payload in heard if topic == f"{root}/{leaf}"]
+        task.cancel()
+
+
+@asynccontextmanager
+async def relay(port, broker_port):
+    """Makes the broker appear on another port. Yields a function that cuts every connection."""
+    writers = []
+
+    async def pipe(reader, writer):
+        writers.append(writer)
+        with closing(writer), suppress(ConnectionError):
+            while data := await reader.read(4096):
+                writer.write(data)
+
+    async def serve(reader, writer):
+        far_reader, far_writer = await asyncio.open_connection(HOST, broker_port)
+        await asyncio.gather(pipe(reader, far_writer), pipe(far_reader, writer))
+
+    async with await asyncio.start_server(serve, HOST, port):
+        yield lambda: [writer.close() for writer in writers]
+        await until(lambda: all(writer.is_closing() for writer in writers))
+
+
+def last_reason(heard):
+    return heard("status")[-1]["reason"] if heard("status") else "no status"
+
+
+async def test_every_message_arrives_and_the_bed_is_left_offline(broker, prefix, monkeypatch):
+    monkeypatch.setattr(mqtt, "BACKLOG", 4)
+    gap = Event(t=0.5, kind="gap", text="2 s lost")
+    items = [started(), gap, step(1, events=(gap,)), *map(step, range(2, 21))]
+    async with listening(broker, f"{prefix}/bed1") as heard:
+        await MqttSink(MqttAddress(HOST, broker, topic=prefix), "bed1").run(stream(*items))
+        await until(lambda: last_reason(heard) == "the monitor has stopped")
+        await until(lambda: len(heard("metrics")) == 20)
+    assert [message["t"] for message in heard("metrics")] == list(range(1, 21))
+    event = {"schema": 1, "bed": "bed1", "t": 0.5, "kind": "gap", "text": "2 s lost"}
+    assert heard("events") == [event, event]
+    async with listening(broker, f"{prefix}/bed1") as late:
+        await until(lambda: late("status"))
+    assert late("status")[-1]["online"] is False
+
+
+async def test_the_status_follows_the_link_and_a_name_stays_one_level(mosquitto, prefix):
+    queue = asyncio.Queue()
+    sink = MqttSink(MqttAddress(HOST, mosquitto), f"{prefix}/+#")
+    async with listening(mosquitto, f"fwave/{prefix}___") as heard:
+        task = asyncio.create_task(sink.run(fed_by(queue)))
+        await until(lambda: last_reason(heard) == "waiting for the first samples")
+        queue.put_nowait(started())
+        await until(lambda: heard("status")[-1]["online"])
+        queue.put_nowait(Link(False, "unplugged"))
+        await until(lambda: last_reason(heard) == "unplugged")
+        task.cancel()
+        await until(lambda: last_reason(heard) == "the monitor has stopped")
+        await asyncio.wait([task])
+    assert task.cancelled()
+
+
+async def test_a_broker_that_is_late_or_leaves_is_retried(mosquitto, free_port, prefix, caplog):
+    queue = asyncio.Queue()
+    sink = MqttSink(MqttAddress(HOST, free_port, topic=prefix), "bed1")
+    task = asyncio.create_task(sink.run(fed_by(queue)))
+    queue.put_nowait(started())
+    queue.put_nowait(step(1))
+    await until(lambda: caplog.messages)
+    async with (
+        listening(mosquitto, f"{prefix}/bed1") as heard,
+        relay(free_port, mosquitto) as cut,
+    ):
+        await until(lambda: heard("metrics"))
+        assert len(caplog.messages) == 1
+        assert "connection refused" in caplog.messages[0]
+        cut()
+        await until(lambda: any("lost" in (s["reason"] or "") for s in heard("status")))
+        await until(lambda: heard("status")[-1]["online"])
+        queue.put_nowait(None)
+        await task
+
+
+async def test_an_absent_broker_holds_nothing_up_and_the_loss_is_counted(
+    free_port, caplog, monkeypatch
+):
+    monkeypatch.setattr(mqtt, "BACKLOG", 4)
+    async with asyncio.timeout(20):
+        await MqttSink(MqttAddress(HOST, free_port), "bed1").run(stream(*map(step, range(1, 11))))
+    assert "10 messages were never published" in caplog.messages[-1]

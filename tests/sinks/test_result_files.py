@@ -1,0 +1,73 @@
+import asyncio
+import json
+
+import pytest
+
+from dsp import InputError, PhaseSummary
+from sinks.result_files import ResultFiles
+from streamer.contracts import RunEnded
+from tests.sinks.items import fed_by, started, step, stream, until
+
+ENDED = RunEnded((PhaseSummary(name="all", start_s=0, end_s=2, afr_hz=6.0),))
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def analyze(folder, *items):
+    with ResultFiles(folder) as files:
+        for item in items:
+            files.handle(item)
+
+
+def test_a_run_fills_the_four_files(tmp_path):
+    analyze(tmp_path, started(), step(1), step(2), ENDED)
+    assert len(list(tmp_path.iterdir())) == 4
+    assert [json.loads(line)["t"] for line in lines(tmp_path / "metrics.jsonl")] == [1, 2]
+    assert lines(tmp_path / "beats.csv") == ["time_s,kind", "0.400,dominant", "1.400,dominant"]
+    fwave = lines(tmp_path / "fwave.csv")
+    assert fwave[:3] == ["time_s,fwave_uv,frequency_hz", "0.00,0.00,", "0.02,27.38,6.0000"]
+    assert len(fwave) == 101
+    written = summary(tmp_path)
+    assert (written["schema"], written["complete"]) == (1, True)
+    assert written["source"] == {"fs": 250, "channels": ["II", "V1", "Resp"], "start_time": None}
+    assert written["settings"]["lead"] is None
+    assert written["phases"][0]["afr_hz"] == 6.0
+
+
+async def test_live_results_reach_the_disk_at_once_and_survive_cancellation(tmp_path):
+    queue = asyncio.Queue()
+    task = asyncio.create_task(ResultFiles(tmp_path).run(fed_by(queue)))
+    queue.put_nowait(started())
+    queue.put_nowait(step(1))
+    await until(lambda: len(lines(tmp_path / "fwave.csv")) == 51)
+    task.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await task
+    assert len(lines(tmp_path / "metrics.jsonl")) == 1
+    assert (summary(tmp_path)["complete"], summary(tmp_path)["phases"]) == (False, [])
+
+
+async def test_a_live_run_never_overwrites_another(tmp_path):
+    await ResultFiles(tmp_path).run(stream(started(250), ENDED, started(500), ENDED))
+    await ResultFiles(tmp_path).run(stream(started(125), ENDED))
+    rates = [summary(tmp_path / run)["source"]["fs"] for run in (".", "run-2", "run-3")]
+    assert rates == [250, 500, 125]
+
+
+def test_analysing_again_replaces_the_results(tmp_path):
+    analyze(tmp_path, started(), step(1), step(2), ENDED)
+    analyze(tmp_path, started(), step(1), ENDED)
+    assert len(lines(tmp_path / "metrics.jsonl")) == 1
+    assert not (tmp_path / "run-2").exists()
+
+
+def test_an_unwritable_folder_is_refused_before_anything_runs(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match=r"cannot write results to .*choose another folder"):
+        ResultFiles(tmp_path / "file" / "out")
