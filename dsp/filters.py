@@ -12,7 +12,7 @@ from dsp.ring import Ring
 
 def low_pass(cutoff_hz: float, half_length: int, fs: float, beta: float = 6.0) -> Array:
     """The taps of a Kaiser-windowed low-pass, with a gain of exactly 1 at 0 Hz."""
-    taps = np.sinc(2 * cutoff_hz / fs * np.arange(-half_length, half_length + 1))
+    taps: Array = np.sinc(2 * cutoff_hz / fs * np.arange(-half_length, half_length + 1))
     taps *= np.kaiser(len(taps), beta)
     return taps / float(taps.sum())
 

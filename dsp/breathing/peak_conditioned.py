@@ -7,7 +7,7 @@ from dsp.settings import Settings
 from dsp.signals import SLOW_FS, Value, Withheld, peak_frequency
 
 _FFT_SIZE = 1024
-FREQUENCY_HZ = np.fft.rfftfreq(_FFT_SIZE, 1 / SLOW_FS)
+FREQUENCY_HZ: Array = np.linspace(0, SLOW_FS / 2, _FFT_SIZE // 2 + 1)
 
 
 def welch(signals: Array, piece: int) -> Array:

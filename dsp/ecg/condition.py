@@ -38,7 +38,7 @@ class Conditioner:
         self.faults = [None] * hop.shape[1]
         if holes is not None:
             spoilt[:] = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
-            self.faults = ["missing" if lost else None for lost in holes.any(axis=0)]
+            self.faults = ["missing" if lost else None for lost in spoilt.max(axis=0)]
         self._spoilt.append(spoilt)
 
         values = self._high_pass.push(self._low_pass.push(self._resampler.push(filled)))
