@@ -20,6 +20,8 @@ ALARM = "#c62828"
 class BedWidget(Widget):
     """A widget that shows part of a bed, and is repainted only when that part changes."""
 
+    scrolls = False  # whether it moves with the samples, between one second's results and the next
+
     def __init__(self, state: BedState, *, id: str | None = None) -> None:
         super().__init__(id=id)
         self.state = state

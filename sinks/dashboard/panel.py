@@ -8,7 +8,7 @@ from sinks.dashboard import health, plots, readings
 from sinks.dashboard.look import BedWidget
 from sinks.dashboard.state import BedState
 
-FRAME_S = 0.1
+FRAME_S = 0.125
 ROOMY_ROWS, ROOMY_COLUMNS = 36, 110
 
 
@@ -19,16 +19,15 @@ class BedPanel(Vertical):
     BedPanel {
         TitleBar { height: 1; padding: 0 1; background: #1c2530; }
         Alerts { height: auto; max-height: 3; margin: 0 1; }
+        #headlines, #lower { width: 100%; }
         #headlines { height: 4; }
-        Headline { width: 1fr; height: 4; padding: 0 1; }
-        #afr_hz { min-width: 21; }
-        #resp_rate_hz { min-width: 21; }
-        #osp_hz { min-width: 19; }
+        Headline { width: 21fr; height: 4; padding: 0 1; }
+        #heart_rate_bpm { width: 17fr; }
         Plot { height: 1fr; margin: 0 1; }
         #ecg { height: 2fr; }
         #lower { height: 3fr; }
         #slow { width: 1fr; }
-        #side { width: 30; margin-right: 1; padding-left: 1; }
+        #side { width: 31; padding: 0 1; }
         Details, Leads { height: auto; }
         Events { height: 1fr; }
         #rhythm, #breathing, Leads, Events { display: none; }
@@ -37,7 +36,7 @@ class BedPanel(Vertical):
         #headlines { height: 6; padding: 1 0; }
         #ecg, #rhythm { height: 1fr; }
         #lower { height: 3fr; }
-        #side { width: 42; padding-left: 2; }
+        #side { width: 40; }
         Details, Leads { margin-bottom: 1; }
         #rhythm, #breathing, Leads, Events { display: block; }
     }
@@ -48,6 +47,7 @@ class BedPanel(Vertical):
         super().__init__()
         self._state = state
         self._drawn: object = None
+        self._drawn_s = 0.0
         self._widgets: list[BedWidget] = []
 
     def compose(self) -> ComposeResult:
@@ -81,9 +81,10 @@ class BedPanel(Vertical):
         """Draw a frame, if anything has changed."""
         state = self._state
         now = (state.version, state.stopped)
-        if now == self._drawn:
-            return
-        self._drawn = now
-        self.set_class(state.ecg is not None and len(state.ecg.leads) < 2, "-one-lead")
+        changed, scrolled = now != self._drawn, state.time_s != self._drawn_s
+        self._drawn, self._drawn_s = now, state.time_s
+        if changed:
+            self.set_class(state.ecg is not None and len(state.ecg.leads) < 2, "-one-lead")
         for widget in self._widgets:
-            widget.sync()
+            if changed or (scrolled and widget.scrolls):
+                widget.sync()

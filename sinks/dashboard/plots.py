@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from rich.segment import Segment
 from rich.style import Style
+from textual.geometry import Region
 from textual.strip import Strip
 
 from dsp import Array
@@ -40,6 +41,7 @@ class Plot(look.BedWidget):
         super().__init__(state, id=id)
         self._scale = (0.0, 0.0)
         self._strips: list[Strip] = []
+        self._styles: dict[Style | None, Style] = {}
 
     def curve(self, columns: int) -> Curve:
         """The line to draw, given how many columns of dots there are."""
@@ -54,14 +56,16 @@ class Plot(look.BedWidget):
     def on_resize(self) -> None:
         self.sync()
 
-    def render_line(self, y: int) -> Strip:
-        if y < len(self._strips):
-            return self._strips[y]
-        return Strip.blank(self.size.width, self.rich_style)
+    def render_lines(self, crop: Region) -> list[Strip]:
+        # Textual's styling pass copies each line several times, and a plot has no use for it.
+        left, right = crop.column_span
+        base, rows = self._style(None), self._strips[crop.y : crop.bottom]
+        strips = [strip.crop_extend(left, right, base) for strip in rows]
+        return strips + [Strip.blank(crop.width, base)] * (crop.height - len(strips))
 
     def sync(self) -> None:
         width, height = self.size
-        if width <= AXIS_WIDTH or height < 2:
+        if width <= AXIS_WIDTH or height < 2 or not self.display:
             return
         curve = self.curve((width - AXIS_WIDTH) * braille.DOTS_WIDE)
         colour = look.MUTED if self.state.stopped else self.colour
@@ -70,15 +74,25 @@ class Plot(look.BedWidget):
         if shown == self._shown:
             return
         self._shown = shown
-        base = self.rich_style
-        axis_style, line_style = base + Style(color=look.MUTED), base + Style(color=colour)
         heading = look.heading(curve.title, colour, width, curve.note)
-        self._strips = [Strip(Segment.apply_style(heading.render(self.app.console), base), width)]
-        self._strips += [
+        axis_style, line_style = (self._style(Style.parse(c)) for c in (look.MUTED, colour))
+        title = [
+            Segment(part.text, self._style(part.style)) for part in heading.render(self.app.console)
+        ]
+        self._strips = [Strip(title, width)] + [
             Strip([Segment(axis, axis_style), Segment(line, line_style)], width)
             for axis, line in rows
         ]
         self.refresh()
+
+    def _style(self, wanted: Style | None) -> Style:
+        """The style on the background, and through the app's filters, such as NO_COLOR's."""
+        if wanted not in self._styles:
+            segments = [Segment(" ", self.rich_style + wanted)]
+            for line_filter in self.get_line_filters():
+                segments = line_filter.apply(segments, self.background_colors[1])
+            self._styles[wanted] = segments[0].style or Style()
+        return self._styles[wanted]
 
     def _rows(self, curve: Curve, width: int, height: int) -> list[tuple[str, str]]:
         axis = ["│".rjust(AXIS_WIDTH)] * height
@@ -106,6 +120,7 @@ class Plot(look.BedWidget):
 class EcgPlot(Plot):
     """The analysed lead as it arrives."""
 
+    scrolls = True
     colour = look.HEART
     scale_step = 0.1
     tick_format = "{:.1f}"
@@ -138,6 +153,7 @@ class RhythmPlot(EcgPlot):
 class FwavePlot(Plot):
     """The analysed lead without its heartbeats."""
 
+    scrolls = True
     colour = look.ATRIA
     empty_field = "fwave_amplitude_uv"
     scale_step = 10

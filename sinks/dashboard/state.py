@@ -42,7 +42,7 @@ class History:
 
 
 class BedState:
-    """Folds a bed's items into fixed memory. `version` changes whenever anything does."""
+    """Folds a bed's items into fixed memory. `version` changes with anything but samples."""
 
     def __init__(self, bed: str, source: str, clock: Callable[[], float] = time.monotonic) -> None:
         self.bed = bed
@@ -68,7 +68,7 @@ class BedState:
 
     def handle(self, item: BedItem) -> None:
         """Take in one item."""
-        self.version += 1
+        self.version += not isinstance(item, Block)
         if self.stopped:
             self._metrics = None  # numbers from before a silence do not come back after it
         match item:
@@ -127,5 +127,5 @@ class BedState:
     def reason(self, field: str) -> str:
         """Why a field of the metrics has no value."""
         if metrics := self.metrics:
-            return metrics.withheld.get(field, "no value")
+            return metrics.withheld.get(field, "unknown")
         return "no data" if self.stopped else "starting"
