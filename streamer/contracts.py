@@ -33,7 +33,15 @@ class Link:
     reason: str | None = None
 
 
-SourceItem = StreamInfo | Block | Link
+@dataclass(frozen=True, slots=True)
+class Dropped:
+    """The source threw something away. `what` is a phrase such as "malformed messages"."""
+
+    what: str
+    count: int = 1
+
+
+SourceItem = StreamInfo | Block | Link | Dropped
 
 
 class Source(Protocol):

@@ -4,6 +4,7 @@ import asyncio
 import re
 import socket
 import ssl
+from collections.abc import Callable
 
 import aiomqtt
 
@@ -18,17 +19,23 @@ def connect(
     address: MqttAddress,
     *,
     will: aiomqtt.Will | None = None,
-    inbox: type[asyncio.Queue[aiomqtt.Message]] | None = None,
+    on_message: Callable[[aiomqtt.Message], None] | None = None,
 ) -> aiomqtt.Client:
     """A client that connects on `async with`. Make a new one for each attempt.
 
-    `inbox` is the type of queue that holds incoming messages, for a subscriber to bound it.
+    `on_message` gets each message as it arrives, in place of `client.messages`, whose queue is
+    unbounded and drains more slowly than it can fill.
     """
+
+    class Incoming(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            (on_message or super().put_nowait)(item)
+
     return aiomqtt.Client(
         address.host,
         address.port,
         will=will,
-        queue_type=inbox,
+        queue_type=Incoming,
         keepalive=KEEPALIVE_S,
         timeout=TIMEOUT_S,
         tls_context=ssl.create_default_context() if address.tls else None,

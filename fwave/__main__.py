@@ -1,0 +1,6 @@
+"""`python -m fwave`."""
+
+from fwave.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+"""`fwave analyze`: recordings to result folders, as fast as they can be read."""
+
+import ctypes
+import itertools
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from dsp import InputError, Settings
+from fwave.process import BAD_INPUT, DONE, FAILED, stop_signals
+from replay_tools.readers import open_recording
+from sinks.result_files import ResultFiles
+from streamer.bed import Bed
+from streamer.contracts import BedItem
+
+log = logging.getLogger(__name__)
+
+_stop = ctypes.c_bool(False)  # each process replaces this with the flag that they all share
+
+
+@dataclass(frozen=True, slots=True)
+class _Job:
+    recording: Path
+    folder: Path
+    settings: Settings
+
+
+@dataclass(frozen=True, slots=True)
+class _Outcome:
+    status: int
+    problem: str | None = None
+
+
+def analyze(recordings: Sequence[Path], out: Path, settings: Settings, *, jobs: int | None) -> int:
+    """Analyse every recording that can be, print each folder, and return the exit status."""
+    names = _distinct([path.stem for path in recordings])
+    work = [_Job(path, out / name, settings) for path, name in zip(recordings, names, strict=True)]
+    status = DONE
+    for job, outcome in zip(work, _run_all(work, jobs or _cores()), strict=True):
+        status = max(status, outcome.status)
+        if outcome.problem:
+            named = str(job.recording) in outcome.problem
+            log.error("%s%s", "" if named else f"{job.recording}: ", outcome.problem)
+        elif outcome.status == DONE:
+            print(job.folder, flush=True)
+    if _stop.value and status != DONE:
+        log.error("interrupted; summary.json says which result folders are complete")
+    return status
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Number the later of two names that one file system or another would take for the same."""
+    reserved = {name.casefold() for name in names}
+    given: dict[str, str] = {}
+    for name in names:
+        if name.casefold() in given:
+            numbered = (f"{name}-{n}" for n in itertools.count(2))
+            name = next(each for each in numbered if each.casefold() not in reserved)
+            reserved.add(name.casefold())
+        given[name.casefold()] = name
+    return list(given.values())
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def _run_all(work: Sequence[_Job], jobs: int) -> Iterator[_Outcome]:
+    # Forking saves each worker the import of SciPy, and is safe on Linux only.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    stop = context.RawValue(ctypes.c_bool, False)
+    _prepare_process(stop)
+    workers = min(jobs, len(work))
+    if workers == 1:
+        yield from map(_run, work)
+        return
+    with ProcessPoolExecutor(workers, context, _prepare_process, (stop,)) as pool:
+        yield from pool.map(_run, work)
+
+
+def _prepare_process(stop: ctypes.c_bool) -> None:
+    """Make signals raise a flag, so that no write is cut short."""
+    global _stop
+    _stop = stop
+    for number in stop_signals():
+        signal.signal(number, lambda *_: setattr(stop, "value", True))
+    threadpool_limits(1)
+
+
+def _run(job: _Job) -> _Outcome:
+    if _stop.value:
+        return _Outcome(FAILED)
+    try:
+        items = _results(job)
+        started = next(items)  # before the folder is made, so that a refusal leaves nothing
+        with ResultFiles(job.folder) as files:
+            files.handle(started)
+            for item in items:
+                if _stop.value:
+                    return _Outcome(FAILED)
+                files.handle(item)
+    except InputError as error:
+        return _Outcome(BAD_INPUT, str(error))
+    except OSError as error:
+        return _Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
+    return _Outcome(DONE)
+
+
+def _results(job: _Job) -> Iterator[BedItem]:
+    recording = open_recording(job.recording)
+    bed = Bed(job.recording.stem, job.settings)
+    yield from bed.take(recording.info)
+    empty = True
+    for block in recording.blocks():
+        empty &= not len(block.samples)
+        yield from bed.take(block)
+    if empty:
+        raise InputError(f"{job.recording} holds no samples; choose another recording")
+    yield from bed.finish()

@@ -1,0 +1,203 @@
+"""The command line. Each command imports what it needs, so that --help needs nothing."""
+
+import logging
+import math
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from fwave.process import BAD_INPUT, DONE, FAILED, log_to_stderr, run
+
+log = logging.getLogger(__name__)
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and (math.isnan(value) or value <= 0):
+        raise typer.BadParameter("give a number above 0")
+    return value
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fwave {version('fwave')}")
+        raise typer.Exit
+
+
+def _number(metavar: str, text: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = Option(metavar=metavar, help=text, callback=_positive)
+    return option
+
+
+Lead = Annotated[
+    str | None, Option(metavar="NAME", help="The lead to analyse. Default: V1, or else the best.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
+Duration = Annotated[float | None, _number("SECONDS", "End after this much signal.")]
+
+
+@app.callback()
+def fwave(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Monitor atrial f-waves and their modulation by breathing.
+
+    For research: this is not a medical device.
+    """
+
+
+@app.command()
+def demo(duration: Duration = None) -> int:
+    """Show a simulated patient in AF on the dashboard."""
+    from fwave.demo import demo
+
+    return run(lambda stop: demo(stop, duration_s=duration))
+
+
+@app.command()
+def monitor(
+    source: Annotated[
+        str, Argument(metavar="SOURCE", help="lsl:, lsl:NAME, mqtt://HOST[:PORT]/TOPIC or a file.")
+    ],
+    bed: Annotated[
+        str | None, Option(metavar="NAME", help="The bed's name. Default: from the source.")
+    ] = None,
+    publish: Annotated[
+        list[str] | None,
+        Option(metavar="TARGET", help="Send results to mqtt://HOST[:PORT][/PREFIX]. Repeatable."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the result files here.")] = None,
+    lead: Lead = None,
+    duration: Duration = None,
+    speed: Annotated[float | None, _number("X", "Play a file at X times real time.")] = None,
+    config: Config = None,
+) -> int:
+    """Analyse a stream as it arrives.
+
+    Shows the dashboard on a terminal, and otherwise prints a line of JSON for each second.
+    """
+    from fwave.config import load_settings
+    from fwave.monitor import monitor
+
+    settings = load_settings(config, lead=lead)
+    return run(
+        lambda stop: monitor(
+            stop,
+            source,
+            settings,
+            name=bed,
+            publish=publish or (),
+            out=out,
+            duration_s=duration,
+            speed=speed,
+        )
+    )
+
+
+@app.command()
+def analyze(
+    recordings: Annotated[list[Path], Argument(metavar="RECORDING...", help="WFDB .hea files.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Write DIR/<file stem>/ for each.")],
+    lead: Lead = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
+    ] = None,
+    config: Config = None,
+) -> int:
+    """Analyse recordings into result folders."""
+    from fwave.analyze import analyze
+    from fwave.config import load_settings
+
+    return analyze(recordings, out, load_settings(config, lead=lead), jobs=jobs)
+
+
+@app.command()
+def replay(
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="A WFDB .hea file.")],
+    to: Annotated[str, Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT]/TOPIC.")],
+    speed: Annotated[float, _number("X", "Play at X times real time.")] = 1.0,
+    loop: Annotated[bool, Option("--loop", help="Start over at the end.")] = False,
+) -> None:
+    """Send a recording as if it were a device."""
+    from fwave.tools import replay
+
+    run(lambda stop: replay(stop, recording, to, speed=speed, repeat=loop))
+
+
+@app.command()
+def simulate(
+    out: Annotated[Path, Argument(metavar="OUT", help="The WFDB record to write, as NAME.hea.")],
+    duration: Annotated[float, _number("SECONDS", "Its length.")] = 300.0,
+    seed: Annotated[int | None, Option(metavar="N", help="Picks the patient. Default: 0.")] = None,
+    rhythm: Annotated[
+        str | None, Option(metavar="NAME", help="af, paced or sinus. Default: af.")
+    ] = None,
+    config: Config = None,
+) -> None:
+    """Write a simulated recording with known truth."""
+    from fwave.config import load_patient
+    from replay_tools.simulator import write_recording
+
+    print(write_recording(out, load_patient(config, seed=seed, rhythm=rhythm), duration))
+
+
+@app.command()
+def streams() -> None:
+    """List the LSL streams in reach."""
+    from fwave.tools import list_streams
+
+    list_streams()
+
+
+@app.command()
+def broker(
+    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen.")] = "127.0.0.1",
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 picks a free one.")] = 1883,
+) -> None:
+    """Run the embedded MQTT broker, and print its address."""
+    from fwave.tools import serve_broker
+
+    run(lambda stop: serve_broker(stop, host, port))
+
+
+def main() -> NoReturn:
+    """Run a command, and turn whatever goes wrong into one line and an exit status."""
+    # Before NumPy loads: BLAS threads gain nothing on small matrices, and spin while they wait.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    log_to_stderr()
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="fwave", standalone_mode=False) or DONE
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "fwave"
+        log.error("%s; see '%s --help'", error.format_message().rstrip("."), command)
+        status = BAD_INPUT
+    except Exception as error:
+        status = _report(error)
+    if status == 128 + signal.SIGINT:  # Typer's word for KeyboardInterrupt
+        log.error("interrupted")
+        status = FAILED
+    sys.exit(status)
+
+
+def _report(error: Exception) -> int:
+    from dsp import InputError
+
+    if isinstance(error, InputError):
+        log.error("%s", error)
+        return BAD_INPUT
+    if os.environ.get("FWAVE_DEBUG"):
+        raise error
+    log.error("%s: %s; set FWAVE_DEBUG=1 to see where", type(error).__name__, error)
+    return FAILED

@@ -1,0 +1,68 @@
+"""What every command needs from its process: an event loop, signals, a log and exit statuses."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+_STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
+
+def printable(text: str) -> str:
+    """Blank out the line breaks and terminal escapes that a name from outside may hold."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+class _OneLine(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"fwave: {printable(record.getMessage())}"
+
+
+def log_to_stderr() -> None:
+    """Print our own messages, one line each. Libraries' failures are reported in our words."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine())
+    logging.basicConfig(handlers=[handler], level=logging.ERROR)
+    logging.getLogger("mqtt").setLevel(logging.CRITICAL)
+    for package in ("fwave", "sinks", "replay_tools", "streamer"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+
+def stop_signals() -> list[signal.Signals]:
+    """The signals that end a command cleanly. Under nohup, a hang-up stays ignored."""
+    return [s for s in _STOP_SIGNALS if s.name != "SIGHUP" or signal.getsignal(s) != signal.SIG_IGN]
+
+
+def run(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
+    """Run `main(stop)`. Ctrl-C and SIGTERM set `stop`, and interrupt nothing."""
+
+    async def guarded() -> T:
+        loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        for number in stop_signals():
+            try:
+                loop.add_signal_handler(number, stop.set)
+            except NotImplementedError:  # Windows
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        return await main(stop)
+
+    # aiomqtt needs the selector loop, which is not the default on Windows.
+    factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
+    with asyncio.Runner(loop_factory=factory) as runner:
+        return runner.run(guarded())
+
+
+async def until(stop: asyncio.Event, work: Coroutine[None, None, None]) -> None:
+    """Do the work, or as much of it as comes before `stop`."""
+    task, stopped = asyncio.create_task(work), asyncio.create_task(stop.wait())
+    await asyncio.wait((task, stopped), return_when=asyncio.FIRST_COMPLETED)
+    stopped.cancel()
+    while task.cancel():  # an MQTT client that is just failing can swallow one cancellation
+        await asyncio.wait([task], timeout=0.5)
+    with suppress(asyncio.CancelledError):
+        task.result()

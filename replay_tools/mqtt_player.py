@@ -1,0 +1,42 @@
+"""Send a playback to an MQTT topic."""
+
+import asyncio
+import logging
+from contextlib import aclosing
+
+import aiomqtt
+
+from replay_tools.playback import Playback
+from streamer import wire
+from streamer.address import MqttAddress
+from streamer.contracts import Block
+from streamer.mqtt_connection import RETRY_S, connect, explain
+
+log = logging.getLogger(__name__)
+
+
+async def play_to_mqtt(playback: Playback, address: MqttAddress) -> None:
+    """Return once the broker has confirmed every block, waiting for it whenever it is away."""
+    unconfirmed: bytes | None = None
+    away = False
+    async with aclosing(playback.read()) as items:
+        while True:
+            try:
+                async with connect(address) as client:
+                    if away:
+                        log.info("reached %s", address.broker)
+                        # A monitor that was waiting too needs its own next try to subscribe.
+                        await asyncio.sleep(2 * RETRY_S)
+                        away = False
+                    if unconfirmed:
+                        await client.publish(address.topic, unconfirmed, qos=1)
+                    async for item in items:
+                        if isinstance(item, Block):
+                            unconfirmed = wire.encode(playback.info, item)
+                            await client.publish(address.topic, unconfirmed, qos=1)
+                    return
+            except aiomqtt.MqttError as error:
+                if not away:
+                    log.warning("%s (still trying)", explain(address, error))
+                away = True
+            await asyncio.sleep(RETRY_S)

@@ -1,0 +1,170 @@
+"""One patient's stream, cut into runs and analysed. The same for live input and for files."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from dsp import Analyzer, Event, InputError, Settings
+from streamer.contracts import (
+    BedItem,
+    Block,
+    Dropped,
+    Link,
+    RunEnded,
+    RunStarted,
+    SourceItem,
+    StreamInfo,
+)
+
+log = logging.getLogger(__name__)
+link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
+
+MAX_REPEAT_S = 10
+MAX_GAP_S = 3600
+
+
+class _Run:
+    """One Analyzer, and where the source's counter stands."""
+
+    def __init__(self, analyzer: Analyzer, fs: float, first: Block) -> None:
+        self.analyzer = analyzer
+        self.fs = fs
+        self.first = first
+        self.rows = 0
+
+    @property
+    def seconds(self) -> float:
+        return self.rows / self.fs
+
+    def jump_to(self, block: Block) -> int:
+        """Rows missing before the block; negative if it starts with repeats."""
+        return block.index - self.first.index - self.rows
+
+    def goes_on_with(self, block: Block) -> bool:
+        """False if the sender's counter has started again, or leapt beyond any real gap."""
+        jump = self.jump_to(block)
+        if jump + len(block.samples) < -MAX_REPEAT_S * self.fs or jump > MAX_GAP_S * self.fs:
+            return False
+        if block.index > 0:
+            return True
+        shared = min(len(block.samples), len(self.first.samples))
+        return self.first.index == 0 and np.array_equal(
+            block.samples[:shared], self.first.samples[:shared], equal_nan=True
+        )
+
+
+class Bed:
+    """Turns what a source gives into what sinks take.
+
+    Args:
+        live: Date each run by the arrival of its first sample, unless the source dates it.
+        duration_s: Be `done` after this much signal, gaps included, over all runs.
+    """
+
+    def __init__(
+        self, name: str, settings: Settings, *, live: bool = False, duration_s: float = math.inf
+    ) -> None:
+        self.name = name
+        self.losses: Counter[str] = Counter()
+        self.done = False
+        self._settings = settings
+        self._live = live
+        self._left_s = duration_s
+        self._info: StreamInfo | None = None
+        self._run: _Run | None = None
+        self._has_run = False
+        self._link: Link | None = None
+
+    def take(self, item: SourceItem) -> Iterator[BedItem]:
+        """Work through one item, lazily. Raises InputError if the first run cannot start."""
+        match item:
+            case StreamInfo():
+                yield from self.finish()
+                self._info = item
+            case Block() if len(item.samples) and not self.done:
+                yield from self._take_block(item)
+            case Link() if self._info or not item.online or not self._has_run:
+                yield from self._set_link(item)
+            case Dropped():
+                self.losses[item.what] += item.count
+
+    def finish(self) -> Iterator[BedItem]:
+        """End the run, if there is one."""
+        run, self._run = self._run, None
+        if run:
+            self._left_s -= run.seconds
+            yield run.analyzer.finish()
+            yield RunEnded(run.analyzer.summary())
+
+    def _take_block(self, block: Block) -> Iterator[BedItem]:
+        if self._run and not self._run.goes_on_with(block):
+            yield from self.finish()
+        if self._run is None and self._info:
+            yield from self._start(self._info, block)
+        if self._run is None:
+            self.losses["samples refused"] += len(block.samples)
+            return
+        run, jump, samples = self._run, self._run.jump_to(block), block.samples
+        last_row = np.ceil(self._left_s * run.fs)
+        if jump < 0:
+            self.losses["samples repeated"] += min(-jump, len(samples))
+            samples = samples[-jump:]
+        elif jump > 0:
+            gap = int(min(jump, last_row - run.rows))
+            self.losses["samples lost"] += gap
+            yield from run.analyzer.skip(gap)
+            run.rows += gap
+        samples = samples[: int(min(len(samples), last_row - run.rows))]
+        # A second at a time, so that a caller can attend to other work within a large block.
+        stride = math.ceil(run.fs)
+        for start in range(0, len(samples), stride):
+            piece = Block(run.rows, samples[start : start + stride])
+            yield piece
+            run.rows += len(piece.samples)
+            yield from run.analyzer.advance(piece.samples)
+        self.done = bool(run.rows >= last_row)
+
+    def _start(self, info: StreamInfo, first: Block) -> Iterator[BedItem]:
+        if self._live and info.start_time is None:
+            age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
+            info = replace(info, start_time=datetime.now(UTC) - age)
+        try:
+            analyzer = Analyzer(
+                info.fs,
+                info.channels,
+                settings=self._settings,
+                bed=self.name,
+                start_time=info.start_time,
+            )
+        except InputError as error:
+            if not self._has_run:
+                raise
+            self._info = None  # one stray sender must not end a session
+            yield from self._set_link(Link(False, str(error)))
+            return
+        self._run = _Run(analyzer, info.fs, first)
+        yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads)
+        if self._has_run:
+            log.warning("the source has started afresh, so a new run begins at t = 0")
+        self._has_run = True
+        yield from self._set_link(Link(True))
+
+    def _set_link(self, link: Link) -> Iterator[BedItem]:
+        before, self._link = self._link, link
+        if link == before:
+            return
+        yield link
+        if link.online and before is None:
+            return
+        text = link.reason or "samples are arriving"
+        if link.online:
+            link_log.info("%s", text)
+        else:
+            link_log.warning("%s (still trying)", text)
+        if self._run:
+            yield Event(t=self._run.seconds, kind="link", text=text)

@@ -1,0 +1,97 @@
+"""The bounded buffer between a live connection and its bed, with a watchdog for silence."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncGenerator, Callable, Coroutine
+
+from streamer.contracts import Block, Link, SourceItem, StreamInfo
+
+CAPACITY_BYTES = 64 * 2**20
+SILENCE_S = 2.0
+_ITEM_BYTES = 512
+
+
+class Inbox:
+    """Takes what arrives at once, so that no library's own buffer overflows unseen.
+
+    When it is full the oldest items go. The bed sees the jump in `index`, and counts the loss.
+    """
+
+    def __init__(self, origin: str, capacity_bytes: int = CAPACITY_BYTES) -> None:
+        self._silent = Link(False, f"no samples are arriving from {origin}; check the sender")
+        self._room = capacity_bytes
+        self._items: deque[tuple[SourceItem, StreamInfo | None]] = deque()
+        self._changed = asyncio.Event()
+        self._info: StreamInfo | None = None
+        self._silent_at: float | None = None
+
+    def connected(self) -> None:
+        """Samples are now due, so their absence is worth reporting."""
+        self._expect_within(SILENCE_S)
+
+    def put(self, item: SourceItem) -> None:
+        """Add an item without waiting."""
+        if isinstance(item, StreamInfo):
+            self._info = item  # travels with each block, so that overflow cannot lose it
+            return
+        if isinstance(item, Link):
+            self._silent_at = None
+        elif isinstance(item, Block) and self._info:
+            self._expect_within(SILENCE_S + min(len(item.samples) / self._info.fs, SILENCE_S))
+        self._room -= _size(item)
+        while self._room < 0 and self._items:
+            self._take()
+        self._items.append((item, self._info))
+        self._changed.set()
+
+    async def fill_from(
+        self, receive: Callable[["Inbox"], Coroutine[None, None, None]]
+    ) -> AsyncGenerator[SourceItem, None]:
+        """Run `receive`, which puts items for ever, and yield them with the link's state."""
+        receiver = asyncio.create_task(receive(self))
+        receiver.add_done_callback(lambda _: self._changed.set())
+        announced: StreamInfo | None = None
+        online = False
+        try:
+            while self._items or not receiver.done():
+                if not self._items:
+                    await self._wait()
+                    continue
+                item, info = self._take()
+                if isinstance(item, Link):
+                    online = item.online
+                elif isinstance(item, Block) and info:
+                    if not online:
+                        online = True
+                        yield Link(online)
+                    if info is not announced:
+                        announced = info
+                        yield info
+                yield item
+            receiver.result()
+        finally:
+            # Again and again, because a client that is just timing out can swallow a cancellation.
+            while receiver.cancel():
+                await asyncio.wait([receiver], timeout=0.5)
+
+    def _take(self) -> tuple[SourceItem, StreamInfo | None]:
+        item, info = self._items.popleft()
+        self._room += _size(item)
+        return item, info
+
+    def _expect_within(self, seconds: float) -> None:
+        self._silent_at = asyncio.get_running_loop().time() + seconds
+        self._changed.set()
+
+    async def _wait(self) -> None:
+        self._changed.clear()
+        try:
+            async with asyncio.timeout_at(self._silent_at):
+                await self._changed.wait()
+        except TimeoutError:
+            if not self._changed.is_set():
+                self.put(self._silent)
+
+
+def _size(item: SourceItem) -> int:
+    return _ITEM_BYTES + (item.samples.nbytes if isinstance(item, Block) else 0)

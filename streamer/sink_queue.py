@@ -1,0 +1,93 @@
+"""One sink, with the bounded queue and the task that keep it from holding up anything else."""
+
+import asyncio
+import logging
+from collections import Counter, deque
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from dsp import Event, Step
+from streamer.contracts import BedItem, Block, Losses, Sink
+
+log = logging.getLogger(__name__)
+
+CAPACITY = 4096  # over an hour of steps
+PATIENCE_S = 3.0
+
+
+class SinkQueue:
+    """Starts the sink. Whatever it never gets is counted in `losses`."""
+
+    def __init__(self, sink: Sink, losses: Counter[str]) -> None:
+        self.sink = sink
+        self.failed = False
+        self._losses = losses
+        self._items: deque[BedItem] = deque()
+        self._closed = False
+        self._filled = asyncio.Event()
+        self._moved = asyncio.Event()
+        self._task = asyncio.create_task(self._serve())
+
+    def put(self, item: BedItem) -> None:
+        """Queue the item if the sink wants it, dropping the oldest data to make room."""
+        if not self.sink.wants(item):
+            return
+        if self._task.done():
+            self._count(item)
+            return
+        if len(self._items) >= CAPACITY:
+            # A run's start and end, and the link's state, are needed to make sense of the rest.
+            data = (n for n, old in enumerate(self._items) if isinstance(old, _EXPENDABLE))
+            oldest = next(data, 0)
+            self._count(self._items[oldest])
+            del self._items[oldest]
+        self._items.append(item)
+        self._filled.set()
+
+    async def wait_for_room(self, backlog: int) -> None:
+        """Wait until at most `backlog` items are queued, or the sink has ended."""
+        while len(self._items) > backlog and not self._task.done():
+            self._moved.clear()
+            await self._moved.wait()
+
+    async def close(self) -> None:
+        """Let the sink finish, for as long as it keeps moving."""
+        self._closed = True
+        self._filled.set()
+        try:
+            while not self._task.done():
+                self._moved.clear()
+                async with asyncio.timeout(PATIENCE_S):
+                    await self._moved.wait()
+        except TimeoutError:
+            log.warning("gave up waiting for %s", self.sink.name)
+            self._task.cancel()
+            await asyncio.wait([self._task], timeout=PATIENCE_S)
+
+    async def _serve(self) -> None:
+        try:
+            async with aclosing(self._drain()) as items:
+                await self.sink.run(items)
+        except Exception as error:
+            self.failed = True
+            log.error("%s failed: %s", self.sink.name, error)
+        finally:
+            while self._items:
+                self._count(self._items.popleft())
+            self._moved.set()
+
+    async def _drain(self) -> AsyncGenerator[BedItem, None]:
+        while self._items or not self._closed:
+            if self._items:
+                self._moved.set()
+                yield self._items.popleft()
+            else:
+                self._filled.clear()
+                await self._filled.wait()
+
+    def _count(self, item: BedItem) -> None:
+        if not isinstance(item, Losses):  # the next one says the same and more
+            self._losses[f"updates dropped for {self.sink.name}"] += 1
+
+
+_EXPENDABLE = (Block, Step, Event, Losses)
