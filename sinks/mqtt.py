@@ -16,8 +16,6 @@ from streamer.address import MqttAddress
 from streamer.contracts import BedItem, Link, RunStarted
 from streamer.mqtt_connection import RETRY_S, connect, explain
 
-log = logging.getLogger(__name__)
-
 BACKLOG = 600  # messages held while the broker is away: about ten minutes
 FAREWELL_S = 1.0
 
@@ -36,6 +34,7 @@ class MqttSink:
 
     def __init__(self, address: MqttAddress, bed: str) -> None:
         self.name = address.broker
+        self._log = logging.getLogger(__name__).getChild(self.name)
         self._address = address
         self._bed = bed
         prefix = address.topic.strip("/") or "fwave"
@@ -63,7 +62,8 @@ class MqttSink:
             await asyncio.wait((drained, away), return_when=asyncio.FIRST_COMPLETED)
             for task in (delivery, drained, away):
                 task.cancel()
-        self._dropped += self._backlog.qsize()
+        left = [self._backlog.get_nowait() for _ in range(self._backlog.qsize())]
+        self._dropped += sum(isinstance(each, _Message) for each in (*left, self._unconfirmed))
         self._report_dropped()
 
     def _messages(self, item: BedItem) -> list[_Message | Link]:
@@ -97,15 +97,15 @@ class MqttSink:
 
     def _make_room(self) -> None:
         if self._backlog.full():
-            self._backlog.get_nowait()
+            lost = isinstance(self._backlog.get_nowait(), _Message)
             self._backlog.task_done()
-            self._dropped += 1
-            if self._dropped == 1:
-                log.warning("%s is still away: dropping the oldest messages", self.name)
+            self._dropped += lost
+            if lost and self._dropped == 1:
+                self._log.warning("%s is still away: dropping the oldest messages", self.name)
 
     def _report_dropped(self) -> None:
         if self._dropped:
-            log.warning("%s: %d messages were never published", self.name, self._dropped)
+            self._log.warning("messages never published to %s: %d", self.name, self._dropped)
             self._dropped = 0
 
     async def _stay_connected(self) -> None:
@@ -116,7 +116,7 @@ class MqttSink:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
                 if not self._away.is_set():
-                    log.warning("%s; retrying", explain(self._address, error))
+                    self._log.warning("%s; retrying", explain(self._address, error))
                 self._away.set()
                 self._make_room()
             task = asyncio.current_task()
@@ -126,7 +126,7 @@ class MqttSink:
 
     async def _serve(self, client: aiomqtt.Client) -> None:
         if self._away.is_set():
-            log.info("publishing to %s", self.name)
+            self._log.info("publishing to %s", self.name)
         self._away.clear()
         self._report_dropped()
         try:

@@ -58,9 +58,7 @@ class MonitorApp(App[None]):
         self.set_interval(LOG_CHECK_S, self._show_warnings)
 
     def _show_warnings(self) -> None:
-        # The reason that data has stopped is often logged too, and is on screen already.
-        stopped = self._bed_state.stopped
-        lines = [line for line in self._log_lines.recent() if not (stopped and stopped in line)]
+        lines = self._log_lines.standing()
         if lines != self._warnings_shown:
             self._warnings_shown = lines
             self._warnings.update(Text("\n".join(f"▲ {look.plain(line)}" for line in lines)))

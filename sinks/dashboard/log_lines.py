@@ -3,29 +3,35 @@
 import logging
 import sys
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-SHOWN_S = 30.0
 KEPT = 20
 
 
 class LogLines(logging.Handler):
-    """Holds the latest warnings and errors, from any thread."""
+    """Holds the latest warnings, from any thread.
+
+    A warning stands until its logger follows it with an INFO record, which is how a recovery is
+    reported. A fault that is logged once therefore stays on screen for as long as it lasts.
+    """
 
     def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._records: deque[logging.LogRecord] = deque(maxlen=KEPT)
+        super().__init__(logging.INFO)
+        self._records: tuple[logging.LogRecord, ...] = ()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._records.append(record)
+        if record.levelno >= logging.WARNING:
+            self._records = (*self._records, record)[-KEPT:]
+        else:
+            self._records = tuple(old for old in self._records if old.name != record.name)
 
-    def recent(self) -> list[str]:
-        """The messages of the last half minute, newest first."""
-        since = time.time() - SHOWN_S
-        records = reversed(self._records.copy())
-        return list(dict.fromkeys(r.getMessage() for r in records if r.created > since))
+    def standing(self) -> list[str]:
+        """Each standing warning with its local time, newest first."""
+        return [
+            f"{time.strftime('%H:%M', time.localtime(record.created))} {record.getMessage()}"
+            for record in reversed(self._records)
+        ]
 
     @contextmanager
     def capturing(self) -> Iterator[None]:
@@ -42,5 +48,5 @@ class LogLines(logging.Handler):
             root.removeHandler(self)
             for handler in printing:
                 root.addHandler(handler)
-                for record in self._records.copy():
+                for record in self._records:
                     handler.handle(record)

@@ -35,7 +35,7 @@ class Plot(look.BedWidget):
     colour = look.TEXT
     empty_field: str | None = None  # the measure whose reason explains an empty plot
     scale_step: float
-    tick_format = "{:.0f}"
+    tick_format = "{:z.0f}"
 
     def __init__(self, state: BedState, *, id: str) -> None:
         super().__init__(state, id=id)
@@ -123,7 +123,7 @@ class EcgPlot(Plot):
     scrolls = True
     colour = look.HEART
     scale_step = 0.1
-    tick_format = "{:.1f}"
+    tick_format = "{:z.1f}"
 
     def lead(self, leads: tuple[str, ...]) -> str:
         """Which of the leads to show."""
@@ -179,7 +179,7 @@ class TrendPlot(Plot):
     colour = look.ATRIA
     empty_field = "afr_hz"
     scale_step = 0.5
-    tick_format = "{:.1f}"
+    tick_format = "{:z.1f}"
 
     def curve(self, columns: int) -> Curve:
         history = self.state.afr_hz

@@ -93,6 +93,8 @@ class Details(look.BedWidget):
     def content(self) -> Text:
         width = self.size.width
         lines = [look.heading("Measures", look.TEXT, width)]
+        if self.state.metrics is None:
+            return Text.assemble(lines[0], "\n", (self.state.reason("rhythm"), look.MUTED))
         withheld: dict[str, list[str]] = defaultdict(list)
         for reading in DETAILS:
             if (value := reading.text(self.state)) is None:

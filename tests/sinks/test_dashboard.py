@@ -93,7 +93,7 @@ async def test_trouble_is_told_in_words_and_both_keys_quit():
         bedside.state.handle(Losses({"samples lost": 1250}))
         with bedside.log.capturing():
             logging.getLogger("sinks").warning("the broker is %s", "away")
-        await bedside.shows("V1 off", "samples lost: 1,250", "▲ the broker is away", DISCLAIMER)
+        await bedside.shows("V1 off", "samples lost: 1,250", "the broker is away", DISCLAIMER)
         await pilot.press("q", "ctrl+c")
     assert len(bedside.quits) == 2
 
@@ -104,6 +104,16 @@ def test_warnings_wait_until_the_terminal_is_free(capsys, monkeypatch):
         logging.getLogger("sinks").warning("disk full")
         assert capsys.readouterr().err == ""
     assert capsys.readouterr().err == "disk full\n"
+
+
+def test_a_warning_stands_until_its_own_logger_reports_recovery(caplog):
+    caplog.set_level(logging.INFO)
+    lines = LogLines()
+    with lines.capturing():
+        logging.getLogger("disk").warning("full")
+        logging.getLogger("broker").warning("away")
+        logging.getLogger("broker").info("back")
+    assert [line.split()[1] for line in lines.standing()] == ["full"]
 
 
 @pytest.fixture

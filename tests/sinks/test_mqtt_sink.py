@@ -125,4 +125,4 @@ async def test_an_absent_broker_holds_nothing_up_and_the_loss_is_counted(
     monkeypatch.setattr(mqtt, "BACKLOG", 4)
     async with asyncio.timeout(20):
         await MqttSink(MqttAddress(HOST, free_port), "bed1").run(stream(*map(step, range(1, 11))))
-    assert "10 messages were never published" in caplog.messages[-1]
+    assert caplog.messages[-1] == f"messages never published to mqtt://{HOST}:{free_port}: 10"
