@@ -63,6 +63,7 @@ class Canceller:
         start = -condition.DELAY
         self._ecg = Ring(_HELD, leads, start=start)
         self._usable = Ring(_HELD, leads, start=start)
+        self._cancelled = Ring(_HELD, leads, start=start)
         # A template reaches past the newest sample, so the model runs a second ahead.
         self._model = Ring(_HELD + ECG_FS, leads, start=start + ECG_FS)
         self._classes = BeatClasses()
@@ -73,6 +74,7 @@ class Canceller:
         """The next second of residual, which new beats are dominant, and the finished beats."""
         self._ecg.append(ecg.values)
         self._usable.append(ecg.usable.astype(float))
+        self._cancelled.append(self._usable.last(ECG_FS))
         self._model.append(self._silence)
         dominant = [self._place(sample) for sample in detected]
 
@@ -80,7 +82,7 @@ class Canceller:
         finished = []
         while self._placed and self._placed[0].start < stop:
             finished.append(self._finish(self._placed.popleft()))
-        usable = self._usable.span(stop - ECG_FS, stop) > 0
+        usable = self._cancelled.span(stop - ECG_FS, stop) > 0
         return Leads(stop - ECG_FS, self._residual(stop - ECG_FS, stop), usable), dominant, finished
 
     def _residual(self, start: int, stop: int) -> Array:
@@ -111,6 +113,6 @@ class Canceller:
         template.learn(beat, leads)
         if immature.any():  # So young a template still holds the f-waves of its own beats.
             self._subtract(start, shifted(template.shape, placed.fraction) - placed.model)
-            self._usable.write(start, self._usable.span(start, stop) * ~immature)
+            self._cancelled.write(start, self._cancelled.span(start, stop) * ~immature)
         time_s = (start + BEFORE + placed.fraction) / ECG_FS
         return ClassedBeat(time_s, placed.dominant, beat[QRS], leads)

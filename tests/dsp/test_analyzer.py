@@ -84,3 +84,8 @@ def test_a_signal_without_a_heart_gives_no_numbers(value):
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_templates_are_learnt_when_every_beat_overlaps_the_last():
+    simulation = patient(40, rhythm="paced", heart_rate_bpm=120, ventricular_ectopy=0)
+    assert not np.isnan(analyse(simulation).trace("fwave_uv")[500:-50]).any()
