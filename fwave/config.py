@@ -2,12 +2,14 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from dsp import InputError, Settings
-from replay_tools.simulator import Patient
+
+if TYPE_CHECKING:
+    from replay_tools.simulator import Patient
 
 VERSION = 1
 
@@ -17,7 +19,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     version: int = VERSION
     analysis: Settings = msgspec.field(default_factory=Settings)
-    patient: Patient = msgspec.field(default_factory=Patient)
+    patient: dict[str, Any] = {}  # checked on use, since the simulator is slow to import
 
 
 def load_settings(path: Path | None, *, lead: str | None) -> Settings:
@@ -26,9 +28,15 @@ def load_settings(path: Path | None, *, lead: str | None) -> Settings:
     return settings if lead is None else msgspec.structs.replace(settings, lead=lead)
 
 
-def load_patient(path: Path | None, **options: Any) -> Patient:
+def load_patient(path: Path | None, **options: Any) -> "Patient":
     """The file's simulated patient, with the options that are not None laid over it."""
-    fields = msgspec.structs.asdict(_load(path).patient if path else Patient())
+    from replay_tools.simulator import Patient
+
+    try:
+        patient = msgspec.convert(_load(path).patient if path else {}, Patient)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{path}, [patient]: {error}".replace("`$.", "`")) from error
+    fields = msgspec.structs.asdict(patient)
     return Patient(**fields | {name: value for name, value in options.items() if value is not None})
 
 
