@@ -1,9 +1,9 @@
 """The whole analysis of one ECG stream."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +11,20 @@ from numpy.typing import ArrayLike
 from dsp.breathing import estimate
 from dsp.channels import Montage
 from dsp.errors import InputError
+from dsp.events import Changes
+from dsp.fields import ATRIAL, to_fields
 from dsp.frame import LAG_S, Frame
 from dsp.front_end import FrontEnd
 from dsp.hops import Hops
 from dsp.phase import PhaseAnalysis
-from dsp.results import Array, Beat, Measures, Metrics, PhaseSummary, Step, Trace
+from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Step, Trace
+from dsp.rhythm.judge import RhythmJudge, Verdict
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, SLOW_FS, Value, Withheld
+from dsp.signals import FWAVE_FS, SLOW_FS, Withheld
 
 MIN_FS, MAX_FS = 120.0, 2100.0
-_OPTIONAL = [name for name in Measures.__struct_fields__ if name not in ("rhythm", "withheld")]
+WHOLE = "recording"
+_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
 
 
 class Analyzer:
@@ -53,6 +57,11 @@ class Analyzer:
         self._hops = Hops(float(fs), len(channels))
         self._front_end = FrontEnd(float(fs), self._montage, self._settings)
         self._phase = PhaseAnalysis(len(self._montage.names), self._settings)
+        self._judge = RhythmJudge(len(self._montage.names))
+        self._verdict = Verdict("unknown", "rhythm not yet known")
+        self._changes = Changes(self._montage.names, self._front_end.lead)
+        self._events: list[Event] = []
+        self._fs = float(fs)
         self._end_s: float | None = None
 
     @property
@@ -73,6 +82,9 @@ class Analyzer:
 
     def skip(self, rows: int) -> Iterator[Step]:
         """Pass over rows that were lost, so that signal time stays true. Iterate to the end."""
+        if rows > 0:
+            text = f"{rows} samples ({rows / self._fs:.3g} s) are missing"
+            self._events.append(Event(t=self._hops.duration_s, kind="gap", text=text))
         while rows > 0:
             count = min(rows, self._hops.rows_to_next)
             yield from self.advance(np.full((count, self._width), np.nan))
@@ -96,8 +108,10 @@ class Analyzer:
     def summary(self) -> tuple[PhaseSummary, ...]:
         """The measures over each whole phase so far."""
         end_s = self._hops.duration_s if self._end_s is None else self._end_s
-        fields = self._fields(self._phase.overall())
-        return (PhaseSummary(name="recording", start_s=0.0, end_s=end_s, **fields),)
+        phase = self._phase
+        lead = self._montage.names[self._front_end.lead if phase.lead is None else phase.lead]
+        fields = to_fields(phase.overall() | {"lead": lead})
+        return (PhaseSummary(name=WHOLE, start_s=0.0, end_s=end_s, rhythm=phase.rhythm, **fields),)
 
     def _refuse_if_finished(self) -> None:
         if self._end_s is not None:
@@ -116,42 +130,35 @@ class Analyzer:
         return block
 
     def _push_hop(self, hop: Array) -> tuple[list[Beat], Frame]:
-        beats, frame = self._front_end.push(hop)
+        beats, frame = self._front_end.push(hop, in_af=self._verdict.rhythm == "af")
         if frame.second >= 0:
-            self._phase.push(frame)
+            if self._end_s is None:  # What pads the end says nothing about the rhythm.
+                self._verdict = self._judge.push(frame)
+            if self._verdict.rhythm != "af":
+                frame = replace(frame, frequency_hz=np.full(FWAVE_FS, np.nan))
+            in_af = self._verdict.rhythm == "af"
+            self._phase.push(frame if in_af else frame.without_fwaves(), self._verdict.rhythm)
         return [beat for beat in beats if beat.time_s >= 0], frame
 
     def _step(self, hop: Array) -> Step:
         beats, frame = self._push_hop(hop)
-        t = self._hops.seconds
-        values = self._phase.live()
-        fault = self._front_end.faults[self._front_end.lead]
+        t, front = self._hops.seconds, self._front_end
+        lead, fault = self._montage.names[front.lead], front.faults[front.lead]
+        values, rhythm = self._phase.live() | {"lead": lead}, self._verdict.rhythm
+        if rhythm != "af":
+            values |= dict.fromkeys(ATRIAL, Withheld(self._verdict.reason))
         if fault is not None:
-            lead = self._montage.names[self._front_end.lead]
-            spared = () if all(self._front_end.faults) else ("heart_rate_bpm", "resp_rate_hz")
-            values |= {
-                name: Withheld(f"{lead} is {fault}") for name in values if name not in spared
-            }
+            values |= dict.fromkeys(ATRIAL, Withheld(f"{lead} is {fault}"))
+        if front.is_blind:
+            values |= dict.fromkeys(_FROM_BEATS, Withheld(f"{lead} is {fault}"))
+            rhythm = "unknown"
         time = self._start_time and self._start_time + timedelta(seconds=t)
-        metrics = Metrics(bed=self._bed, t=t, time=time, **self._fields(values))
+        metrics = Metrics(
+            bed=self._bed, phase=WHOLE, t=t, time=time, rhythm=rhythm, **to_fields(values)
+        )
+        self._events += self._changes.push(t, rhythm, front.lead, front.faults, front.mains_hz)
         frames = [frame] * (frame.second >= 0)
         return self._assemble(metrics, beats, frames, max(0, frame.second), FWAVE_FS)
-
-    def _fields(self, values: Mapping[str, Value]) -> dict[str, Any]:
-        rate_hz = values["resp_rate_hz"]
-        known: dict[str, Value | str] = {
-            **values,
-            "lead": self._montage.names[self._front_end.lead],
-            "resp_source": rate_hz if isinstance(rate_hz, Withheld) else "ecg",
-        }
-        fields: dict[str, Any] = {"withheld": {}}
-        for name in _OPTIONAL:
-            value = known.get(name, Withheld("not measured by this version"))
-            if isinstance(value, Withheld):
-                fields["withheld"][name] = value.reason
-            else:
-                fields[name] = value if isinstance(value, str) else float(f"{value:.4g}")
-        return fields
 
     def _assemble(
         self, metrics: Metrics | None, beats: list[Beat], frames: list[Frame], first: int, rows: int
@@ -160,10 +167,11 @@ class Analyzer:
         frequency_hz = [frame.frequency_hz for frame in frames]
         breathing, breathing_start = self._phase.breathing, (first - estimate.LAG_S) * SLOW_FS
         signal = breathing.signal if metrics and breathing_start >= 0 else np.empty(0)
+        events, self._events = tuple(self._events), []
         return Step(
             metrics=metrics,
             beats=tuple(beats),
-            events=(),
+            events=events,
             fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
             frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
             breathing=Trace(max(0, breathing_start), SLOW_FS, signal),

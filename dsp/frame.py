@@ -1,10 +1,12 @@
 """What the front end knows about one second of signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from dsp.ecg.cancel import ClassedBeat
+import numpy as np
+
+from dsp.cancel.canceller import ClassedBeat
 from dsp.results import Array, Mask
-from dsp.signals import ComplexArray
+from dsp.signals import ComplexArray, Leads
 
 # A second's frame is complete this long after that second has ended.
 LAG_S = 2
@@ -16,21 +18,41 @@ class Frame:
 
     Attributes:
         beats: The beats within it.
-        ecg_usable: Whether some lead was usable throughout, so that no beat can be missing.
+        ecg: The conditioned ECG, at 200 Hz.
         fwaves: The analytic f-wave signal of every lead, shaped (50, leads).
         usable: Which of those samples count.
-        lead: The position of the analysed lead.
-        frequency_hz: The harmonic fit's trend on that lead; NaN where it is not usable.
+        focus: The analysed lead, then the other leads whose beats were fitted one by one.
+        frequency_hz: The harmonic fit's trend on the analysed lead; NaN where it is not usable.
         signal_energy: The sum of the squared analytic signal over the trend's samples.
         error_energy: The same sum for what the harmonic model leaves over.
     """
 
     second: int
     beats: tuple[ClassedBeat, ...]
-    ecg_usable: bool
+    ecg: Leads
     fwaves: ComplexArray
     usable: Mask
-    lead: int
+    focus: tuple[int, ...]
     frequency_hz: Array
     signal_energy: float
     error_energy: float
+
+    @property
+    def lead(self) -> int:
+        """The position of the analysed lead."""
+        return self.focus[0]
+
+    @property
+    def ecg_usable(self) -> bool:
+        """Whether some lead was usable throughout, so that no beat can be missing."""
+        return bool(self.ecg.usable.any(axis=1).all())
+
+    def without_fwaves(self) -> "Frame":
+        """The same second outside AF, where what is left of the ECG is not f-waves."""
+        return replace(
+            self,
+            usable=np.zeros_like(self.usable),
+            frequency_hz=np.full_like(self.frequency_hz, np.nan),
+            signal_energy=0.0,
+            error_energy=0.0,
+        )

@@ -1,10 +1,13 @@
 """Every constant that a study may want to change or must report."""
 
 import math
+from typing import Literal, get_args
 
 import msgspec
 
 from dsp.errors import InputError
+
+Cancellation = Literal["adaptive", "spatiotemporal", "average"]
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -12,6 +15,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
 
     Attributes:
         lead: The lead to analyse. By default V1, otherwise the best at hand.
+        cancellation: How each beat is fitted: our method, the papers', or not at all.
         afr_band_hz: Where the f-waves' spectral peak is sought (2021).
         fit_window_s: The length of one harmonic fit (2021).
         fit_range_hz: How far the fit may stray from the spectral peak (2021).
@@ -28,6 +32,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     """
 
     lead: str | None = None
+    cancellation: Cancellation = "adaptive"
     afr_band_hz: tuple[float, float] = (4.0, 12.0)
     fit_window_s: float = 0.5
     fit_range_hz: float = 1.5
@@ -43,6 +48,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     osp_delays: int = 15
 
     def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (choice := getattr(self, name)) not in choices:
+                raise InputError(f"{name} is {choice!r}; choose one of {', '.join(choices)}")
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             numbers = value if isinstance(value, tuple) else (value,)
@@ -54,6 +62,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             raise InputError("resp_piece_s must not be longer than resp_window_s")
 
 
+_CHOICES = {"cancellation": get_args(Cancellation)}
 _RANGES = {
     "afr_band_hz": (3, 12),
     "fit_window_s": (0.2, 0.5),

@@ -42,7 +42,7 @@ class RunningSpectrum:
         power = self._power[:, lead]
         return peak_frequency(_GRID_HZ, power, int(self._band[power[self._band].argmax()]))
 
-    def concentration(self) -> Array:
+    def clarity(self) -> Array:
         """For each lead, the largest share of its power that lies within 1 Hz of one frequency."""
         shares: Array = (self._near @ self._power).max(axis=0)
         return shares

@@ -1,1 +1,1 @@
-"""From raw samples to classed heartbeats."""
+"""From raw samples to clean leads and the times of the heartbeats."""

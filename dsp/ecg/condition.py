@@ -21,6 +21,8 @@ class Conditioner:
 
     Attributes:
         faults: What is wrong with each lead in the newest second, or None.
+        spikes: The pacing spikes found with that second, as sample numbers at 200 Hz.
+        mains_hz: 50 or 60 while there is hum, otherwise None.
     """
 
     def __init__(self, fs: float, leads: int) -> None:
@@ -30,6 +32,8 @@ class Conditioner:
         self._high_pass = HighPass(HIGH_PASS_HZ, ECG_FS, leads)
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
         self.faults: list[str | None] = [None] * leads
+        self.spikes: list[int] = []
+        self.mains_hz: int | None = None
 
     def push(self, hop: Array) -> Leads:
         """The next second, given one second of raw ECG shaped (rows, leads)."""

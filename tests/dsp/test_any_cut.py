@@ -27,7 +27,7 @@ STAGES = [
     and not getattr(stage, "_is_protocol", False)
     and stage not in (dsp.Analyzer, Hops)  # These two take the blocks themselves.
 ]
-CASES = [(256.41, dsp.Settings()), (125, dsp.Settings(lead="II"))]
+CASES = [(256.41, dsp.Settings()), (125, dsp.Settings(lead="II", cancellation="spatiotemporal"))]
 
 
 def frozen(value):

@@ -1,0 +1,66 @@
+"""Choose the lead to analyse, and the leads that help to clean it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp.channels import standard_lead
+from dsp.results import Array
+
+FOCUS_LEADS = 3
+
+_NEXT_BEST = ("V1", "V", "V2", "II", "III", "aVF")
+_V1_FAVOUR = 1.6
+_MARGIN = 1.15
+_FAULT_S, _CHALLENGE_S, _DWELL_S = 3, 15, 60
+
+
+class LeadChoice:
+    """V1 while it is good, otherwise the lead with the clearest f-waves.
+
+    A faulty lead is left after 3 s. Otherwise a rival must be clearly better for 15 s on end,
+    and such changes are at least a minute apart.
+
+    Attributes:
+        focus: The analysed lead, then its helpers.
+        pinned: Whether the user chose the lead, so that it is never left.
+    """
+
+    def __init__(self, names: Sequence[str], pinned: int | None) -> None:
+        standard = [standard_lead(name) for name in names]
+        self._favour = np.array([_V1_FAVOUR if name == "V1" else 1.0 for name in standard])
+        rank = [_NEXT_BEST.index(name) if name in _NEXT_BEST else 99 for name in standard]
+        order = sorted(range(len(names)), key=lambda lead: (lead != pinned, rank[lead]))
+        self.focus = tuple(order[:FOCUS_LEADS])
+        self.pinned = pinned is not None
+        self._faulty_s = np.zeros(len(names))
+        self._sound_s = np.full(len(names), float(_CHALLENGE_S))
+        self._beaten_s = [0] * len(self.focus)
+        self._calm_s = _DWELL_S
+
+    @property
+    def lead(self) -> int:
+        """The position of the analysed lead."""
+        return self.focus[0]
+
+    def push(self, clarity: Array, faults: Sequence[str | None], *, compare: bool) -> None:
+        """Take each lead's state for one second. Without f-waves there is nothing to `compare`."""
+        faulty = np.array([fault is not None for fault in faults])
+        self._faulty_s = (self._faulty_s + 1) * faulty
+        self._sound_s = (self._sound_s + 1) * ~faulty
+        self._calm_s += 1
+        merit = (clarity + 0.01) * self._favour * np.minimum(1, self._sound_s / _CHALLENGE_S)
+        for place in range(self.pinned, len(self.focus)):
+            holder, rivals = self.focus[place], merit.copy()
+            rivals[list(self.focus if place else self.focus[:1])] = 0
+            rival = int(rivals.argmax())
+            beaten = compare and rivals[rival] > _MARGIN * merit[holder]
+            self._beaten_s[place] = (self._beaten_s[place] + 1) * bool(beaten)
+            failed = self._faulty_s[holder] >= _FAULT_S and self._sound_s[rival] >= _FAULT_S
+            outdone = self._beaten_s[place] >= _CHALLENGE_S and self._calm_s >= _DWELL_S
+            if rivals[rival] > 0 and (failed or outdone):
+                swap = {holder: rival, rival: holder}
+                self.focus = tuple(swap.get(lead, lead) for lead in self.focus)
+                self._beaten_s[place] = 0
+                if place == 0 and not failed:
+                    self._calm_s = 0

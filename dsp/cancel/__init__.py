@@ -1,0 +1,1 @@
+"""Take the heartbeats out of the ECG."""

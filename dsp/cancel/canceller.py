@@ -1,0 +1,183 @@
+"""Subtract the heartbeats from the ECG."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.cancel.adaptive import AdaptiveFit
+from dsp.cancel.classes import MAX_LAG, BeatClasses
+from dsp.cancel.fitting import CONTEXT, BeatFit, Misfit, PlainAverage
+from dsp.cancel.spatiotemporal import Spatiotemporal
+from dsp.cancel.templates import BEFORE, LENGTH, QRS, QRS_AFTER, QRS_BEFORE, Template, shifted
+from dsp.ecg import condition
+from dsp.results import Array, Beat, BeatKind, Mask
+from dsp.ring import Ring
+from dsp.settings import Settings
+from dsp.signals import ECG_FS, Leads
+
+# A beat must be detected by this long after it to be cancelled.
+DETECTION_DELAY = round(0.34 * ECG_FS)
+# It is finished once the beats that overlap it are known, and the output trails that.
+DELAY = DETECTION_DELAY + QRS_BEFORE + LENGTH
+
+_MIN_LEARNT_BEATS = 3
+_HELD = 5 * ECG_FS
+_SPIKE_LEAD = (round(-0.03 * ECG_FS), round(0.17 * ECG_FS))
+_QRS_REGION = slice(QRS.start, BEFORE + round(0.12 * ECG_FS))
+
+
+@dataclass(frozen=True, slots=True)
+class ClassedBeat:
+    """A beat whose cancellation is finished.
+
+    Attributes:
+        shape: The number of its class.
+        qrs: Its QRS complex on every lead, aligned with its class to a fraction of a sample.
+        leads: The leads that were usable throughout it.
+    """
+
+    time_s: float
+    shape: int
+    dominant: bool
+    paced: bool
+    qrs: Array
+    leads: Mask
+
+
+@dataclass(frozen=True, slots=True)
+class Guidance:
+    """What later stages have learnt about the leads.
+
+    Attributes:
+        focus: The analysed lead and its helpers. Only these are fitted beat by beat.
+        trust: For each lead, from 1 when it is as quiet as usual down to 0.
+        background: Each lead's usual mean square of f-waves and noise.
+    """
+
+    focus: tuple[int, ...]
+    trust: Array
+    background: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Cancelled:
+    """One second of residual, the beats just detected, and the beats just finished."""
+
+    residual: Leads
+    detected: list[Beat]
+    finished: list[ClassedBeat]
+
+
+@dataclass(frozen=True, slots=True)
+class _Placed:
+    start: int
+    fraction: float
+    template: Template
+    model: Array
+    known: Mask
+    dominant: bool
+    paced: bool
+
+
+def _beat_fit(settings: Settings, leads: int) -> BeatFit:
+    if settings.cancellation == "average":
+        return PlainAverage()
+    return AdaptiveFit(leads) if settings.cancellation == "adaptive" else Spatiotemporal(leads)
+
+
+class Canceller:
+    """Subtracts each beat's template, and then the way in which the beat differs from it.
+
+    A template is subtracted as soon as its beat is detected, and learns from that beat only
+    after the following beats have been subtracted too. So a beat that lands on the T wave
+    before it enters neither template.
+    """
+
+    def __init__(self, leads: int, settings: Settings) -> None:
+        start = -condition.DELAY
+        self._ecg = Ring(_HELD, leads, start=start)
+        self._usable = Ring(_HELD, leads, start=start)
+        self._quiet = Ring(_HELD, leads, start=start)
+        # A template reaches past the newest sample, so the model runs a second ahead.
+        self._model = Ring(_HELD + ECG_FS, leads, start=start + ECG_FS)
+        self._classes = BeatClasses()
+        self._fit = _beat_fit(settings, leads)
+        self._placed: deque[_Placed] = deque()
+        self._spikes: deque[int] = deque(maxlen=32)
+        self._last_sample = -ECG_FS
+        self._silence = np.zeros((ECG_FS, leads))
+
+    def push(
+        self, ecg: Leads, detected: list[int], spikes: list[int], guidance: Guidance
+    ) -> Cancelled:
+        """Take one second, with the sample numbers of its new beats and pacing spikes."""
+        self._ecg.append(ecg.values)
+        self._usable.append(ecg.usable.astype(float))
+        self._quiet.append(self._usable.last(ECG_FS))
+        self._model.append(self._silence)
+        self._spikes.extend(spikes)
+        beats = [self._place(sample, guidance) for sample in detected]
+
+        stop = self._ecg.end - DELAY
+        finished = []
+        while self._placed and self._placed[0].start < stop:
+            finished.append(self._finish(self._placed.popleft(), guidance.focus))
+        residual, quiet = self._residual(stop - ECG_FS, stop), self._quiet.span(stop - ECG_FS, stop)
+        self._fit.observe(residual, quiet)
+        return Cancelled(Leads(stop - ECG_FS, residual, quiet > 0), beats, finished)
+
+    def _residual(self, start: int, stop: int) -> Array:
+        return self._ecg.span(start, stop) - self._model.span(start, stop)
+
+    def _subtract(self, start: int, model: Array) -> None:
+        self._model.write(start, self._model.span(start, start + len(model)) + model)
+
+    def _place(self, sample: int, guidance: Guidance) -> Beat:
+        start, stop = sample - QRS_BEFORE - MAX_LAG, sample + QRS_AFTER + MAX_LAG
+        weights = self._usable.span(start, stop).min(axis=0) * guidance.trust
+        interval_s, self._last_sample = (sample - self._last_sample) / ECG_FS, sample
+        if not weights.any():
+            self._quiet.write(start, self._silence[: stop - start])
+            return Beat(sample / ECG_FS, "unclassified")
+        around = self._residual(start, stop)
+        match = self._classes.assign(around, weights, guidance.background, interval_s)
+        template, whole = match.template, round(match.lag)
+        placed = _Placed(
+            start=sample + whole - BEFORE,
+            fraction=match.lag - whole,
+            template=template,
+            model=shifted(template.shape, match.lag - whole),
+            known=template.learnt >= _MIN_LEARNT_BEATS,
+            dominant=template is self._classes.dominant,
+            paced=any(_SPIKE_LEAD[0] <= sample - each <= _SPIKE_LEAD[1] for each in self._spikes),
+        )
+        self._subtract(placed.start, placed.model)
+        self._placed.append(placed)
+        kind: BeatKind = "paced" if placed.paced else "dominant" if placed.dominant else "ectopic"
+        return Beat(sample / ECG_FS, kind)
+
+    def _finish(self, placed: _Placed, focus: tuple[int, ...]) -> ClassedBeat:
+        start, stop, template = placed.start, placed.start + LENGTH, placed.template
+        leads = self._usable.span(start, stop).min(axis=0) > 0
+        residual = self._residual(start - CONTEXT, stop)
+        beat = shifted(residual[CONTEXT:] + placed.model, -placed.fraction)
+        typical = template.learn(beat, leads)
+
+        # A young template still holds the f-waves of its own few beats.
+        cancelled = leads & placed.known
+        quiet = self._quiet.span(start, stop) * cancelled
+        quiet[_QRS_REGION] = np.minimum(quiet[_QRS_REGION], 0.5)
+        self._quiet.write(start, quiet)
+        correction = np.zeros_like(placed.model)
+        if not placed.known.all():
+            correction += (shifted(template.shape, placed.fraction) - placed.model) * ~placed.known
+        if focus := tuple(lead for lead in focus if cancelled[lead]):
+            clear = self._placed[0].start + QRS.start - start if self._placed else LENGTH
+            clear = min(LENGTH, max(clear, QRS.stop))
+            misfit = Misfit(template, residual, placed.model, clear, typical & cancelled, focus)
+            if (fitted := self._fit.correction(misfit)) is not None:
+                correction[:, focus] = fitted
+        self._subtract(start, correction)
+        time_s = (start + BEFORE + placed.fraction) / ECG_FS
+        return ClassedBeat(time_s, template.number, placed.dominant, placed.paced, beat[QRS], leads)

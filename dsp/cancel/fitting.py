@@ -1,0 +1,50 @@
+"""What the ways of fitting a template to a single beat have in common."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from dsp.cancel.templates import Template
+from dsp.results import Array, Mask
+from dsp.signals import ECG_FS
+
+CONTEXT = round(0.32 * ECG_FS)
+
+
+@dataclass(frozen=True, slots=True)
+class Misfit:
+    """What subtracting the plain template left of one beat.
+
+    Attributes:
+        residual: `CONTEXT` rows before the beat and its `LENGTH` rows, on every lead.
+        model: The template as it was subtracted.
+        clear_rows: How many of the beat's rows come before the next QRS complex.
+        typical: The leads on which the beat is fit to learn from.
+        focus: The leads to correct, together.
+    """
+
+    template: Template
+    residual: Array
+    model: Array
+    clear_rows: int
+    typical: Mask
+    focus: tuple[int, ...]
+
+
+class BeatFit(Protocol):
+    """Finds how one beat differs from its template, without taking the f-waves for it."""
+
+    def correction(self, misfit: Misfit) -> Array | None:
+        """What more to subtract, shaped (LENGTH, focus leads)."""
+
+    def observe(self, residual: Array, quiet: Array) -> None:
+        """See one finished second. `quiet` is 0 where unusable, 0.5 in a QRS and 1 elsewhere."""
+
+
+class PlainAverage:
+    """Average beat subtraction: the template is taken as it is."""
+
+    def correction(self, misfit: Misfit) -> None:
+        """Nothing more to subtract."""
+
+    def observe(self, residual: Array, quiet: Array) -> None:
+        """Nothing to learn."""

@@ -1,0 +1,98 @@
+"""The running template of one class of beats."""
+
+import numpy as np
+
+from dsp.results import Array, Mask
+from dsp.signals import ECG_FS
+
+BEFORE, AFTER = round(0.12 * ECG_FS), round(0.52 * ECG_FS)
+LENGTH = BEFORE + AFTER
+QRS_BEFORE, QRS_AFTER = round(0.08 * ECG_FS), round(0.09 * ECG_FS)
+QRS = slice(BEFORE - QRS_BEFORE, BEFORE + QRS_AFTER)
+
+_MEMORY_BEATS = 300
+_DRIFT_BEATS = 16
+# By chance the recent misfits' mean holds about a thirtieth of their energy.
+_DRIFT_SHARE = 0.3
+_SLOPE_ROWS = round(0.03 * ECG_FS)
+
+_SHIFT_REACH = 3
+_SHIFT_TAPS = np.arange(-_SHIFT_REACH, _SHIFT_REACH + 1)
+_SHIFT_ROWS = np.clip(np.arange(LENGTH) + _SHIFT_TAPS[:, None], 0, LENGTH - 1)
+_SHIFT_BASIS = np.linalg.inv(np.vander(_SHIFT_TAPS, increasing=True).astype(float))
+
+
+def _edge_matrix() -> Array:
+    """Takes out the line through a beat's two ends, and tapers those ends to zero."""
+    rows = np.arange(LENGTH)
+    head, tail = round(0.03 * ECG_FS), round(0.06 * ECG_FS)
+    ends = np.stack([(rows < head) / head, (rows >= LENGTH - tail) / tail])
+    line = np.stack([np.ones(LENGTH), rows], axis=1)
+    baseline = line @ np.linalg.solve(ends @ line, ends)
+    taper = np.sin(np.pi / 2 * np.minimum(1, np.minimum(rows / head, rows[::-1] / tail))) ** 2
+    matrix: Array = taper[:, None] * (np.eye(LENGTH) - baseline)
+    return matrix
+
+
+_EDGES = _edge_matrix()
+
+
+def shifted(beat: Array, samples: float) -> Array:
+    """A beat shaped (LENGTH, leads), made later by a fraction of a sample (Lagrange, order 6)."""
+    weights = (-samples) ** np.arange(len(_SHIFT_TAPS)) @ _SHIFT_BASIS
+    moved: Array = weights @ beat[_SHIFT_ROWS].reshape(len(weights), -1)
+    return moved.reshape(beat.shape)
+
+
+def _energy(beat: Array) -> Array:
+    """Per lead, the mean square of the changes over 30 ms, which baseline wander hardly enters."""
+    changes = beat[_SLOPE_ROWS:] - beat[:-_SLOPE_ROWS]
+    energy: Array = np.einsum("ij,ij->j", changes, changes) / len(changes)
+    return energy
+
+
+class Template:
+    """A weighted average of aligned beats.
+
+    A long memory averages the f-waves out. A beat that fits badly counts for little, so noise
+    hardly enters. When recent beats all miss in the same way, as after a change of posture, the
+    memory is cut short and the template relearns.
+
+    Attributes:
+        number: Tells the class from every other of its stream.
+        shape: (LENGTH, leads), with the beat's reference point at row `BEFORE`.
+        qrs: Its QRS complex without the mean; at first that of the class's first beat.
+        learnt: How many beats each lead has learnt from.
+        share: The class's share of recent time.
+    """
+
+    def __init__(self, number: int, qrs: Array) -> None:
+        leads = qrs.shape[1]
+        self.number = number
+        self.shape = np.zeros((LENGTH, leads))
+        self.qrs = qrs
+        self.learnt = np.zeros(leads)
+        self.share = 0.0
+        self._weight = np.zeros(leads)
+        self._usual_misfit = np.zeros(leads)
+        self._drift = np.zeros((LENGTH, leads))
+
+    def learn(self, beat: Array, leads: Mask) -> Mask:
+        """Average in a beat whose neighbours are subtracted. Returns the leads it fitted well."""
+        misfit = _EDGES @ beat - self.shape
+        energy = _energy(misfit) + 1
+        self.learnt += leads
+        usual = np.where(self.learnt <= 2, energy, self._usual_misfit)
+        step = np.clip(energy / usual, 0.7, 1.3) ** np.maximum(0.15, 4 / (self.learnt + 1))
+        self._usual_misfit = np.where(leads, usual * step, self._usual_misfit)
+        weight = leads * np.minimum(1, 2 * usual / energy)
+
+        self._drift += (weight * (self.learnt > 2) * misfit - self._drift) / _DRIFT_BEATS
+        drifting = _energy(self._drift) > _DRIFT_SHARE * usual
+        memory = np.where(drifting, _DRIFT_BEATS / 2, _MEMORY_BEATS)
+        self._weight = np.minimum(self._weight, memory) + weight
+        self.shape += weight / np.maximum(self._weight, 1e-9) * misfit
+        qrs = self.shape[QRS]
+        self.qrs = np.where(self.learnt > 0, qrs - qrs.sum(axis=0) / len(qrs), self.qrs)
+        fitted: Mask = weight > 0.25
+        return fitted

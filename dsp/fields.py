@@ -1,0 +1,25 @@
+"""Turn the stages' values into the fields of a message."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dsp.results import Measures
+from dsp.signals import Value, Withheld
+
+Values = dict[str, Value | str]
+
+MEASURES = [name for name in Measures.__struct_fields__ if name not in ("rhythm", "withheld")]
+_NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source")
+ATRIAL = [name for name in MEASURES if name not in _NOT_ATRIAL]
+
+
+def to_fields(values: Mapping[str, Value | str]) -> dict[str, Any]:
+    """Keyword arguments for `Measures`: numbers to four figures, and reasons set apart."""
+    fields: dict[str, Any] = {"withheld": {}}
+    for name in MEASURES:
+        value = values.get(name, Withheld("not measured by this version"))
+        if isinstance(value, Withheld):
+            fields["withheld"][name] = value.reason
+        else:
+            fields[name] = value if isinstance(value, str) else float(f"{value:.4g}")
+    return fields

@@ -1,0 +1,1 @@
+"""Whether the patient is in atrial fibrillation."""
