@@ -22,6 +22,7 @@ class Frame:
         fwaves: The analytic f-wave signal of every lead, shaped (50, leads).
         usable: Which of those samples count.
         focus: The analysed lead, then the other leads whose beats were fitted one by one.
+        peak_hz: Where the analysed lead's running spectrum peaks; None if no peak stands clear.
         frequency_hz: The harmonic fit's trend on the analysed lead; NaN where it is not usable.
         signal_energy: The sum of the squared analytic signal over the trend's samples.
         error_energy: The same sum for what the harmonic model leaves over.
@@ -33,6 +34,7 @@ class Frame:
     fwaves: ComplexArray
     usable: Mask
     focus: tuple[int, ...]
+    peak_hz: float | None
     frequency_hz: Array
     signal_energy: float
     error_energy: float

@@ -86,7 +86,8 @@ class FrontEnd:
         usable = np.concatenate([self._previous.usable[-reach:], fwaves.usable[:-reach]])
         self._previous = fwaves
 
-        fit = self._harmonic.fit(analytic[:, self.lead], self._spectrum.peak_hz(self.lead))
+        peak_hz, is_clear = self._spectrum.peak(self.lead)
+        fit = self._harmonic.fit(analytic[:, self.lead], peak_hz)
         valid = usable[:, self.lead]
         signal, error = analytic[reach:-reach, self.lead][valid], fit.error[valid]
         beats = []
@@ -105,6 +106,7 @@ class FrontEnd:
             fwaves=analytic[reach:-reach],
             usable=usable,
             focus=self._choice.focus,
+            peak_hz=peak_hz if is_clear else None,
             frequency_hz=np.where(valid, fit.frequency_hz, np.nan),
             signal_energy=float(np.vdot(signal, signal).real),
             error_energy=float(np.vdot(error, error).real),

@@ -3,20 +3,24 @@
 import numpy as np
 
 from dsp.atrial.analytic import Fwaves
-from dsp.results import Array
+from dsp.results import Array, Mask
 from dsp.signals import FWAVE_FS
 
 _BLOCK = FWAVE_FS // 5
 _BURST_RATIO = 8.0
-# Envelopes: f-waves may be this large in anyone, and are hardly ever larger than that.
-_ALWAYS_CLEAN_UV, _NEVER_CLEAN_UV = 90.0, 400.0
+# Envelopes: f-waves may be this large in anyone, when coarse, and at the very most.
+_ALWAYS_CLEAN_UV, _COARSE_UV, _NEVER_CLEAN_UV = 90.0, 200.0, 800.0
 # Per second, in natural logarithms. Noise must last for minutes to become the usual level.
 _FALL, _RISE, _RISE_IN_NOISE = 0.1, 0.05, 0.004
-_MUSCLE_FROM_HZ = 9.0
+# One sample's turn at 6 Hz. Subtracting the turned sample before leaves what is much faster.
+_TURN = np.exp(2j * np.pi * 6 / FWAVE_FS)
 
 
 class NoiseCheck:
     """Marks the fifths of a second that are far larger than their lead's usual f-waves.
+
+    It watches two powers: of the whole band, which motion raises, and of what lies above the
+    f-waves, which muscle raises.
 
     Attributes:
         background: Each lead's usual mean square.
@@ -25,33 +29,34 @@ class NoiseCheck:
     """
 
     def __init__(self, leads: int) -> None:
-        self._usual = np.full(leads, 30.0**2)
+        self._bands = np.zeros((FWAVE_FS, 2, leads), complex)
+        self._usual = np.full((2, leads), 60.0**2)
         self._seconds = np.zeros(leads)
         self._noisy_share = np.zeros(leads)
-        self.background: Array = self._usual / 2
+        self.background: Array = self._usual[0] / 2
         self.trust: Array = np.ones(leads)
         self.faults: list[str | None] = [None] * leads
 
     def push(self, fwaves: Fwaves) -> Fwaves:
         """The same second, with its noise marked as not usable."""
-        power = fwaves.analytic.real**2 + fwaves.analytic.imag**2
-        blocks = power.reshape(-1, _BLOCK, power.shape[1]).sum(axis=1) / _BLOCK
-        limit = np.clip(_BURST_RATIO * self._usual, _ALWAYS_CLEAN_UV**2, _NEVER_CLEAN_UV**2)
-        noisy = blocks > limit
+        self._bands[:, 0] = fwaves.analytic
+        self._bands[1:, 1] = fwaves.analytic[1:] - _TURN * fwaves.analytic[:-1]
+        power = self._bands.real**2 + self._bands.imag**2
+        blocks = power.reshape(-1, _BLOCK, *self._usual.shape).sum(axis=1) / _BLOCK
+        limit = np.minimum(
+            np.maximum(_BURST_RATIO * self._usual, _ALWAYS_CLEAN_UV**2), _NEVER_CLEAN_UV**2
+        )
+        noisy = (blocks > limit).any(axis=1)
         share = noisy.sum(axis=0) / len(blocks)
         level = np.sort(blocks, axis=0)[len(blocks) // 2] + 1
-
-        counts = fwaves.usable.sum(axis=0) > FWAVE_FS / 2
-        self._seconds += counts
-        settling = 2 * np.exp(-self._seconds / 4)
-        rise = np.where(self._noisy_share + share > 0.2, _RISE_IN_NOISE, _RISE) + settling
-        self._usual *= np.exp(
-            counts * np.clip(np.log(level / self._usual), -_FALL - settling, rise)
-        )
-        self.background = np.minimum(self._usual, _ALWAYS_CLEAN_UV**2) / 2
-        self.trust = np.sqrt(np.minimum(1, limit / (2 * level)))
-        self._noisy_share += (share - self._noisy_share) / 3
-        self._name_faults(fwaves)
+        self._follow(level, share, fwaves.usable.sum(axis=0) > FWAVE_FS / 2)
+        self.trust = np.sqrt(np.minimum(1, limit[0] / (2 * level[0])))
+        for lead, recent in enumerate(self._noisy_share.tolist()):
+            if recent < 0.15:
+                self.faults[lead] = None
+            elif recent > 0.4 and self.faults[lead] is None:
+                whole, fast = level[:, lead]
+                self.faults[lead] = "noisy (muscle)" if fast > 0.6 * whole else "noisy (motion)"
         if not noisy.any():
             return fwaves
         # What is flagged is a burst's peak; its skirts are noise too.
@@ -59,13 +64,11 @@ class NoiseCheck:
         noisy[:-1] |= noisy[1:].copy()
         return Fwaves(fwaves.start, fwaves.analytic, fwaves.usable & ~noisy.repeat(_BLOCK, axis=0))
 
-    def _name_faults(self, fwaves: Fwaves) -> None:
-        for lead, share in enumerate(self._noisy_share.tolist()):
-            if share < 0.15:
-                self.faults[lead] = None
-            elif share > 0.4 and self.faults[lead] is None:
-                signal = fwaves.analytic[:, lead]
-                mean_hz = np.angle(np.vdot(signal[:-1], signal[1:])) * FWAVE_FS / (2 * np.pi)
-                self.faults[lead] = (
-                    f"noisy ({'motion' if 0 < mean_hz < _MUSCLE_FROM_HZ else 'muscle'})"
-                )
+    def _follow(self, level: Array, share: Array, counts: Mask) -> None:
+        self._seconds += counts
+        settling = 4 * np.exp(-self._seconds / 3)
+        rise = np.where(self._noisy_share + share > 0.2, _RISE_IN_NOISE, _RISE) + settling
+        change = np.minimum(np.maximum(np.log(level / self._usual), -_FALL - settling), rise)
+        self._usual *= np.exp(counts * change)
+        self._noisy_share += (share * (self._seconds > 2) - self._noisy_share) / 3
+        self.background = np.minimum(self._usual[0], _COARSE_UV**2) / 2

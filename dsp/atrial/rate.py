@@ -51,7 +51,7 @@ class _Tally:
 
 
 class FibrillatoryRate:
-    """The median of the trend, over the stretches whose S is high enough."""
+    """The median of the trend, over the stretches with a spectral peak and S high enough."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -68,7 +68,7 @@ class FibrillatoryRate:
         self._open.add(_Tally(histogram, len(trend), frame.signal_energy, frame.error_energy))
         self._seconds += 1
         if self._seconds % self._settings.quality_window_s == 0:
-            self._close()
+            self._close(has_peak=frame.peak_hz is not None)
 
     def live(self) -> dict[str, Value]:
         """The rate and size over the live window, and S over the last stretch."""
@@ -82,11 +82,11 @@ class FibrillatoryRate:
             return self._withhold(self._unclear(), self._all.quality)
         return {**self._good.measures(), "quality": self._all.quality}
 
-    def _close(self) -> None:
+    def _close(self, *, has_peak: bool) -> None:
         closed, self._open = self._open, _Tally.empty()
         self._all.add(closed)
         filled = closed.samples >= self._settings.quality_window_s * FWAVE_FS / 2
-        if filled and closed.quality > self._settings.min_quality:
+        if filled and has_peak and closed.quality > self._settings.min_quality:
             self._good.add(closed)
             self._recent.append((self._seconds, closed))
         while self._recent and self._recent[0][0] <= self._seconds - self._settings.afr_window_s:
@@ -107,7 +107,7 @@ class FibrillatoryRate:
         return {**total.measures(), "quality": latest_quality}
 
     def _unclear(self) -> Withheld:
-        return Withheld(f"f-waves unclear (S below {self._settings.min_quality:g})")
+        return Withheld("f-waves too faint or noisy")
 
     @staticmethod
     def _withhold(reason: Withheld, index: Value | None) -> dict[str, Value]:

@@ -13,6 +13,8 @@ _TRANSFORM = np.hanning(_WINDOW + 2)[1:-1] * np.exp(
     -2j * np.pi * np.outer(_GRID_HZ, np.arange(_WINDOW)) / FWAVE_FS
 )
 _PEAK_REACH_HZ = 1.0
+_PROMINENCE = 1.3
+_LEAST_HEIGHT = 0.5
 
 
 class RunningSpectrum:
@@ -20,6 +22,7 @@ class RunningSpectrum:
 
     def __init__(self, leads: int, band_hz: tuple[float, float]) -> None:
         self._band = np.flatnonzero((band_hz[0] <= _GRID_HZ) & (band_hz[1] >= _GRID_HZ))
+        self._foot = int(np.searchsorted(_GRID_HZ, band_hz[0] - 0.5))
         self._near = 1.0 * (np.abs(_GRID_HZ[self._band, None] - _GRID_HZ) <= _PEAK_REACH_HZ)
         self._window = np.zeros((_WINDOW, leads), complex)
         self._was_usable = np.zeros(leads)
@@ -37,10 +40,20 @@ class RunningSpectrum:
         rate = weight / np.maximum(self._weight, 1e-9)
         self._power += rate * (power / (power.sum(axis=0) + 1e-9) - self._power)
 
-    def peak_hz(self, lead: int) -> float:
-        """The frequency of the highest point in the band."""
-        power = self._power[:, lead]
-        return peak_frequency(_GRID_HZ, power, int(self._band[power[self._band].argmax()]))
+    def peak(self, lead: int) -> tuple[float, bool]:
+        """The frequency of the band's highest peak, and whether that peak stands clear.
+
+        Motion and T waves leave a spectrum that only falls. Its highest point is no f-wave rate,
+        so a peak that rises out of that slope is taken first.
+        """
+        power, band = self._power[:, lead], self._band
+        valley = np.minimum.accumulate(power[self._foot :])[band - self._foot]
+        heights = power[band]
+        clear = (heights > _PROMINENCE * valley) & (heights >= power[band + 1])
+        clear &= (heights >= power[band - 1]) & (heights > _LEAST_HEIGHT * heights.max())
+        is_clear = bool(clear.any())
+        best = int(band[(heights * clear if is_clear else heights).argmax()])
+        return peak_frequency(_GRID_HZ, power, best), is_clear
 
     def clarity(self) -> Array:
         """For each lead, the largest share of its power that lies within 1 Hz of one frequency."""
