@@ -1,0 +1,98 @@
+"""The last stretch of signal, from which the rhythm is read."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.cancel.canceller import ClassedBeat
+from dsp.frame import Frame
+from dsp.results import Array, Mask
+from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray
+
+WINDOW_S = 20
+# The share of two QRS complexes' slopes that may differ: a correlation of 0.85.
+_SAME_SHAPE = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """Whole seconds of signal. Times count from its start.
+
+    Attributes:
+        dominant: For each beat, whether it has the usual shape.
+        intervals_s: The time since the beat before; NaN if one may have been missed.
+        ecg: Every lead at 200 Hz.
+        fwaves: The analytic f-wave signal of every lead at 50 Hz, zero where it is not usable.
+        clean: The share of each lead's f-wave signal that is usable.
+    """
+
+    times_s: Array
+    dominant: Mask
+    intervals_s: Array
+    ecg: Array
+    fwaves: ComplexArray
+    clean: Array
+
+
+class Recent:
+    """Keeps the last `WINDOW_S` seconds in which the beats could be seen.
+
+    Attributes:
+        seconds: How many are held.
+        kept: How many have ever been pushed.
+    """
+
+    def __init__(self, leads: int) -> None:
+        self._ecg = np.zeros((2 * WINDOW_S, ECG_FS, leads))
+        self._fwaves = np.zeros((2 * WINDOW_S, FWAVE_FS, leads), complex)
+        self._clean = np.zeros((2 * WINDOW_S, leads))
+        self._usual_qrs: Array | None = None
+        self._beats: deque[tuple[float, bool, float]] = deque()
+        self._last_beat_s = np.nan
+        self.kept = 0
+        self.seconds = 0
+
+    def push(self, frame: Frame) -> None:
+        """Keep this second."""
+        # Each second is stored twice, so that the window is always one piece.
+        slots = slice(self.kept % WINDOW_S, None, WINDOW_S)
+        self._ecg[slots] = frame.ecg.values
+        self._fwaves[slots] = frame.fwaves * frame.usable
+        self._clean[slots] = frame.usable.sum(axis=0) / FWAVE_FS
+        for beat in frame.beats:
+            time_s = beat.time_s - frame.second + self.kept
+            self._beats.append((time_s, self._is_usual(beat), beat.time_s - self._last_beat_s))
+            self._last_beat_s = beat.time_s
+        self.kept += 1
+        self.seconds = min(self.seconds + 1, WINDOW_S)
+        while self._beats and self._beats[0][0] < self.kept - self.seconds:
+            self._beats.popleft()
+
+    def skip(self) -> None:
+        """Leave a second out. No interval spans it."""
+        self._last_beat_s = np.nan
+
+    def clear(self) -> None:
+        """Forget what is too old to say anything about the present."""
+        self._beats.clear()
+        self.seconds = 0
+
+    def window(self) -> Window:
+        """What is held, good until the next push."""
+        start = self.kept - self.seconds
+        held = slice(start % WINDOW_S, start % WINDOW_S + self.seconds)
+        times_s, dominant, intervals_s = np.array(self._beats).reshape(-1, 3).T
+        leads = self._ecg.shape[2]
+        ecg, fwaves = self._ecg[held].reshape(-1, leads), self._fwaves[held].reshape(-1, leads)
+        clean = self._clean[held].sum(axis=0) / self.seconds
+        return Window(times_s - start, dominant > 0, intervals_s, ecg, fwaves, clean)
+
+    def _is_usual(self, beat: ClassedBeat) -> bool:
+        """A sudden fast rate or noise can split one shape into classes; here they are one."""
+        if beat.dominant:
+            self._usual_qrs = beat.qrs
+        if beat.dominant or self._usual_qrs is None:
+            return beat.dominant
+        this, usual = (np.diff(qrs[:, beat.leads], axis=0) for qrs in (beat.qrs, self._usual_qrs))
+        return bool(np.sum((this - usual) ** 2) < _SAME_SHAPE * np.sum(this**2 + usual**2))
