@@ -1,53 +1,80 @@
-"""Bring ECG at any rate to one rate and one band."""
+"""Bring ECG at any rate to one rate and one band, and say which of it can be used."""
 
 import numpy as np
 
+from dsp.ecg.mains import MainsFinder
 from dsp.ecg.missing import GapFiller
+from dsp.ecg.pacing import Native, SpikeRemover
+from dsp.ecg.stuck import FLAT, OFF, StuckCheck
 from dsp.filters import Fir, HighPass, Resampler, low_pass
-from dsp.results import Array
+from dsp.results import Array, Mask
 from dsp.ring import Ring
 from dsp.signals import ECG_FS, Leads, widen
 
 HIGH_PASS_HZ = 0.5
 # Half gain at 41 Hz and nothing from 49 Hz up, so that neither mains frequency passes.
 _LOW_PASS = low_pass(41, 24, ECG_FS)
+# The spike remover's lag fits inside this: at its rates the resampler needs only the rest.
 _RESAMPLER_DELAY = 8
 DELAY = _RESAMPLER_DELAY + len(_LOW_PASS) // 2
 _SETTLING = round(0.1 * ECG_FS)
+# Less than any electrode on skin picks up, even between beats.
+_DEAD_RMS_UV = 1.5
 
 
 class Conditioner:
     """Gives 0.5 to 40 Hz at 200 Hz, `DELAY` samples (0.16 s) late.
 
     Attributes:
-        faults: What is wrong with each lead in the newest second, or None.
+        faults: What is wrong with each lead in the newest second, or None: "off", "flat",
+            "clipping" or "missing samples".
         spikes: The pacing spikes found with that second, as sample numbers at 200 Hz.
+        native: That second at the source's rate, without spikes or holes, under 30 ms late.
         mains_hz: 50 or 60 while there is hum, otherwise None.
     """
 
     def __init__(self, fs: float, leads: int) -> None:
+        self._fs = fs
+        self._stuck = StuckCheck(fs, leads)
         self._filler = GapFiller(fs, leads)
+        self._mains = MainsFinder(fs, leads)
+        self._remover = SpikeRemover(fs, leads)
         self._resampler = Resampler(fs, ECG_FS, leads, _RESAMPLER_DELAY)
         self._low_pass = Fir(_LOW_PASS, ECG_FS, leads)
         self._high_pass = HighPass(HIGH_PASS_HZ, ECG_FS, leads)
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
         self.faults: list[str | None] = [None] * leads
         self.spikes: list[int] = []
+        self.native = Native(0, np.zeros((0, leads)))
         self.mains_hz: int | None = None
 
     def push(self, hop: Array) -> Leads:
         """The next second, given one second of raw ECG shaped (rows, leads)."""
+        hop, stuck = self._stuck.push(hop)
         filled, holes = self._filler.push(hop)
-        spoilt = np.zeros((ECG_FS, hop.shape[1]))
+        self.mains_hz = self._mains.push(filled)
+        self.native, spikes = self._remover.push(filled)
+        self.spikes = [round(spike * ECG_FS / self._fs) for spike in spikes]
+        values = self._high_pass.push(self._low_pass.push(self._resampler.push(self.native.values)))
+
+        spoilt = np.zeros(values.shape)
         self.faults = [None] * hop.shape[1]
         if holes is not None:
             spoilt[:] = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
-            self.faults = ["missing" if lost else None for lost in spoilt.max(axis=0)]
+            for lead in np.flatnonzero(spoilt.any(axis=0)).tolist():
+                self.faults[lead] = stuck.get(lead, "missing samples")
         self._spoilt.append(spoilt)
+        usable = self._usable()
+        for lead, energy in enumerate(np.einsum("ij,ij->j", values, values).tolist()):
+            if energy < ECG_FS * _DEAD_RMS_UV**2:
+                usable[:, lead] = False
+                # A loose wire picks up hum and nothing else.
+                hums = filled[:, lead].std() > 100 * _DEAD_RMS_UV
+                self.faults[lead] = self.faults[lead] or (OFF if hums else FLAT)
+        return Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
 
-        values = self._high_pass.push(self._low_pass.push(self._resampler.push(filled)))
+    def _usable(self) -> Mask:
         around = self._spoilt.last(ECG_FS + DELAY + _SETTLING) > 0
         if around.any():
             around = widen(around, _SETTLING, _SETTLING)
-        usable = ~around[_SETTLING : _SETTLING + ECG_FS]
-        return Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
+        return ~around[_SETTLING : _SETTLING + ECG_FS]
