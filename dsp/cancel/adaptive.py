@@ -23,17 +23,18 @@ _REFIT_BEATS = 32
 _BACKGROUND_LIFE_S = 20
 _PRIOR_BEATS = 8
 _ROWS = LENGTH // STEP
+_TIME_S = (np.arange(LENGTH)[:, None] - BEFORE) / ECG_FS
+_IN_T_WAVE = np.clip((_TIME_S - 0.1) / 0.1, 0, 1)
 
 # The spread of a beat's scale, lead mixing, timing and all other change, before any is seen.
 _PRIOR_SCALE, _PRIOR_MIXING, _PRIOR_SHIFT_S, _PRIOR_OTHER = 0.1, 0.03, 0.002, 0.1
 
 
 def _shapes() -> Array:
-    """What a deviation is made of: anything up to 25 Hz in the QRS, and slow bumps after it."""
-    time_s = (np.arange(LENGTH)[:, None] - BEFORE) / ECG_FS
-    from_knot = time_s - np.linspace(-0.1, 0.14, 13)
+    """What a deviation is made of: anything up to 25 Hz in the QRS, and slower bumps after it."""
+    from_knot = _TIME_S - np.linspace(-0.1, 0.14, 13)
     quick = np.sinc(50 * from_knot) * np.cos(np.pi / 2 * np.clip(from_knot / 0.1, -1, 1)) ** 2
-    slow = np.exp(-0.5 * ((time_s - np.array([0.2, 0.29, 0.38])) / 0.054) ** 2)
+    slow = np.exp(-0.5 * ((_TIME_S - np.linspace(0.175, 0.425, 6)) / 0.03) ** 2)
     return np.hstack([quick, slow])
 
 
@@ -110,13 +111,17 @@ class AdaptiveFit:
     def __init__(self, leads: int) -> None:
         self._leads = leads
         self._background = Background(leads)
+        # The T wave's corrections are added back before the background is learnt. They lie in
+        # the f-waves' own band, and learning from them would make each one feed the next.
+        self._added_back = np.zeros((2 * ECG_FS, leads))
         self._seconds = 0
         self._whitenings: dict[tuple[int, ...], _Whitening] = {}
         self._histories: WeakKeyDictionary[Template, _History] = WeakKeyDictionary()
 
     def observe(self, residual: Array, quiet: Array) -> None:
         """Learn the background from one finished second."""
-        self._background.push(residual, quiet)
+        self._background.push(residual + self._added_back[:ECG_FS], quiet)
+        self._added_back[:ECG_FS], self._added_back[ECG_FS:] = self._added_back[ECG_FS:], 0
         self._seconds += 1
         oldest_s = self._seconds - min(_BACKGROUND_LIFE_S, self._seconds // 3)
         self._whitenings = {k: w for k, w in self._whitenings.items() if w.made_s >= oldest_s}
@@ -141,7 +146,9 @@ class AdaptiveFit:
             return None
         leads = len(misfit.focus)
         weights = deviations.estimate(window[:, misfit.focus].ravel(), clear * leads)
-        return _SHAPES @ weights.reshape(-1, leads)
+        correction = _SHAPES @ weights.reshape(-1, leads)
+        self._added_back[misfit.row : misfit.row + LENGTH, misfit.focus] += _IN_T_WAVE * correction
+        return correction
 
     def _learn(self, history: _History, misfit: Misfit) -> _Deviations | None:
         focus = misfit.focus

@@ -175,7 +175,15 @@ class Canceller:
         if focus := tuple(lead for lead in focus if cancelled[lead]):
             clear = self._placed[0].start + QRS.start - start if self._placed else LENGTH
             clear = min(LENGTH, max(clear, QRS.stop))
-            misfit = Misfit(template, residual, placed.model, clear, typical & cancelled, focus)
+            misfit = Misfit(
+                start - (self._ecg.end - DELAY - ECG_FS),
+                template,
+                residual,
+                placed.model,
+                clear,
+                typical & cancelled,
+                focus,
+            )
             if (fitted := self._fit.correction(misfit)) is not None:
                 correction[:, focus] = fitted
         self._subtract(start, correction)

@@ -15,6 +15,7 @@ class Misfit:
     """What subtracting the plain template left of one beat.
 
     Attributes:
+        row: Where the beat starts within the second that will be observed next.
         residual: `CONTEXT` rows before the beat and its `LENGTH` rows, on every lead.
         model: The template as it was subtracted.
         clear_rows: How many of the beat's rows come before the next QRS complex.
@@ -22,6 +23,7 @@ class Misfit:
         focus: The leads to correct, together.
     """
 
+    row: int
     template: Template
     residual: Array
     model: Array
