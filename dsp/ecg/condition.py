@@ -63,6 +63,7 @@ class Conditioner:
             spoilt[:] = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
             for lead in np.flatnonzero(spoilt.any(axis=0)).tolist():
                 self.faults[lead] = stuck.get(lead, "missing samples")
+            self._backdate([lead for lead in stuck if spoilt[0, lead]])
         self._spoilt.append(spoilt)
         usable = self._usable()
         for lead, energy in enumerate(np.einsum("ij,ij->j", values, values).tolist()):
@@ -72,6 +73,12 @@ class Conditioner:
                 hums = filled[:, lead].std() > 100 * _DEAD_RMS_UV
                 self.faults[lead] = self.faults[lead] or (OFF if hums else FLAT)
         return Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
+
+    def _backdate(self, leads: list[int]) -> None:
+        """A lead may have stuck just before this second, too briefly to be noticed then."""
+        before = self._spoilt.last(DELAY).copy()
+        before[:, leads] = 1
+        self._spoilt.write(self._spoilt.end - DELAY, before)
 
     def _usable(self) -> Mask:
         around = self._spoilt.last(ECG_FS + DELAY + _SETTLING) > 0

@@ -1,0 +1,104 @@
+"""Merge the leads into one curve that peaks at each QRS complex."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.filters import Fir, low_pass
+from dsp.results import Array
+from dsp.ring import Ring
+from dsp.signals import ECG_FS, Leads
+
+_BAND_PASS = low_pass(26, 14, ECG_FS, beta=3) - low_pass(6, 14, ECG_FS, beta=3)
+_SMOOTHING = np.hanning(27)[1:-1] / np.hanning(27).sum()
+SPAN = 2 * ECG_FS
+
+_LOWEST_LEVEL_UV = 16.0
+_LEVEL_SECONDS = 8
+_OUT = 2.0
+_KNEE = 0.2
+_WAVE_REACH = 12
+_SILENT = 1e-3
+# In a pause the level stays above this share of a slow memory of it, so P waves stay small.
+_REMEMBERED = 0.6
+_MEMORY_STEP = 1.02
+# Noise that any lead is credited with, and that a lead is charged while out, in usual beats.
+_CLEANEST = 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class Envelope:
+    """The last two seconds, good until the next push. `start` numbers the first sample.
+
+    Attributes:
+        heights: The merged envelope, in which a usual beat stands 1 high.
+        floor: Its height between the beats.
+        best_lead: The QRS band of the cleanest lead, in microvolts.
+    """
+
+    start: int
+    heights: Array
+    floor: float
+    best_lead: Array
+
+    def pitch_hz(self, row: int) -> float:
+        """The RMS frequency of the wave at this row: high for a QRS, low for a P or T wave."""
+        wave = self.best_lead[row - _WAVE_REACH : row + _WAVE_REACH + 1]
+        slope = wave[1:] - wave[:-1]
+        return float(ECG_FS / (2 * np.pi) * np.sqrt(slope @ slope / (wave @ wave + 1e-9)))
+
+
+class QrsEnvelope:
+    """Averages the leads' QRS-band envelopes, each weighted by how clean it is just now."""
+
+    def __init__(self, leads: int) -> None:
+        self._band_pass = Fir(_BAND_PASS, ECG_FS, leads)
+        self._smoothing = Fir(_SMOOTHING, ECG_FS, leads)
+        self._band = Ring(SPAN + self._smoothing.delay, leads)
+        self._envelopes = Ring(SPAN, leads)
+        self._peaks = Ring(_LEVEL_SECONDS, leads)
+        self._usual: Array = np.zeros(leads)
+        self._memory: Array = np.zeros(leads)
+
+    def push(self, ecg: Leads) -> Envelope:
+        """Add one second."""
+        band = self._band_pass.push(ecg.values)
+        is_whole = ecg.usable.all()
+        if not is_whole:
+            band *= ecg.usable
+        self._band.append(band)
+        self._envelopes.append(np.sqrt(self._smoothing.push(band * band)))
+        envelopes = self._envelopes.last(SPAN)
+
+        ordered = np.sort(envelopes[::4], axis=0)
+        peak, floor = ordered[-1], ordered[len(ordered) // 3]
+        if is_whole:
+            level = self._level(peak)
+        else:  # A lead that is out keeps its level, and its silence does not pass for cleanness.
+            level = self._level(np.where(ecg.usable.any(axis=0), peak, self._usual))
+            floor = floor + _OUT * level * (1 - ecg.usable.mean(axis=0))
+        weights = (np.minimum(level, 2 * peak) / (floor + _CLEANEST * level)) ** 2
+        weights /= max(weights.sum(), 1e-9)
+        # Compressed, so that what all leads show outweighs an artefact on one.
+        heights = np.expm1(np.log1p(envelopes / (_KNEE * level)) @ weights) * _KNEE
+        live = np.sort(heights[::4])
+        live = live[min(int(live.searchsorted(_SILENT)), len(live) - 1) :]
+        return Envelope(
+            start=ecg.start - ECG_FS - self._band_pass.delay - self._smoothing.delay,
+            heights=heights,
+            floor=float(live[len(live) // 3]),
+            best_lead=self._band.last(self._band.capacity)[:SPAN, weights.argmax()],
+        )
+
+    def _level(self, peak: Array) -> Array:
+        """The height of each lead's usual beat."""
+        self._peaks.append(peak[None])
+        peaks = np.sort(self._peaks.last(min(self._peaks.end, _LEVEL_SECONDS)), axis=0)
+        level = np.maximum(peaks[len(peaks) // 2], _LOWEST_LEVEL_UV)
+        if self._peaks.end <= _LEVEL_SECONDS:
+            self._memory = level
+        lowest, highest = self._memory / _MEMORY_STEP, self._memory * _MEMORY_STEP
+        self._memory = np.minimum(np.maximum(level, lowest), highest)
+        usual: Array = np.maximum(level, _REMEMBERED * self._memory)
+        self._usual = usual
+        return usual
