@@ -149,6 +149,8 @@ class Analyzer:
             values |= dict.fromkeys(ATRIAL, Withheld(self._verdict.reason))
         if fault is not None:
             values |= dict.fromkeys(ATRIAL, Withheld(f"{lead} is {fault}"))
+        if all(front.faults):  # Noise can pass for beats.
+            values["heart_rate_bpm"] = Withheld(f"{lead} is {fault}")
         if front.is_blind:
             values |= dict.fromkeys(_FROM_BEATS, Withheld(f"{lead} is {fault}"))
             rhythm = "unknown"
