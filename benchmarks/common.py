@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import SupportsFloat, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -73,6 +73,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print(flush=True)
 
 
-def percent(share: float, decimals: int = 1) -> str:
+def percent(share: SupportsFloat, decimals: int = 1) -> str:
     """A share as a percentage."""
-    return f"{100 * share:.{decimals}f}%"
+    return f"{100 * float(share):.{decimals}f}%"

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.breathing import estimate
 from dsp.channels import Montage
 from dsp.errors import InputError
 from dsp.events import Changes
@@ -24,6 +22,8 @@ from dsp.signals import FWAVE_FS, SLOW_FS, Withheld
 
 MIN_FS, MAX_FS = 120.0, 2100.0
 WHOLE = "recording"
+# The wave is renewed every 5 s, and ends at its last beat.
+_BREATHING_LAG_S = 7
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
 
 
@@ -56,7 +56,7 @@ class Analyzer:
         self._montage = Montage.of(channels, self._settings.lead)
         self._hops = Hops(float(fs), len(channels))
         self._front_end = FrontEnd(float(fs), self._montage, self._settings)
-        self._phase = PhaseAnalysis(len(self._montage.names), self._settings)
+        self._phase = PhaseAnalysis(self._montage, self._settings)
         self._judge = RhythmJudge(len(self._montage.names))
         self._verdict = Verdict("unknown", "rhythm not yet known")
         self._changes = Changes(self._montage.names, self._front_end.lead)
@@ -102,6 +102,7 @@ class Analyzer:
                 found, frame = self._push_hop(hop)
                 beats += [beat for beat in found if beat.time_s < end_s]
                 frames += [frame] * (frame.second >= 0)
+        self._phase.finish()
         rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
         return self._assemble(None, beats, frames, first, rows)
 
@@ -134,10 +135,7 @@ class Analyzer:
         if frame.second >= 0:
             if self._end_s is None:  # What pads the end says nothing about the rhythm.
                 self._verdict = self._judge.push(frame)
-            if self._verdict.rhythm != "af":
-                frame = replace(frame, frequency_hz=np.full(FWAVE_FS, np.nan))
-            in_af = self._verdict.rhythm == "af"
-            self._phase.push(frame if in_af else frame.without_fwaves(), self._verdict.rhythm)
+            self._phase.push(frame, self._verdict.rhythm)
         return [beat for beat in beats if beat.time_s >= 0], frame
 
     def _step(self, hop: Array) -> Step:
@@ -165,10 +163,14 @@ class Analyzer:
     def _assemble(
         self, metrics: Metrics | None, beats: list[Beat], frames: list[Frame], first: int, rows: int
     ) -> Step:
-        fwave_uv = [np.where(f.usable[:, f.lead], f.fwaves[:, f.lead].real, np.nan) for f in frames]
-        frequency_hz = [frame.frequency_hz for frame in frames]
-        breathing, breathing_start = self._phase.breathing, (first - estimate.LAG_S) * SLOW_FS
-        signal = breathing.signal if metrics and breathing_start >= 0 else np.empty(0)
+        atrial = [frame.atrial for frame in frames]
+        fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
+        in_af = self._verdict.rhythm == "af"
+        frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
+        breathing, second = self._phase.breathing, first - _BREATHING_LAG_S
+        signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
+        if breathing.wave is not None and len(signal):
+            signal = breathing.wave.at(second + np.arange(SLOW_FS) / SLOW_FS)
         events, self._events = tuple(self._events), []
         return Step(
             metrics=metrics,
@@ -176,7 +178,7 @@ class Analyzer:
             events=events,
             fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
             frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
-            breathing=Trace(max(0, breathing_start), SLOW_FS, signal),
+            breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),
             breathing_spectrum=breathing.spectrum,
             lead_faults=dict(zip(self._montage.names, self._front_end.faults, strict=True)),
         )

@@ -17,7 +17,7 @@ def to_fields(values: Mapping[str, Value | str]) -> dict[str, Any]:
     """Keyword arguments for `Measures`: numbers to four figures, and reasons set apart."""
     fields: dict[str, Any] = {"withheld": {}}
     for name in MEASURES:
-        value = values.get(name, Withheld("not measured by this version"))
+        value = values[name]
         if isinstance(value, Withheld):
             fields["withheld"][name] = value.reason
         else:

@@ -4,12 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from dsp.atrial import harmonic
-from dsp.atrial.analytic import AnalyticFilter, Fwaves
-from dsp.atrial.lead_choice import LeadChoice
-from dsp.atrial.noise import NoiseCheck
-from dsp.atrial.spectrum import RunningSpectrum
-from dsp.cancel.canceller import Canceller, ClassedBeat, Guidance
+from dsp.atrial.tracker import Atrial, FwaveTracker
+from dsp.breathing.native_slopes import NativeSlopes
+from dsp.breathing.sensor import five_a_second
+from dsp.cancel.canceller import Canceller, ClassedBeat
 from dsp.channels import Montage
 from dsp.ecg import condition
 from dsp.ecg.condition import Conditioner
@@ -17,41 +15,37 @@ from dsp.ecg.detect import BeatDetector
 from dsp.frame import LAG_S, Frame
 from dsp.results import Array, Beat
 from dsp.settings import Settings
-from dsp.signals import ECG_FS, FWAVE_FS, Leads
+from dsp.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
 
 
 class FrontEnd:
-    """Turns each second of raw ECG into its newest beats and the frame of `LAG_S` before.
-
-    Attributes:
-        faults: What is wrong with each lead just now, or None.
-    """
+    """Turns each second of raw ECG into its newest beats and the frame of `LAG_S` before."""
 
     def __init__(self, fs: float, montage: Montage, settings: Settings) -> None:
         leads = len(montage.names)
-        self._columns = list(montage.ecg_columns)
+        self._columns, self._sensor_column = list(montage.ecg_columns), montage.respiration_column
         self._conditioner = Conditioner(fs, leads)
+        self._slopes = NativeSlopes(fs, leads)
         self._detector = BeatDetector(leads)
         self._canceller = Canceller(leads, settings)
-        self._analytic = AnalyticFilter(leads)
-        self._noise = NoiseCheck(leads)
-        self._spectrum = RunningSpectrum(leads, settings.afr_band_hz)
-        self._harmonic = harmonic.HarmonicFit(settings)
         pinned = None if settings.lead is None else montage.find(settings.lead)
-        self._choice = LeadChoice(montage.names, pinned)
-        self.faults: list[str | None] = [None] * leads
+        self._tracker = FwaveTracker(montage.names, pinned, settings)
 
         self._second = -LAG_S
         self._beats: deque[ClassedBeat] = deque()
         no_ecg = Leads(0, np.zeros((ECG_FS, leads)), np.zeros((ECG_FS, leads), bool))
         self._ecg = deque([no_ecg] * LAG_S, maxlen=LAG_S + 1)
-        silence = np.zeros((FWAVE_FS, leads), complex)
-        self._previous = Fwaves(0, silence, np.zeros(silence.shape, bool))
+        self._sensor = deque([np.full(SLOW_FS, np.nan)] * LAG_S, maxlen=LAG_S + 1)
 
     @property
     def lead(self) -> int:
         """The position of the analysed lead."""
-        return self._choice.lead
+        return self._tracker.choice.lead
+
+    @property
+    def faults(self) -> list[str | None]:
+        """What is wrong with each lead just now, or None."""
+        return self._tracker.faults
 
     @property
     def mains_hz(self) -> int | None:
@@ -65,31 +59,21 @@ class FrontEnd:
 
     def push(self, hop: Array, *, in_af: bool = True) -> tuple[list[Beat], Frame]:
         """Take one second of every channel. Leads compete on their f-waves only `in_af`."""
-        ecg = self._conditioner.push(hop[:, self._columns])
+        conditioner, tracker = self._conditioner, self._tracker
+        ecg = conditioner.push(hop[:, self._columns])
         self._ecg.append(ecg)
-        guidance = Guidance(self._choice.focus, self._noise.trust, self._noise.background)
+        self._slopes.push(conditioner.native)
+        if self._sensor_column is not None:
+            self._sensor.append(five_a_second(hop[:, self._sensor_column]))
         detected = self._detector.push(ecg)
-        cancelled = self._canceller.push(ecg, detected, self._conditioner.spikes, guidance)
+        cancelled = self._canceller.push(ecg, detected, conditioner.spikes, tracker.guidance)
         self._beats.extend(cancelled.finished)
-        fwaves = self._noise.push(self._analytic.push(cancelled.residual))
-        self._spectrum.push(fwaves)
-        both = zip(self._conditioner.faults, self._noise.faults, strict=True)
-        self.faults = [electrical or noise for electrical, noise in both]
-        self._choice.push(self._spectrum.clarity(), self.faults, compare=in_af)
-        return cancelled.detected, self._frame(fwaves)
+        atrial = tracker.push(cancelled.residual, conditioner.faults, in_af=in_af)
+        return cancelled.detected, self._frame(atrial)
 
-    def _frame(self, fwaves: Fwaves) -> Frame:
+    def _frame(self, atrial: Atrial) -> Frame:
         second, self._second = self._second, self._second + 1
-        reach = harmonic.DELAY
-        assert fwaves.start - reach == second * FWAVE_FS, "the stages' delays must add up to LAG_S"
-        analytic = np.concatenate([self._previous.analytic[-2 * reach :], fwaves.analytic])
-        usable = np.concatenate([self._previous.usable[-reach:], fwaves.usable[:-reach]])
-        self._previous = fwaves
-
-        peak_hz, is_clear = self._spectrum.peak(self.lead)
-        fit = self._harmonic.fit(analytic[:, self.lead], peak_hz)
-        valid = usable[:, self.lead]
-        signal, error = analytic[reach:-reach, self.lead][valid], fit.error[valid]
+        assert atrial.start == second * FWAVE_FS, "the stages' delays must add up to LAG_S"
         beats = []
         while self._beats and self._beats[0].time_s < second + 1:
             beats.append(self._beats.popleft())
@@ -99,15 +83,5 @@ class FrontEnd:
             np.concatenate([older.values[cut:], newer.values[:cut]]),
             np.concatenate([older.usable[cut:], newer.usable[:cut]]),
         )
-        return Frame(
-            second=second,
-            beats=tuple(beats),
-            ecg=ecg,
-            fwaves=analytic[reach:-reach],
-            usable=usable,
-            focus=self._choice.focus,
-            peak_hz=peak_hz if is_clear else None,
-            frequency_hz=np.where(valid, fit.frequency_hz, np.nan),
-            signal_energy=float(np.vdot(signal, signal).real),
-            error_energy=float(np.vdot(error, error).real),
-        )
+        slope_ranges = self._slopes.ranges([beat.time_s for beat in beats])
+        return Frame(second, tuple(beats), slope_ranges, ecg, atrial, self._sensor[0])

@@ -1,62 +1,37 @@
 """Chain the stages whose windows must not reach from one phase into another."""
 
-from collections import Counter, deque
-from statistics import median
-
-import numpy as np
+from collections import Counter
 
 from dsp.atrial.rate import FibrillatoryRate
-from dsp.breathing import estimate
 from dsp.breathing.estimate import Breathing
-from dsp.breathing.joined import JoinedLeads
-from dsp.breathing.slope_range import SlopeRange
+from dsp.breathing.respiration import Respiration
+from dsp.channels import Montage
 from dsp.fields import ATRIAL, Values
 from dsp.frame import Frame
 from dsp.heart_rate import HeartRate
-from dsp.modulation.osp import SubspaceProjection
+from dsp.modulation.measures import ModulationMeasures
 from dsp.results import Rhythm
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Value, Withheld
+from dsp.signals import Withheld
 
 
 class PhaseAnalysis:
     """Every measure of one phase, live and over the whole of it."""
 
-    def __init__(self, leads: int, settings: Settings) -> None:
+    def __init__(self, montage: Montage, settings: Settings) -> None:
+        leads, has_sensor = len(montage.names), montage.respiration_column is not None
         self._heart_rate = HeartRate()
         self._fibrillatory_rate = FibrillatoryRate(settings)
-        self._breathing = JoinedLeads(SlopeRange(leads), leads, settings)
-        self._osp = SubspaceProjection(settings)
+        self._respiration = Respiration(leads, settings, has_sensor=has_sensor)
+        self._modulation = ModulationMeasures(leads, settings)
         self._rhythms: Counter[Rhythm] = Counter()
         self._leads: Counter[int] = Counter()
-        self._waiting: deque[Frame] = deque()
-        self._rates_hz: deque[float] = deque(maxlen=3600)
-        self.breathing = Breathing(np.full(SLOW_FS, np.nan), Withheld("starting"), None)
+        self._slow = self._slow_measures(self.breathing, whole=False)
 
-    def push(self, frame: Frame, rhythm: Rhythm) -> None:
-        """Take in the next second."""
-        self._rhythms[rhythm] += 1
-        self._leads[frame.lead] += 1
-        self._heart_rate.push(frame)
-        self._fibrillatory_rate.push(frame)
-        self.breathing = self._breathing.push(frame)
-        if not isinstance(self.breathing.rate_hz, Withheld):
-            self._rates_hz.append(self.breathing.rate_hz)
-        self._waiting.append(frame)
-        if len(self._waiting) > estimate.LAG_S:
-            late = self._waiting.popleft()
-            trend_hz = late.frequency_hz.reshape(SLOW_FS, -1).mean(axis=1)
-            self._osp.push(trend_hz, self.breathing.signal, late.error_energy, late.signal_energy)
-
-    def live(self) -> Values:
-        """The measures over their live windows."""
-        rate_hz = self.breathing.rate_hz
-        return {
-            "heart_rate_bpm": self._heart_rate.live(),
-            **self._fibrillatory_rate.live(),
-            **_breathing(rate_hz),
-            "osp_hz": rate_hz if isinstance(rate_hz, Withheld) else self._osp.live(),
-        }
+    @property
+    def breathing(self) -> Breathing:
+        """The latest estimate of the breathing."""
+        return self._respiration.latest
 
     @property
     def rhythm(self) -> Rhythm:
@@ -69,13 +44,33 @@ class PhaseAnalysis:
         """The lead that was analysed for longest."""
         return max(self._leads, key=self._leads.__getitem__, default=None)
 
+    def push(self, frame: Frame, rhythm: Rhythm) -> None:
+        """Take in the next second."""
+        self._rhythms[rhythm] += 1
+        self._leads[frame.atrial.lead] += 1
+        atrial = frame.atrial if rhythm == "af" else frame.atrial.outside_af()
+        self._heart_rate.push(frame)
+        self._fibrillatory_rate.push(atrial)
+        breathing = self._respiration.push(frame)
+        self._modulation.push(atrial, breathing)
+        if breathing is not None:
+            self._slow = self._slow_measures(breathing, whole=False)
+
+    def finish(self) -> None:
+        """The phase is over, so what waits for later signal must do without."""
+        self._modulation.finish(self.breathing)
+
+    def live(self) -> Values:
+        """The measures over their live windows."""
+        rates = self._fibrillatory_rate.live()
+        return {"heart_rate_bpm": self._heart_rate.live(), **rates, **self._slow}
+
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
         values: Values = {
             "heart_rate_bpm": self._heart_rate.overall(),
             **self._fibrillatory_rate.overall(),
-            **_breathing(median(self._rates_hz) if self._rates_hz else self.breathing.rate_hz),
-            "osp_hz": self._osp.overall(),
+            **self._slow_measures(self._respiration.overall(), whole=True),
         }
         if self.rhythm == "af":
             return values
@@ -84,7 +79,10 @@ class PhaseAnalysis:
             reason = f"in AF for only {af_s} s of {self._rhythms.total()} s"
         return values | dict.fromkeys(ATRIAL, Withheld(reason))
 
-
-def _breathing(rate_hz: Value) -> Values:
-    source = rate_hz if isinstance(rate_hz, Withheld) else "ecg"
-    return {"resp_rate_hz": rate_hz, "resp_source": source}
+    def _slow_measures(self, breathing: Breathing, *, whole: bool) -> Values:
+        rate_hz = breathing.rate_hz
+        return {
+            "resp_rate_hz": rate_hz,
+            "resp_source": rate_hz if isinstance(rate_hz, Withheld) else breathing.source,
+            **self._modulation.measures(rate_hz, whole=whole),
+        }

@@ -31,11 +31,15 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     bandpass_hz: float | None = None
     osp_hz: float | None = None
     spectral_ratio: float | None = None
+    spectral_total_hz2: float | None = None
+    spectral_low_hz2: float | None = None
+    spectral_high_hz2: float | None = None
     modulation_hz: float | None = None
     modulation_low_hz: float | None = None
     modulation_high_hz: float | None = None
     modulation_p: float | None = None
     modulation_floor_hz: float | None = None
+    modulation_reference: Literal["ecg", "sensor"] | None = None
     withheld: dict[str, str] = {}
 
 

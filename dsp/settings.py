@@ -8,6 +8,7 @@ import msgspec
 from dsp.errors import InputError
 
 Cancellation = Literal["adaptive", "spatiotemporal", "average"]
+RespirationMethod = Literal["shape", "slope_range", "envelope"]
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -22,6 +23,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         quality_window_s: The stretch that one index S covers (2022).
         min_quality: The S above which a stretch counts towards the rate and OSP (2022).
         afr_window_s: The stretch that the live rate and amplitude cover.
+        respiration: How breathing is read from the ECG: our method, that of 2022 or of 2021.
+        use_resp_sensor: Whether a measured respiration channel takes over while it is sound.
         resp_band_hz: Where the breathing rate is sought. The papers use 0.1 to 0.4 Hz.
         resp_window_s: The stretch that one breathing rate covers (2021).
         resp_piece_s: The length of the Welch pieces within it (2021).
@@ -29,6 +32,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         resp_peak_share: How near a spectrum's highest peak its breathing peak must come (2021).
         osp_window_s: The stretch that one projection covers (2022).
         osp_delays: The number of delayed copies of the respiration signal (2022).
+        bandpass_width_hz: The width of the band around the breathing rate (2021).
+        bandpass_min_quality: The S above which the band-pass measure is given (2021).
+        modulation_window_s: What the live modulation covers without a protocol (2005, 2021).
     """
 
     lead: str | None = None
@@ -39,6 +45,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     quality_window_s: int = 5
     min_quality: float = 0.3
     afr_window_s: int = 60
+    respiration: RespirationMethod = "shape"
+    use_resp_sensor: bool = True
     resp_band_hz: tuple[float, float] = (0.07, 0.6)
     resp_window_s: int = 80
     resp_piece_s: int = 24
@@ -46,6 +54,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     resp_peak_share: float = 0.85
     osp_window_s: int = 60
     osp_delays: int = 15
+    bandpass_width_hz: float = 0.06
+    bandpass_min_quality: float = 0.5
+    modulation_window_s: int = 300
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -62,7 +73,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
             raise InputError("resp_piece_s must not be longer than resp_window_s")
 
 
-_CHOICES = {"cancellation": get_args(Cancellation)}
+_CHOICES = {"cancellation": get_args(Cancellation), "respiration": get_args(RespirationMethod)}
 _RANGES = {
     "afr_band_hz": (3, 12),
     "fit_window_s": (0.2, 0.5),
@@ -73,8 +84,11 @@ _RANGES = {
     "resp_band_hz": (0.05, 1),
     "resp_window_s": (40, 300),
     "resp_piece_s": (15, 120),
-    "resp_update_s": (1, 10),
+    "resp_update_s": (1, 5),
     "resp_peak_share": (0, 1),
     "osp_window_s": (30, 600),
     "osp_delays": (0, 40),
+    "bandpass_width_hz": (0.02, 0.12),
+    "bandpass_min_quality": (0, 1),
+    "modulation_window_s": (100, 3600),
 }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.atrial.harmonic import quality
-from dsp.frame import Frame
+from dsp.atrial.tracker import Atrial
 from dsp.results import Array
 from dsp.settings import Settings
 from dsp.signals import FWAVE_FS, Value, Withheld
@@ -61,14 +61,14 @@ class FibrillatoryRate:
         self._good, self._all = _Tally.empty(), _Tally.empty()
         self._live = self._assess(Withheld.for_now(settings.quality_window_s))
 
-    def push(self, frame: Frame) -> None:
+    def push(self, atrial: Atrial) -> None:
         """Take in the next second."""
-        trend = frame.frequency_hz[~np.isnan(frame.frequency_hz)]
+        trend = atrial.frequency_hz[~np.isnan(atrial.frequency_hz)]
         histogram = np.bincount((trend / _BIN_HZ).astype(int), minlength=_BINS).astype(float)
-        self._open.add(_Tally(histogram, len(trend), frame.signal_energy, frame.error_energy))
+        self._open.add(_Tally(histogram, len(trend), atrial.signal_energy, atrial.error_energy))
         self._seconds += 1
         if self._seconds % self._settings.quality_window_s == 0:
-            self._close(has_peak=frame.peak_hz is not None)
+            self._close(has_peak=atrial.peak_hz is not None)
 
     def live(self) -> dict[str, Value]:
         """The rate and size over the live window, and S over the last stretch."""

@@ -1,22 +1,49 @@
 """What every source of respiration gives."""
 
 from dataclasses import dataclass
+from typing import Literal, Protocol
 
+import numpy as np
+
+from dsp.frame import Frame
 from dsp.results import Array, Spectrum
-from dsp.signals import Value
+from dsp.signals import SLOW_FS, Value
 
-# The respiration signal of a second is ready this many frames after that second's own.
-LAG_S = 4
+Source = Literal["ecg", "sensor"]
+
+_LONGEST_HOLE_S = 4.0
+WITHIN_SECOND_S: Array = (np.arange(SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """The latest stretch of a respiration signal, at times that need not be even."""
+
+    times_s: Array
+    values: Array
+
+    def at(self, times_s: Array) -> Array:
+        """The signal between its samples; NaN beyond them and in long holes."""
+        intervals_s = np.diff(self.times_s, prepend=-np.inf, append=np.inf)
+        covered = intervals_s[np.searchsorted(self.times_s, times_s)] <= _LONGEST_HOLE_S
+        return np.where(covered, np.interp(times_s, self.times_s, self.values), np.nan)
 
 
 @dataclass(frozen=True, slots=True)
 class Breathing:
-    """The newest knowledge of the breathing.
+    """The newest knowledge of the breathing. There is a wave only if there is a rate."""
 
-    Attributes:
-        signal: Five samples for the second `LAG_S` before the newest frame; NaN if unknown.
-    """
-
-    signal: Array
+    source: Source
     rate_hz: Value
-    spectrum: Spectrum | None
+    spectrum: Spectrum | None = None
+    wave: Wave | None = None
+
+
+class Method(Protocol):
+    """One way of telling the breathing."""
+
+    def push(self, frame: Frame) -> None:
+        """Take in the next second."""
+
+    def estimate(self) -> Breathing:
+        """The breathing over the latest window."""

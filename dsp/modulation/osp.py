@@ -8,7 +8,8 @@ from dsp.ring import Ring
 from dsp.settings import Settings
 from dsp.signals import SLOW_FS, Value, Withheld
 
-_MIN_KNOWN_SHARE = 0.75
+_ASSESS_S = 5
+_MIN_KNOWN_SHARE = 0.6
 # The delayed copies are nearly dependent. Directions this much weaker are rounding error.
 _RANK_TOLERANCE = 1e-11
 
@@ -45,17 +46,22 @@ class SubspaceProjection:
         self._energies.append(np.array([[error_energy, signal_energy]]))
         if self._products.end % window_s == 0:  # Sheds the rounding that a running sum gathers.
             self._sum = self._products.last(window_s).sum(axis=0)
-        self._value = self._assess()
-        if not isinstance(self._value, Withheld):
-            self._total, self._windows = self._total + self._value, self._windows + 1
+        if self._products.end % _ASSESS_S == 0:
+            self._value = self._assess()
+            if not isinstance(self._value, Withheld):
+                self._total, self._windows = self._total + self._value, self._windows + 1
 
-    def live(self) -> Value:
-        """The amplitude in hertz over the last window."""
-        return self._value
+    def forget_window(self) -> None:
+        """Start the window afresh, because the respiration signal is now another one."""
+        self._products.write(
+            self._products.end - self._products.capacity,
+            0 * self._products.last(self._products.capacity),
+        )
+        self._sum[:] = 0
 
-    def overall(self) -> Value:
-        """The mean over every valid window."""
-        return self._total / self._windows if self._windows else self._value
+    def estimate(self, *, whole: bool) -> Value:
+        """The amplitude in hertz: the mean over every valid window, or the last window's."""
+        return self._total / self._windows if whole and self._windows else self._value
 
     def _assess(self) -> Value:
         window_s, least = self._settings.osp_window_s, self._settings.min_quality

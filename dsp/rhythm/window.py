@@ -58,8 +58,8 @@ class Recent:
         # Each second is stored twice, so that the window is always one piece.
         slots = slice(self.kept % WINDOW_S, None, WINDOW_S)
         self._ecg[slots] = frame.ecg.values
-        self._fwaves[slots] = frame.fwaves * frame.usable
-        self._clean[slots] = frame.usable.sum(axis=0) / FWAVE_FS
+        self._fwaves[slots] = frame.atrial.fwaves * frame.atrial.usable
+        self._clean[slots] = frame.atrial.usable.sum(axis=0) / FWAVE_FS
         for beat in frame.beats:
             time_s = beat.time_s - frame.second + self.kept
             self._beats.append((time_s, self._is_usual(beat), beat.time_s - self._last_beat_s))

@@ -42,17 +42,21 @@ def _breaths(hz: float, metrics: Metrics) -> str:
     return f"{_per_minute(hz, metrics)}\n{RESPIRATION_SOURCES.get(metrics.resp_source or '', '')}"
 
 
+def _interval(hz: float, metrics: Metrics) -> str:
+    return f"{metrics.modulation_low_hz or 0:.2f} to\n{metrics.modulation_high_hz or 0:.2f}"
+
+
 HEADLINES = (
     Reading("heart_rate_bpm", "Heart rate", "bpm", 0, look.HEART),
     Reading("afr_hz", "Fibrillatory rate", "Hz", 2, look.ATRIA, _per_minute),
     Reading("resp_rate_hz", "Breathing rate", "Hz", 2, look.BREATH, _breaths),
-    Reading("osp_hz", "Modulation (OSP)", "Hz", 3, look.MODULATION),
+    Reading("modulation_hz", "Modulation", "Hz", 2, look.MODULATION, _interval),
 )
 DETAILS = (
     Reading("rhythm", "Rhythm"),
     Reading("fwave_amplitude_uv", "f-wave size", "µV"),
     Reading("quality", "Quality S", decimals=2),
-    Reading("modulation_hz", "Swing", "Hz", 3),
+    Reading("osp_hz", "OSP", "Hz", 3),
     Reading("bandpass_hz", "Band-pass", "Hz", 3),
     Reading("spectral_ratio", "Spectral ratio", decimals=2),
 )

@@ -27,7 +27,11 @@ STAGES = [
     and not getattr(stage, "_is_protocol", False)
     and stage not in (dsp.Analyzer, Hops)  # These two take the blocks themselves.
 ]
-CASES = [(256.41, dsp.Settings()), (125, dsp.Settings(lead="II", cancellation="spatiotemporal"))]
+CASES = [
+    (256.41, dsp.Settings()),
+    (125, dsp.Settings(lead="II", cancellation="spatiotemporal", respiration="envelope")),
+    (125, dsp.Settings(cancellation="average", respiration="slope_range", use_resp_sensor=False)),
+]
 
 
 def frozen(value):

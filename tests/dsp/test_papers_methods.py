@@ -31,7 +31,7 @@ def projected(trend_hz, respiration, error_energy=0.0):
     osp = SubspaceProjection(Settings())
     for trend, breath in zip(trend_hz.reshape(-1, 5), respiration.reshape(-1, 5), strict=True):
         osp.push(trend, breath, error_energy, 1.0)
-    return osp.live()
+    return osp.estimate(whole=False)
 
 
 def test_the_sliding_projection_equals_least_squares_on_the_last_minute():

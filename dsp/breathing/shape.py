@@ -1,0 +1,164 @@
+"""Respiration from many features of the beats' shape, fused."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.breathing.estimate import Breathing, Wave
+from dsp.breathing.features import cleaned, describe
+from dsp.cancel.canceller import ClassedBeat
+from dsp.frame import Frame
+from dsp.results import Array, Spectrum
+from dsp.settings import Settings
+from dsp.signals import ComplexArray, Withheld
+
+_MIN_WINDOW_S = 30
+_MIN_BEATS = 20
+_FRESH_S = 10
+_STEP_HZ = 0.005
+_SMOOTHING_HZ = 0.007
+_PEAK_HZ = 0.03
+# Features repeat each other. Directions with less variance than this are played down.
+_REDUNDANCY = 1.0
+# Standard deviations above the noise: to take up a rate, and to stay with one.
+_TAKE_UP, _STAY = 3.0, 1.7
+_RIVAL_SHARE = 0.9
+
+
+@dataclass(slots=True)
+class _Kept:
+    beat: ClassedBeat
+    slope_ranges: Array
+    interval_s: float
+    after_ectopic: bool
+    turns: ComplexArray
+    fused: float = 0.0
+
+
+class BeatShape:
+    """Sums the features' spectra, taken at the beats' own uneven times, and finds their peak.
+
+    The respiration signal is the mix of features that shows that peak best. Each new mix is
+    matched to the signal given so far, so its sign and phase stay steady.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._window_s = settings.resp_window_s
+        low_hz, high_hz = settings.resp_band_hz
+        self._grid_hz = np.arange(low_hz - 2 * _STEP_HZ, high_hz + 2.5 * _STEP_HZ, _STEP_HZ)
+        smoothing = np.exp(-0.5 * ((self._grid_hz[:, None] - self._grid_hz) / _SMOOTHING_HZ) ** 2)
+        self._smoothing = smoothing / smoothing.sum(axis=1, keepdims=True)
+        self._kept: deque[_Kept] = deque()
+        self._beats: deque[int] = deque(maxlen=self._window_s)
+        self._previous: ClassedBeat | None = None
+        self._end_s = 0
+        self._rate_hz: float | None = None
+
+    def push(self, frame: Frame) -> None:
+        """Take in the next second."""
+        self._end_s = frame.second + 1
+        self._beats.append(len(frame.beats))
+        for beat, slope_ranges in zip(frame.beats, frame.slope_ranges, strict=True):
+            before, self._previous = self._previous, beat
+            if beat.dominant and before is not None:
+                turns = np.exp(-2j * np.pi * beat.time_s * self._grid_hz)
+                interval_s = beat.time_s - before.time_s
+                self._kept.append(_Kept(beat, slope_ranges, interval_s, not before.dominant, turns))
+        while self._kept and self._kept[0].beat.time_s < self._end_s - self._window_s:
+            self._kept.popleft()
+
+    def estimate(self) -> Breathing:
+        """The breathing over the latest window."""
+        before_hz, self._rate_hz = self._rate_hz, None
+        if len(self._beats) < _MIN_WINDOW_S:
+            return Breathing("ecg", Withheld.for_now(_MIN_WINDOW_S - len(self._beats)))
+        kept, leads = self._clean_beats()
+        if len(kept) < _MIN_BEATS or kept[-1].beat.time_s < self._end_s - _FRESH_S:
+            return Breathing("ecg", Withheld("too few clean beats"))
+        times_s = np.array([each.beat.time_s for each in kept])
+        features = describe(
+            np.array([each.beat.qrs for each in kept])[:, :, leads],
+            np.array([each.slope_ranges for each in kept])[:, leads],
+        )
+        intervals_s = np.array([each.interval_s for each in kept])
+        after_ectopic = np.array([each.after_ectopic for each in kept])
+        features = cleaned(features, times_s, intervals_s, after_ectopic)
+        variances, directions = np.linalg.eigh(features.T @ features / len(kept))
+        variances = np.maximum(variances, 1e-9)
+        features = features @ (directions / np.sqrt(variances + _REDUNDANCY))
+        variances /= variances + _REDUNDANCY
+
+        edge = np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15
+        transform = np.array([each.turns for each in kept]).T * np.minimum(1, edge)
+        spectra = transform @ features
+        power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
+        # Beats sample the breathing, so above half their rate a peak may be a mirror image.
+        count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
+        excess = self._excess(power[:count], variances.sum() ** 2 / (variances @ variances))
+        spectrum = Spectrum(self._grid_hz[:count], np.maximum(excess, 0))
+        self._rate_hz = self._peak(power[:count], excess, before_hz)
+        if self._rate_hz is None:
+            return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
+        near = np.abs(self._grid_hz - self._rate_hz) <= _PEAK_HZ
+        values = self._fuse(kept, features, transform[near], spectra[near])
+        return Breathing("ecg", self._rate_hz, spectrum, Wave(times_s, values))
+
+    def _clean_beats(self) -> tuple[list[_Kept], list[int]]:
+        """The leads that were nearly always usable, and the beats in which they all were."""
+        if not self._kept:
+            return [], []
+        usable = np.array([each.beat.leads for each in self._kept])
+        shares = usable.mean(axis=0) * usable[-8:].any(axis=0)
+        leads = np.flatnonzero(shares >= 0.9 * shares.max())
+        whole = np.flatnonzero(usable[:, leads].all(axis=1))
+        return [self._kept[n] for n in whole.tolist()], leads.tolist()
+
+    def _excess(self, power: Array, features: float) -> Array:
+        """How many standard deviations each frequency stands above the noise."""
+        if len(power) < 8:
+            return np.zeros(len(power))
+        # The noise is flat, or falls with frequency as drift does.
+        third, log_hz = len(power) // 3, np.log(self._grid_hz[: len(power)])
+        low, high = np.log(np.sort([power[:third], power[-third:]])[:, third // 2] + 1e-12)
+        slope = (high - low) / (log_hz[-1 - third // 2] - log_hz[third // 2])
+        sloping = np.exp(low + slope * (log_hz - log_hz[third // 2]))
+        level = np.maximum(np.sort(power)[len(power) // 2] + 1e-12, sloping if slope < 0 else 0)
+        # A sum of spectra is gamma-distributed, and its cube root is nearly normal.
+        averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
+        excess: Array = 3 * np.sqrt(features * averaged) * (np.cbrt(power / level) - 1)
+        return excess
+
+    def _peak(self, power: Array, excess: Array, before_hz: float | None) -> float | None:
+        if not excess.any():
+            return None
+        grid_hz = self._grid_hz[: len(excess)]
+        continues = np.abs(grid_hz - (before_hz or -1)) <= _PEAK_HZ
+        best = int((excess * np.where(continues, 1 / _RIVAL_SHARE, 1)).argmax())
+        distance_hz = np.minimum(abs(grid_hz - grid_hz[best]), abs(grid_hz - 2 * grid_hz[best]))
+        rival = excess[distance_hz > 1.5 * _PEAK_HZ].max(initial=0)
+        if continues[best]:
+            stands = excess[best] > _STAY
+        else:
+            stands = excess[best] > max(_TAKE_UP, rival / _RIVAL_SHARE)
+        if not stands or best in (0, len(self._grid_hz) - 1):
+            return None
+        near = np.abs(grid_hz - grid_hz[best]) <= _PEAK_HZ
+        weights = near * np.maximum(0, power - np.median(power)) * (excess > 0.5 * excess[best])
+        return float(grid_hz @ weights / weights.sum())
+
+    @staticmethod
+    def _fuse(
+        kept: list[_Kept], features: Array, transform: ComplexArray, spectra: ComplexArray
+    ) -> Array:
+        coupling = (spectra.conj().T @ spectra).real
+        strengths, mixes = np.linalg.eigh(coupling)
+        so_far = (spectra.conj().T @ (transform @ [each.fused for each in kept])).real
+        mix = so_far / (np.linalg.norm(so_far) + 1e-12)
+        if mix @ coupling @ mix < 0.5 * strengths[-1]:
+            mix = mixes[:, -1] if mixes[:, -1] @ so_far >= 0 else -mixes[:, -1]
+        values: Array = features @ mix
+        values /= values.std() + 1e-12
+        for each, value in zip(kept, values.tolist(), strict=True):
+            each.fused = each.fused or value
+        return values

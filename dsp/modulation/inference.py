@@ -1,0 +1,55 @@
+"""From a noisy complex amplitude to a size, an interval and a p-value."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from dsp.results import Array
+
+_LEVEL = 0.95
+
+
+@dataclass(frozen=True, slots=True)
+class Modulation:
+    """The amplitude of the swing that follows breathing, in hertz, and how sure it is."""
+
+    size_hz: float
+    low_hz: float
+    high_hz: float
+    p: float
+    floor_hz: float
+
+
+@cache
+def _belt() -> tuple[Array, Array]:
+    """True sizes, and how far 95% of measured sizes lie from each, in standard deviations."""
+    sizes = np.linspace(0, 12, 241, dtype=np.float64)
+    low, high = np.zeros_like(sizes), np.full_like(sizes, 3.0)
+    for _ in range(30):
+        reach = (low + high) / 2
+        bounds = np.stack([np.maximum(0, sizes - reach), sizes + reach])
+        below, within = special.chndtr(bounds**2, 2, sizes**2)
+        enough = within - below > _LEVEL
+        low, high = np.where(enough, low, reach), np.where(enough, reach, high)
+    return sizes, high
+
+
+def infer(measured_hz: float, spread_hz: float, degrees: float) -> Modulation:
+    """Judge a measured amplitude whose two components each carry noise of `spread_hz`.
+
+    That noise was itself estimated with `degrees` degrees of freedom, so the test is an F test.
+    The interval holds every true size from which this measurement is not too far (its size
+    follows a Rice distribution), and so it leaves out zero exactly when p is below 0.05.
+    """
+    p = (1 + (measured_hz / spread_hz) ** 2 / degrees) ** (-degrees / 2)
+    floor_hz = spread_hz * np.sqrt(degrees * ((1 - _LEVEL) ** (-2 / degrees) - 1))
+    sizes, reach = _belt()
+    unit_hz = floor_hz / reach[0]
+    measured = measured_hz / unit_hz
+    beyond = max(0.0, measured - sizes[-1] / 2)  # Out there the belt's width no longer changes.
+    low = np.interp(measured - beyond, np.maximum.accumulate(sizes + reach), sizes) + beyond
+    high = np.interp(measured - beyond, sizes - reach, sizes) + beyond
+    size_hz = np.sqrt(max(0.0, measured_hz**2 - 2 * spread_hz**2))
+    return Modulation(*map(float, (size_hz, low * unit_hz, high * unit_hz, p, floor_hz)))

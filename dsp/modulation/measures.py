@@ -1,0 +1,116 @@
+"""Pair the f-wave trends with the breathing, and run every measure of modulation on them."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.atrial.tracker import Atrial
+from dsp.breathing.cycle import REACH_S, Breath, breaths
+from dsp.breathing.estimate import Breathing, Source
+from dsp.fields import Values
+from dsp.modulation.bandpass import BandPass
+from dsp.modulation.coherent import CoherentAverage
+from dsp.modulation.osp import SubspaceProjection
+from dsp.modulation.profile import SpectralProfile
+from dsp.modulation.shift import NO_SHIFTS, Shifts, SpectralShift
+from dsp.modulation.spectral import ModulationSpectrum
+from dsp.results import Array
+from dsp.settings import Settings
+from dsp.signals import FWAVE_FS, SLOW_FS, Value, Withheld
+
+OURS = (
+    "modulation_hz",
+    "modulation_low_hz",
+    "modulation_high_hz",
+    "modulation_p",
+    "modulation_floor_hz",
+    "modulation_reference",
+)
+_BATCH_S = 5
+_UNKNOWN = np.full(SLOW_FS, np.nan)
+
+
+@dataclass(slots=True)
+class _Second:
+    number: int
+    trend_hz: Array
+    error_energy: float
+    signal_energy: float
+    shifts: Shifts = NO_SHIFTS
+
+
+class ModulationMeasures:
+    """Holds each second of f-waves until the breathing around it is known.
+
+    That takes `REACH_S`. While there is no breathing estimate, seconds wait for as long as a
+    later one could still cover them, so the start of a phase is not lost.
+    """
+
+    def __init__(self, leads: int, settings: Settings) -> None:
+        self._settings = settings
+        self._shift = SpectralShift(leads)
+        self._profile = SpectralProfile(settings.afr_band_hz)
+        self._spectrum = ModulationSpectrum(settings.modulation_window_s)
+        self._bandpass = BandPass(settings)
+        self._osp = SubspaceProjection(settings)
+        self._averages: dict[Source, CoherentAverage] = {}
+        self._source: Source | None = None
+        self._waiting: deque[_Second] = deque()
+
+    def push(self, atrial: Atrial, breathing: Breathing | None) -> None:
+        """Take in the next second, and the breathing if there is a new estimate of it."""
+        shifts = self._shift.push(atrial)
+        if self._waiting:
+            self._waiting[-1].shifts = shifts
+        trend_hz = atrial.frequency_hz.reshape(SLOW_FS, -1).sum(axis=1) * SLOW_FS / FWAVE_FS
+        self._waiting.append(
+            _Second(atrial.start // FWAVE_FS, trend_hz, atrial.error_energy, atrial.signal_energy)
+        )
+        self._spectrum.push(self._profile.push(atrial))
+        if breathing is not None:
+            self._release(breathing, REACH_S if breathing.wave else self._settings.resp_window_s)
+
+    def finish(self, breathing: Breathing) -> None:
+        """No more seconds will come: pair those that wait with the breathing as it stands."""
+        self._release(breathing, 0)
+
+    def measures(self, rate_hz: Value, *, whole: bool) -> Values:
+        """Every measure, over everything taken in or over its live window."""
+        paired: Values = {
+            "bandpass_hz": self._bandpass.estimate(whole=whole),
+            "osp_hz": self._osp.estimate(whole=whole),
+            **self._ours(whole=whole),
+        }
+        if isinstance(rate_hz, Withheld):
+            paired = dict.fromkeys(paired, rate_hz)
+        return paired | self._spectrum.measures(rate_hz, whole=whole)
+
+    def _ours(self, *, whole: bool) -> Values:
+        """Each reference has its own lag, so they cannot be pooled. The longest one counts."""
+        if not self._averages:
+            return dict.fromkeys(OURS, Withheld("waiting for clear breathing and f-waves"))
+        source = max(self._averages, key=lambda each: self._averages[each].seconds(whole=whole))
+        found = self._averages[source].estimate(whole=whole)
+        if isinstance(found, Withheld):
+            return dict.fromkeys(OURS, found)
+        values = (found.size_hz, found.low_hz, found.high_hz, found.p, found.floor_hz, source)
+        return dict(zip(OURS, values, strict=True))
+
+    def _release(self, breathing: Breathing, keep: int) -> None:
+        rate_hz = None if isinstance(breathing.rate_hz, Withheld) else breathing.rate_hz
+        while (count := min(_BATCH_S, len(self._waiting) - keep)) > 0:
+            for breath in breaths(breathing, self._waiting[0].number, count):
+                self._pair(self._waiting.popleft(), breath, rate_hz)
+
+    def _pair(self, second: _Second, breath: Breath | None, rate_hz: float | None) -> None:
+        if breath is not None and breath.source != self._source:
+            self._source = breath.source
+            self._osp.forget_window()
+            if breath.source not in self._averages:
+                self._averages[breath.source] = CoherentAverage(self._settings.modulation_window_s)
+        for source, average in self._averages.items():
+            average.push(second.shifts, breath if source == self._source else None)
+        energies = second.error_energy, second.signal_energy
+        self._bandpass.push(second.trend_hz, rate_hz, *energies)
+        self._osp.push(second.trend_hz, _UNKNOWN if breath is None else breath.signal, *energies)
