@@ -2,6 +2,7 @@
 
 from dsp.analyzer import Analyzer
 from dsp.errors import InputError
+from dsp.protocol import Cue, Phase, Position, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
 from dsp.ring import Ring
 from dsp.settings import Settings
@@ -10,10 +11,14 @@ __all__ = [
     "Analyzer",
     "Array",
     "Beat",
+    "Cue",
     "Event",
     "InputError",
     "Metrics",
+    "Phase",
     "PhaseSummary",
+    "Position",
+    "Protocol",
     "Ring",
     "Settings",
     "Spectrum",

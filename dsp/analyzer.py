@@ -1,5 +1,6 @@
 """The whole analysis of one ECG stream."""
 
+import bisect
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
@@ -14,14 +15,14 @@ from dsp.fields import ATRIAL, to_fields
 from dsp.frame import LAG_S, Frame
 from dsp.front_end import FrontEnd
 from dsp.hops import Hops
-from dsp.phase import PhaseAnalysis
+from dsp.protocol import Cue, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Step, Trace
 from dsp.rhythm.judge import RhythmJudge, Verdict
+from dsp.session import Session
 from dsp.settings import Settings
 from dsp.signals import FWAVE_FS, SLOW_FS, Withheld
 
 MIN_FS, MAX_FS = 120.0, 2100.0
-WHOLE = "recording"
 # The wave is renewed every 5 s, and ends at its last beat.
 _BREATHING_LAG_S = 7
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
@@ -36,6 +37,7 @@ class Analyzer:
         fs: Samples per second, from 125 to 2000. It need not be a whole number.
         channels: A name for each column. Those that are not surface ECG are left alone.
         settings: How to analyse.
+        protocol: The phases to go through. `cue(Cue(t, "next"))` starts the first.
         bed: The name in every message.
         start_time: When the first sample was taken, if known.
     """
@@ -46,6 +48,7 @@ class Analyzer:
         channels: Sequence[str],
         *,
         settings: Settings | None = None,
+        protocol: Protocol | None = None,
         bed: str = "bed",
         start_time: datetime | None = None,
     ) -> None:
@@ -56,7 +59,8 @@ class Analyzer:
         self._montage = Montage.of(channels, self._settings.lead)
         self._hops = Hops(float(fs), len(channels))
         self._front_end = FrontEnd(float(fs), self._montage, self._settings)
-        self._phase = PhaseAnalysis(self._montage, self._settings)
+        self._session = Session(self._montage, self._settings, protocol)
+        self._cues: list[Cue] = []
         self._judge = RhythmJudge(len(self._montage.names))
         self._verdict = Verdict("unknown", "rhythm not yet known")
         self._changes = Changes(self._montage.names, self._front_end.lead)
@@ -80,6 +84,14 @@ class Analyzer:
         """Like `push`, but with the beats, signals and events beside the metrics."""
         return [self._step(hop) for hop in self._hops.push(self._checked(samples))]
 
+    def cue(self, cue: Cue) -> Cue:
+        """Take a cue for now or for later. Returns it as it counts: the past cannot change."""
+        if cue.kind == "lead" and cue.text:
+            self._montage.find(cue.text)
+        cue = Cue(max(cue.t, self._hops.seconds), cue.kind, cue.text)
+        bisect.insort(self._cues, cue, key=lambda each: each.t)
+        return cue
+
     def skip(self, rows: int) -> Iterator[Step]:
         """Pass over rows that were lost, so that signal time stays true. Iterate to the end."""
         if rows > 0:
@@ -94,6 +106,9 @@ class Analyzer:
         """End the stream, and hand out what the stages' delays still held."""
         self._refuse_if_finished()
         end_s = self._end_s = self._hops.duration_s
+        self._reach(self._hops.seconds)
+        marks = (cue for cue in self._cues if cue.kind == "mark" and cue.t <= end_s)
+        self._events += [Event(t=cue.t, kind="mark", text=cue.text) for cue in marks]
         first = max(0, self._hops.seconds - LAG_S)
         beats: list[Beat] = []
         frames: list[Frame] = []
@@ -102,17 +117,14 @@ class Analyzer:
                 found, frame = self._push_hop(hop)
                 beats += [beat for beat in found if beat.time_s < end_s]
                 frames += [frame] * (frame.second >= 0)
-        self._phase.finish()
+        self._session.finish()
         rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
         return self._assemble(None, beats, frames, first, rows)
 
     def summary(self) -> tuple[PhaseSummary, ...]:
         """The measures over each whole phase so far."""
         end_s = self._hops.duration_s if self._end_s is None else self._end_s
-        phase = self._phase
-        lead = self._montage.names[self._front_end.lead if phase.lead is None else phase.lead]
-        fields = to_fields(phase.overall() | {"lead": lead})
-        return (PhaseSummary(name=WHOLE, start_s=0.0, end_s=end_s, rhythm=phase.rhythm, **fields),)
+        return self._session.summary(end_s)
 
     def _refuse_if_finished(self) -> None:
         if self._end_s is not None:
@@ -130,19 +142,31 @@ class Analyzer:
             raise InputError(f"the samples are shaped {block.shape}, not (rows, {self._width})")
         return block
 
+    def _reach(self, now_s: int) -> None:
+        """Follow the cues that are due. Calling it twice for one second is as good as once."""
+        count = bisect.bisect(self._cues, float(now_s), key=lambda each: each.t)
+        due, self._cues = self._cues[:count], self._cues[count:]
+        for cue in due:
+            if cue.kind == "mark":
+                self._events.append(Event(t=cue.t, kind="mark", text=cue.text))
+            elif cue.kind == "lead":
+                self._front_end.pin_lead(self._montage.find(cue.text) if cue.text else None)
+        self._events += self._session.reach(now_s, [c for c in due if c.kind in ("next", "phase")])
+
     def _push_hop(self, hop: Array) -> tuple[list[Beat], Frame]:
         beats, frame = self._front_end.push(hop, in_af=self._verdict.rhythm == "af")
-        if frame.second >= 0:
+        if 0 <= frame.second < (math.inf if self._end_s is None else self._end_s):
             if self._end_s is None:  # What pads the end says nothing about the rhythm.
                 self._verdict = self._judge.push(frame)
-            self._phase.push(frame, self._verdict.rhythm)
+            self._session.push(frame, self._verdict.rhythm)
         return [beat for beat in beats if beat.time_s >= 0], frame
 
     def _step(self, hop: Array) -> Step:
-        beats, frame = self._push_hop(hop)
         t, front = self._hops.seconds, self._front_end
+        self._reach(t - 1)
+        beats, frame = self._push_hop(hop)
         lead, fault = self._montage.names[front.lead], front.faults[front.lead]
-        values, rhythm = self._phase.live() | {"lead": lead}, self._verdict.rhythm
+        values, rhythm = self._session.analysis.live() | {"lead": lead}, self._verdict.rhythm
         if rhythm != "af":
             values |= dict.fromkeys(ATRIAL, Withheld(self._verdict.reason))
         if fault is not None:
@@ -154,9 +178,15 @@ class Analyzer:
             rhythm = "unknown"
         time = self._start_time and self._start_time + timedelta(seconds=t)
         metrics = Metrics(
-            bed=self._bed, phase=WHOLE, t=t, time=time, rhythm=rhythm, **to_fields(values)
+            bed=self._bed,
+            phase=self._session.name,
+            t=t,
+            time=time,
+            rhythm=rhythm,
+            **to_fields(values),
         )
         self._events += self._changes.push(t, rhythm, front.lead, front.faults, front.mains_hz)
+        self._reach(t)
         frames = [frame] * (frame.second >= 0)
         return self._assemble(metrics, beats, frames, max(0, frame.second), FWAVE_FS)
 
@@ -167,7 +197,7 @@ class Analyzer:
         fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
         in_af = self._verdict.rhythm == "af"
         frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
-        breathing, second = self._phase.breathing, first - _BREATHING_LAG_S
+        breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
         if breathing.wave is not None and len(signal):
             signal = breathing.wave.at(second + np.arange(SLOW_FS) / SLOW_FS)
@@ -181,4 +211,6 @@ class Analyzer:
             breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),
             breathing_spectrum=breathing.spectrum,
             lead_faults=dict(zip(self._montage.names, self._front_end.faults, strict=True)),
+            position=self._session.position,
+            finished_phases=self._session.finished,
         )

@@ -9,7 +9,7 @@ from dsp.signals import Value, Withheld
 Values = dict[str, Value | str]
 
 MEASURES = [name for name in Measures.__struct_fields__ if name not in ("rhythm", "withheld")]
-_NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source")
+_NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows_pacer")
 ATRIAL = [name for name in MEASURES if name not in _NOT_ATRIAL]
 
 
@@ -21,5 +21,5 @@ def to_fields(values: Mapping[str, Value | str]) -> dict[str, Any]:
         if isinstance(value, Withheld):
             fields["withheld"][name] = value.reason
         else:
-            fields[name] = value if isinstance(value, str) else float(f"{value:.4g}")
+            fields[name] = value if isinstance(value, str | bool) else float(f"{value:.4g}")
     return fields

@@ -57,6 +57,10 @@ class FrontEnd:
         """Whether no lead can even show the beats."""
         return all(self._conditioner.faults)
 
+    def pin_lead(self, lead: int | None) -> None:
+        """Analyse this lead whatever happens, or with None choose again."""
+        self._tracker.choice.pin(lead)
+
     def push(self, hop: Array, *, in_af: bool = True) -> tuple[list[Beat], Frame]:
         """Take one second of every channel. Leads compete on their f-waves only `in_af`."""
         conditioner, tracker = self._conditioner, self._tracker

@@ -8,10 +8,13 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.protocol import Position
+
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 SCHEMA = 1
+_NO_PROTOCOL = Position(None, 0, None)
 
 Rhythm = Literal["af", "not_af", "unknown"]
 BeatKind = Literal["dominant", "ectopic", "paced", "unclassified"]
@@ -39,7 +42,8 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     modulation_high_hz: float | None = None
     modulation_p: float | None = None
     modulation_floor_hz: float | None = None
-    modulation_reference: Literal["ecg", "sensor"] | None = None
+    modulation_reference: Literal["ecg", "sensor", "pacer"] | None = None
+    follows_pacer: bool | None = None
     withheld: dict[str, str] = {}
 
 
@@ -54,11 +58,22 @@ class Metrics(Measures, frozen=True, kw_only=True):
 
 
 class PhaseSummary(Measures, frozen=True, kw_only=True):
-    """The measures over one whole phase."""
+    """The measures over one whole phase.
+
+    Attributes:
+        compared: False for a wait, which is left out when phases are compared.
+        seconds: How the time was spent: "usable", or why not for the modulation.
+        spectrum_hz: With `spectrum_hz2_per_hz`, the modulation spectrum of 2005; may be empty.
+    """
 
     name: str
     start_s: float
     end_s: float
+    compared: bool = True
+    pacer_hz: float | None = None
+    seconds: dict[str, int] = {}
+    spectrum_hz: list[float] = []
+    spectrum_hz2_per_hz: list[float] = []
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
@@ -112,6 +127,8 @@ class Step:
         breathing: The respiration signal at 5 Hz, in arbitrary units.
         breathing_spectrum: The spectrum behind the breathing rate, if there is one.
         lead_faults: Every ECG lead, with what is wrong with it ("off", "noisy") or None.
+        position: Where the protocol stands from this step's `t` on.
+        finished_phases: The results of the phases that are over.
     """
 
     metrics: Metrics | None
@@ -122,3 +139,5 @@ class Step:
     breathing: Trace
     breathing_spectrum: Spectrum | None
     lead_faults: dict[str, str | None]
+    position: Position = _NO_PROTOCOL
+    finished_phases: tuple[PhaseSummary, ...] = ()

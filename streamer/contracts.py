@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from dsp import Array, Event, PhaseSummary, Settings, Step
+from dsp import Array, Cue, Event, PhaseSummary, Settings, Step
+from dsp import Protocol as BreathingProtocol
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +42,8 @@ class Dropped:
     count: int = 1
 
 
-SourceItem = StreamInfo | Block | Link | Dropped
+# A Cue's time counts from the run's first sample.
+SourceItem = StreamInfo | Block | Link | Dropped | Cue
 
 
 class Source(Protocol):
@@ -59,6 +61,7 @@ class RunStarted:
     info: StreamInfo
     settings: Settings
     ecg_leads: tuple[str, ...]
+    protocol: BreathingProtocol | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +80,8 @@ class Losses:
 
 # A Block here is counted from the run's first sample, with repeats removed; a jump is a gap.
 # An Event here comes from outside the Analyzer, whose own events are in its Steps.
-BedItem = RunStarted | Block | Step | Event | Link | Losses | RunEnded
+# A Cue here is as the Analyzer took it: the Blocks and Cues together reproduce the run.
+BedItem = RunStarted | Block | Cue | Step | Event | Link | Losses | RunEnded
 
 
 class Sink(Protocol):

@@ -43,6 +43,16 @@ class LeadChoice:
         """The position of the analysed lead."""
         return self.focus[0]
 
+    def pin(self, lead: int | None) -> None:
+        """Analyse this lead whatever happens, or with None choose again."""
+        self.pinned = lead is not None
+        if lead is not None:
+            self._swap(self.lead, lead)
+
+    def _swap(self, holder: int, rival: int) -> None:
+        swap = {holder: rival, rival: holder}
+        self.focus = tuple(swap.get(lead, lead) for lead in self.focus)
+
     def push(self, clarity: Array, faults: Sequence[str | None], *, compare: bool) -> None:
         """Take each lead's state for one second. Without f-waves there is nothing to `compare`."""
         faulty = np.array([fault is not None for fault in faults])
@@ -59,8 +69,7 @@ class LeadChoice:
             failed = self._faulty_s[holder] >= _FAULT_S and self._sound_s[rival] >= _FAULT_S
             outdone = self._beaten_s[place] >= _CHALLENGE_S and self._calm_s >= _DWELL_S
             if rivals[rival] > 0 and (failed or outdone):
-                swap = {holder: rival, rival: holder}
-                self.focus = tuple(swap.get(lead, lead) for lead in self.focus)
+                self._swap(holder, rival)
                 self._beaten_s[place] = 0
                 if place == 0 and not failed:
                     self._calm_s = 0

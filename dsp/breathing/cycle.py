@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Source, Wave
+from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, Wave
 from dsp.results import Array
 from dsp.signals import Withheld
 
@@ -28,7 +28,7 @@ class Breath:
         coherence: The expected cosine of the phase's error: 1 if it is exact.
     """
 
-    source: Source
+    source: Reference
     signal: Array
     phase_rad: Array
     rate_hz: float

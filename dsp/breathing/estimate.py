@@ -10,6 +10,7 @@ from dsp.results import Array, Spectrum
 from dsp.signals import SLOW_FS, Value
 
 Source = Literal["ecg", "sensor"]
+Reference = Source | Literal["pacer"]
 
 _LONGEST_HOLE_S = 4.0
 WITHIN_SECOND_S: Array = (np.arange(SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS

@@ -7,7 +7,8 @@ import numpy as np
 
 from dsp.atrial.tracker import Atrial
 from dsp.breathing.cycle import REACH_S, Breath, breaths
-from dsp.breathing.estimate import Breathing, Source
+from dsp.breathing.estimate import Breathing, Reference
+from dsp.breathing.pacer import PacerCheck
 from dsp.fields import Values
 from dsp.modulation.bandpass import BandPass
 from dsp.modulation.coherent import CoherentAverage
@@ -15,7 +16,7 @@ from dsp.modulation.osp import SubspaceProjection
 from dsp.modulation.profile import SpectralProfile
 from dsp.modulation.shift import NO_SHIFTS, Shifts, SpectralShift
 from dsp.modulation.spectral import ModulationSpectrum
-from dsp.results import Array
+from dsp.results import Array, Spectrum
 from dsp.settings import Settings
 from dsp.signals import FWAVE_FS, SLOW_FS, Value, Withheld
 
@@ -28,6 +29,7 @@ OURS = (
     "modulation_reference",
 )
 _BATCH_S = 5
+_PACER_SHARE = 0.75
 _UNKNOWN = np.full(SLOW_FS, np.nan)
 
 
@@ -45,17 +47,22 @@ class ModulationMeasures:
 
     That takes `REACH_S`. While there is no breathing estimate, seconds wait for as long as a
     later one could still cover them, so the start of a phase is not lost.
+
+    Attributes:
+        paired_s: How many seconds have had both f-waves and breathing.
     """
 
-    def __init__(self, leads: int, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, leads: int, settings: Settings, pacer: PacerCheck | None = None) -> None:
+        self._settings, self._pacer = settings, pacer
+        self._paced = CoherentAverage(settings.modulation_window_s)
+        self.paired_s = 0
         self._shift = SpectralShift(leads)
         self._profile = SpectralProfile(settings.afr_band_hz)
         self._spectrum = ModulationSpectrum(settings.modulation_window_s)
         self._bandpass = BandPass(settings)
         self._osp = SubspaceProjection(settings)
-        self._averages: dict[Source, CoherentAverage] = {}
-        self._source: Source | None = None
+        self._averages: dict[Reference, CoherentAverage] = {}
+        self._source: Reference | None = None
         self._waiting: deque[_Second] = deque()
 
     def push(self, atrial: Atrial, breathing: Breathing | None) -> None:
@@ -75,23 +82,34 @@ class ModulationMeasures:
         """No more seconds will come: pair those that wait with the breathing as it stands."""
         self._release(breathing, 0)
 
-    def measures(self, rate_hz: Value, *, whole: bool) -> Values:
-        """Every measure, over everything taken in or over its live window."""
+    @property
+    def spectrum(self) -> Spectrum | Withheld:
+        """The modulation spectrum of everything taken in."""
+        return self._spectrum.spectrum(whole=True)
+
+    def measures(self, rate_hz: Value, *, whole: bool, live: bool = False) -> Values:
+        """Every measure, over everything or over its last window, as OSP always is when `live`."""
         paired: Values = {
             "bandpass_hz": self._bandpass.estimate(whole=whole),
-            "osp_hz": self._osp.estimate(whole=whole),
-            **self._ours(whole=whole),
+            "osp_hz": self._osp.estimate(whole=not live),
+            **self._ours(whole=whole, live=live),
         }
         if isinstance(rate_hz, Withheld):
             paired = dict.fromkeys(paired, rate_hz)
         return paired | self._spectrum.measures(rate_hz, whole=whole)
 
-    def _ours(self, *, whole: bool) -> Values:
+    def _ours(self, *, whole: bool, live: bool) -> Values:
         """Each reference has its own lag, so they cannot be pooled. The longest one counts."""
         if not self._averages:
             return dict.fromkeys(OURS, Withheld("waiting for clear breathing and f-waves"))
         source = max(self._averages, key=lambda each: self._averages[each].seconds(whole=whole))
-        found = self._averages[source].estimate(whole=whole)
+        average, pacer = self._averages[source], self._pacer
+        follows = pacer and pacer.overall() is True and (pacer.follows is True or not live)
+        if follows and self._paced.seconds(whole=whole) >= _PACER_SHARE * average.seconds(
+            whole=whole
+        ):
+            source, average = "pacer", self._paced
+        found = average.estimate(whole=whole)
         if isinstance(found, Withheld):
             return dict.fromkeys(OURS, found)
         values = (found.size_hz, found.low_hz, found.high_hz, found.p, found.floor_hz, source)
@@ -111,6 +129,10 @@ class ModulationMeasures:
                 self._averages[breath.source] = CoherentAverage(self._settings.modulation_window_s)
         for source, average in self._averages.items():
             average.push(second.shifts, breath if source == self._source else None)
+        if self._pacer:
+            follows = breath is not None and self._pacer.follows is True
+            self._paced.push(second.shifts, self._pacer.breath(second.number) if follows else None)
+        self.paired_s += breath is not None and bool(second.shifts.sensitivity.any())
         energies = second.error_energy, second.signal_energy
         self._bandpass.push(second.trend_hz, rate_hz, *energies)
         self._osp.push(second.trend_hz, _UNKNOWN if breath is None else breath.signal, *energies)

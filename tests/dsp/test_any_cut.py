@@ -32,6 +32,9 @@ CASES = [
     (125, dsp.Settings(lead="II", cancellation="spatiotemporal", respiration="envelope")),
     (125, dsp.Settings(cancellation="average", respiration="slope_range", use_resp_sensor=False)),
 ]
+PROTOCOL = dsp.Protocol(
+    name="paced", phases=(dsp.Phase(name="paced", duration_s=68, inhale_s=2.5, exhale_s=2.5),)
+)
 
 
 def frozen(value):
@@ -66,7 +69,10 @@ def outputs(case, cuts):
     with pytest.MonkeyPatch.context() as patch:
         for stage in STAGES:
             patch.setattr(stage, "push", spy(stage, stage.push))
-        analyzer = dsp.Analyzer(simulation.fs, simulation.channels, settings=CASES[case][1])
+        analyzer = dsp.Analyzer(
+            simulation.fs, simulation.channels, settings=CASES[case][1], protocol=PROTOCOL
+        )
+        analyzer.cue(dsp.Cue(2.5, "next"))
         steps = [s for block in np.split(simulation.samples, cuts) for s in analyzer.advance(block)]
         seen[dsp.Analyzer] = frozen([*steps, analyzer.finish(), analyzer.summary()])
     return seen

@@ -1,0 +1,121 @@
+"""A breathing protocol, and the cues from outside that steer a session."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+
+from dsp.errors import InputError
+
+_MAX_NAME = 80
+_BREATH_S = (2, 14)
+
+
+class Phase(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One stretch of a protocol, with results of its own.
+
+    Attributes:
+        duration_s: None if the operator ends it.
+        inhale_s: With `exhale_s`, the pacer's rhythm. It starts with a breath in.
+        compared: False for a wait, which is left out when phases are compared.
+    """
+
+    name: str
+    duration_s: int | None = None
+    inhale_s: float | None = None
+    exhale_s: float | None = None
+    compared: bool = True
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.name.strip()) <= _MAX_NAME:
+            raise InputError(f"a phase's name must have 1 to {_MAX_NAME} characters")
+        if self.duration_s is not None and self.duration_s < 1:
+            raise InputError(f"{self.name}: duration_s must be 1 or more, or left out")
+        if self.inhale_s is None and self.exhale_s is None:
+            return
+        if self.inhale_s is None or self.exhale_s is None:
+            raise InputError(f"{self.name}: a pacer needs both inhale_s and exhale_s")
+        low, high = _BREATH_S
+        if not (
+            min(self.inhale_s, self.exhale_s) > 0 and low <= self.inhale_s + self.exhale_s <= high
+        ):
+            raise InputError(f"{self.name}: inhale_s and exhale_s must add up to {low} to {high} s")
+
+    @property
+    def pacer_hz(self) -> float | None:
+        """The pacer's rate, if the phase has one."""
+        return 1 / (self.inhale_s + self.exhale_s) if self.inhale_s and self.exhale_s else None
+
+
+class Protocol(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Phases that follow each other, once a cue has started the first."""
+
+    name: str
+    phases: tuple[Phase, ...]
+
+    def __post_init__(self) -> None:
+        names = [phase.name.strip().casefold() for phase in self.phases]
+        if not names:
+            raise InputError(f"the protocol {self.name} has no phases; add at least one")
+        if len(set(names)) < len(names):
+            raise InputError(f"two phases of {self.name} have the same name; rename one")
+
+
+class Cue(msgspec.Struct, frozen=True):
+    """Something that an operator or a marker says at signal time `t`.
+
+    It takes effect on the first whole second at or after `t`, so the same samples and the same
+    cues always give the same results.
+
+    Attributes:
+        kind: `next` starts the protocol or its next phase. `phase` starts the phase named by
+            `text`, which need not be the protocol's; with no text it ends the current one.
+            `lead` analyses the lead named by `text`; with no text the choice is automatic again.
+            `mark` only notes `text` as an event.
+    """
+
+    t: float
+    kind: Literal["next", "phase", "lead", "mark"]
+    text: str = ""
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.t) or self.t < 0:
+            raise InputError(f"a cue's time is {self.t}; it must be 0 s or later")
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    """Where a session stands.
+
+    Attributes:
+        phase: None before the first phase, after the last, and without a protocol.
+        start_s: When this phase, or this stretch outside any, began.
+        upcoming: The phase that the cue `next` would start.
+    """
+
+    phase: Phase | None
+    start_s: int
+    upcoming: Phase | None
+
+    @property
+    def end_s(self) -> int | None:
+        """When the phase will end by itself."""
+        return (
+            self.start_s + self.phase.duration_s if self.phase and self.phase.duration_s else None
+        )
+
+    def after(self, cue: Cue, protocol: Protocol | None, now_s: int) -> "Position":
+        """Where a `next` or `phase` cue leads."""
+        phases = protocol.phases if protocol else ()
+        phase = self.upcoming
+        if cue.kind == "phase" and (name := cue.text.strip()[:_MAX_NAME]):
+            named = (each for each in phases if each.name.strip().casefold() == name.casefold())
+            phase = next(named, None) or Phase(name=name)
+        elif cue.kind == "phase":
+            phase = None
+        if phase is None and self.phase is None:
+            return self
+        if phase not in phases:
+            return Position(phase, now_s, self.upcoming)
+        return Position(phase, now_s, next(iter(phases[phases.index(phase) + 1 :]), None))
