@@ -1,15 +1,16 @@
 """The Textual app: the keys, and the lines that belong to no one bed."""
 
-from collections.abc import Callable
 from typing import ClassVar
 
 from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Horizontal
+from textual.events import Key
 from textual.widgets import Static
 
 from sinks.dashboard import look
+from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.panel import BedPanel
 from sinks.dashboard.state import BedState
@@ -23,7 +24,7 @@ class MonitorApp(App[None]):
 
     ENABLE_COMMAND_PALETTE = False
     ALLOW_SELECT = False
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("q,Q,ctrl+c", "quit", "Quit", priority=True)]
+    BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c", "quit", "Quit", priority=True)]
     CSS = f"""
     Screen {{ background: {look.BACKGROUND}; color: {look.TEXT}; overflow: hidden; }}
     #notice, #warnings {{ max-height: 2; padding: 0 1; }}
@@ -35,13 +36,13 @@ class MonitorApp(App[None]):
     """
 
     def __init__(
-        self, state: BedState, log_lines: LogLines, notice: str | None, on_quit: Callable[[], None]
+        self, state: BedState, log_lines: LogLines, notice: str | None, controls: Controls
     ) -> None:
         super().__init__()
         self._bed_state = state
         self._log_lines = log_lines
         self._notice = notice
-        self._ask_to_quit = on_quit
+        self._controls = controls
         self._warnings = Static(id="warnings")
         self._warnings_shown: list[str] = []
 
@@ -57,6 +58,9 @@ class MonitorApp(App[None]):
     def on_mount(self) -> None:
         self.set_interval(LOG_CHECK_S, self._show_warnings)
 
+    def on_key(self, event: Key) -> None:
+        self._controls.press(event.key, event.character)
+
     def _show_warnings(self) -> None:
         lines = self._log_lines.standing()
         if lines != self._warnings_shown:
@@ -65,4 +69,4 @@ class MonitorApp(App[None]):
             self._warnings.display = bool(lines)
 
     async def action_quit(self) -> None:
-        self._ask_to_quit()
+        self._controls.quit()

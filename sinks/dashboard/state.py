@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dsp import Array, Event, Metrics, Ring, Step, Trace
+from dsp import Array, Event, Metrics, PhaseSummary, Protocol, Ring, Step, Trace
+from dsp.protocol import Position
 from sinks.dashboard.ecg_strip import EcgStrip
 from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo
 
@@ -52,7 +53,7 @@ class BedState:
         self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
         self.info: StreamInfo | None = None
         self.ecg: EcgStrip | None = None
-        self._clock = clock
+        self.clock = clock
         self._link = Link(online=True)
         self._last_data = clock()
         self._clear_run()
@@ -64,6 +65,10 @@ class BedState:
         self.breathing = History(5, TRACE_S)
         self.afr_hz = History(1, TREND_S)
         self.lead: str | None = None
+        self.pinned_lead = ""
+        self.protocol: Protocol | None = None
+        self.position = Position(None, 0, None)
+        self.finished: tuple[PhaseSummary, ...] = ()
         self._metrics: Metrics | None = None
 
     def handle(self, item: BedItem) -> None:
@@ -74,13 +79,15 @@ class BedState:
         match item:
             case RunStarted():
                 self._clear_run()
-                self.info = item.info
+                self.info, self.protocol = item.info, item.protocol
+                self.position = Position(None, 0, item.protocol and item.protocol.phases[0])
+                self.pinned_lead = item.settings.lead or ""
                 self.ecg = EcgStrip(item.info, item.ecg_leads)
                 self._link = Link(online=True)
-                self._last_data = self._clock()
+                self._last_data = self.clock()
             case Block() if self.ecg:
                 self.ecg.add(item)
-                self._last_data = self._clock()
+                self._last_data = self.clock()
             case Step():
                 self._add_step(item)
             case Event():
@@ -97,6 +104,7 @@ class BedState:
         self.breathing.add(step.breathing)
         self.events.extend(step.events)
         self.lead_faults = step.lead_faults
+        self.position, self.finished = step.position, step.finished_phases
         if metrics := step.metrics:
             self._metrics = metrics
             self.lead = metrics.lead or self.lead
@@ -111,7 +119,7 @@ class BedState:
             return "the stream has ended"
         if self.ecg is None:
             return "waiting for the first samples"
-        silent_s = self._clock() - self._last_data
+        silent_s = self.clock() - self._last_data
         return f"no samples for {silent_s:.0f} s" if silent_s > SILENCE_S else None
 
     @property

@@ -7,6 +7,7 @@ import pytest
 
 from sinks.dashboard import Dashboard
 from sinks.dashboard.app import DISCLAIMER, MonitorApp
+from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
 from streamer.contracts import Link, Losses
@@ -35,7 +36,11 @@ class Bedside:
         self.quits = []
         self.log = LogLines()
         self.state = BedState("[b]ed\x1b", "lsl:ECG", clock=lambda: self.now)
-        self.app = MonitorApp(self.state, self.log, "Simulated", lambda: self.quits.append(1))
+        self.cues = []
+        self.controls = Controls(
+            self.state, lambda *cue: self.cues.append(cue), lambda: self.quits.append(1)
+        )
+        self.app = MonitorApp(self.state, self.log, "Simulated", self.controls)
         self.state.handle(started())
         for second in (1, 2, 3):
             self.state.handle(block(second))
