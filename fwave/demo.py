@@ -11,6 +11,7 @@ from fwave.monitor import choose_display, watch
 from fwave.process import until
 from replay_tools.mqtt_player import play_to_mqtt
 from replay_tools.playback import Playback
+from replay_tools.recording import Recording
 from replay_tools.simulator import Patient, Simulator
 from sinks.mqtt import MqttSink
 from streamer.bed import Bed
@@ -22,7 +23,7 @@ BED = "demo"
 WARM_UP_S = 120  # enough to fill the longest window
 
 
-class _SimulatedRecording:
+class _SimulatedRecording(Recording):
     """The simulator as a recording without an end."""
 
     def __init__(self, patient: Patient) -> None:

@@ -1,15 +1,36 @@
 """What every reader gives."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Protocol
 
+from dsp import Cue, Settings
+from dsp import Protocol as BreathingProtocol
 from streamer.contracts import Block, StreamInfo
 
 
+@dataclass(frozen=True, slots=True)
+class RecordedSession:
+    """How the monitor that made a recording was set up."""
+
+    bed: str
+    settings: Settings
+    protocol: BreathingProtocol | None = None
+
+
 class Recording(Protocol):
-    """Samples that can be read at any pace."""
+    """Samples that can be read at any pace. A reader that inherits this gets the defaults.
+
+    Attributes:
+        cues: What steered the session, if fwave recorded it.
+        markers: Another program's markers, as seconds from the first sample and text.
+        session: None unless fwave recorded it.
+    """
 
     info: StreamInfo
+    cues: tuple[Cue, ...] = ()
+    markers: tuple[tuple[float, str], ...] = ()
+    session: RecordedSession | None = None
 
     def blocks(self) -> Iterator[Block]:
         """The samples from index 0, in blocks of bounded size, with ECG in microvolts."""

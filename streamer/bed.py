@@ -2,14 +2,15 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import msgspec
 import numpy as np
 
-from dsp import Analyzer, Event, InputError, Settings
+from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings
 from streamer.contracts import (
     BedItem,
     Block,
@@ -26,6 +27,7 @@ link_log = log.getChild("link")  # apart, so that a display of the link's state 
 
 MAX_REPEAT_S = 10
 MAX_GAP_S = 3600
+_MAX_EARLY_CUES = 100_000
 
 
 class _Run:
@@ -62,17 +64,29 @@ class Bed:
     """Turns what a source gives into what sinks take.
 
     Args:
+        start_s: Start the protocol at this time of each run. None leaves that to a cue.
         live: Date each run by the arrival of its first sample, unless the source dates it.
         duration_s: Be `done` after this much signal, gaps included, over all runs.
     """
 
     def __init__(
-        self, name: str, settings: Settings, *, live: bool = False, duration_s: float = math.inf
+        self,
+        name: str,
+        settings: Settings,
+        *,
+        protocol: Protocol | None = None,
+        start_s: float | None = None,
+        live: bool = False,
+        duration_s: float = math.inf,
     ) -> None:
         self.name = name
         self.losses: Counter[str] = Counter()
         self.done = False
         self._settings = settings
+        self._protocol = protocol
+        self._start_s = start_s
+        self._early: deque[Cue] = deque(maxlen=_MAX_EARLY_CUES)  # from before the first sample
+        self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
         self._live = live
         self._left_s = duration_s
         self._info: StreamInfo | None = None
@@ -92,14 +106,37 @@ class Bed:
                 yield from self._set_link(item)
             case Dropped():
                 self.losses[item.what] += item.count
+            case Cue():
+                self._take_cue(item)
+        yield from self._hand_on_cues()
+
+    def cue(self, kind: str, text: str = "") -> None:
+        """Take the operator's cue, at the newest sample. Safe while `take` is under way."""
+        now_s = self._run.seconds if self._run else 0.0
+        self._take_cue(msgspec.convert({"t": now_s, "kind": kind, "text": text}, Cue))
 
     def finish(self) -> Iterator[BedItem]:
         """End the run, if there is one."""
         run, self._run = self._run, None
         if run:
+            yield from self._hand_on_cues()
             self._left_s -= run.seconds
             yield run.analyzer.finish()
             yield RunEnded(run.analyzer.summary())
+
+    def _take_cue(self, cue: Cue) -> None:
+        if self._run is None:
+            self._early.append(cue)
+            return
+        try:
+            self._taken.append(self._run.analyzer.cue(cue))
+        except InputError as error:
+            self.losses["cues refused"] += 1
+            log.warning("passing over a cue: %s", error)
+
+    def _hand_on_cues(self) -> Iterator[Cue]:
+        while self._taken:
+            yield self._taken.popleft()
 
     def _take_block(self, block: Block) -> Iterator[BedItem]:
         if self._run and not self._run.goes_on_with(block):
@@ -123,6 +160,7 @@ class Bed:
         # A second at a time, so that a caller can attend to other work within a large block.
         stride = math.ceil(run.fs)
         for start in range(0, len(samples), stride):
+            yield from self._hand_on_cues()
             piece = Block(run.rows, samples[start : start + stride])
             yield piece
             run.rows += len(piece.samples)
@@ -138,6 +176,7 @@ class Bed:
                 info.fs,
                 info.channels,
                 settings=self._settings,
+                protocol=self._protocol,
                 bed=self.name,
                 start_time=info.start_time,
             )
@@ -148,7 +187,11 @@ class Bed:
             yield from self._set_link(Link(False, str(error)))
             return
         self._run = _Run(analyzer, info.fs, first)
-        yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads)
+        yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads, self._protocol)
+        if self._protocol and self._start_s is not None:
+            self._take_cue(Cue(self._start_s, "next"))
+        while self._early:
+            self._take_cue(self._early.popleft())
         if self._has_run:
             log.warning("the source has started afresh, so a new run begins at t = 0")
         self._has_run = True

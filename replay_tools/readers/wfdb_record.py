@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from dsp import InputError
+from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.units import microvolt_scales
 
 CHUNK_VALUES = 2**19
 
 
-class WfdbRecord:
+class WfdbRecord(Recording):
     """Reads a chunk at a time. A header's date has no time zone, so the record is left undated."""
 
     def __init__(self, path: Path) -> None:
