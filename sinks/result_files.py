@@ -1,40 +1,49 @@
-"""The result folder: metrics.jsonl, beats.csv, fwave.csv and summary.json."""
+"""The result folder: metrics.jsonl, beats.csv, fwave.csv, events.csv, summary.json and a report."""
 
 import asyncio
-import itertools
-from collections.abc import AsyncGenerator
+import logging
+from collections import Counter
+from collections.abc import AsyncGenerator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 import msgspec
 import numpy as np
 
-from dsp import InputError, PhaseSummary, Step
+from dsp import Event, InputError, PhaseSummary, Step
 from dsp.results import SCHEMA
-from streamer.contracts import BedItem, RunEnded, RunStarted
+from sinks import folders
+from sinks.disk import Disk, GrowingFile, replace_whole
+from streamer.contracts import BedItem, Link, RunEnded, RunStarted
 
-METRICS_FILE = "metrics.jsonl"
+log = logging.getLogger(__name__)
+
+REPORT_FILE = "report.html"
 
 
 class ResultFiles:
     """Streams each run into a folder. Later runs go to `run-2`, `run-3`, … inside it.
 
-    Results already in the folder are replaced when items come through `handle`, since a recording
-    can be analysed again. They are kept when items come through `run`, since a live session cannot.
+    Through `handle`, the results of an earlier analysis are replaced, a live session's folder is
+    refused, and a full disk raises OSError. Through `run`, nothing is ever replaced, and a full
+    disk is shown and survived.
+
+    Args:
+        losses: Where to count what a full disk made it drop, usually `Bed.losses`.
     """
 
     name = "result files"
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, losses: Counter[str] | None = None) -> None:
+        folders.prepare(folder)
         self._folder = folder
-        self._may_replace = True
+        self._disk = Disk(self.name, losses)
+        self._has_run = False
         self._files: _RunFiles | None = None
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise _unwritable(folder, error) from error
+        self._reports: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -43,19 +52,21 @@ class ResultFiles:
         self.close()
 
     def wants(self, item: BedItem) -> bool:
-        """A run's start, steps and end."""
-        return isinstance(item, RunStarted | Step | RunEnded)
+        """Whatever belongs to a run."""
+        return not isinstance(item, Link)
 
     def handle(self, item: BedItem) -> None:
         """Write one item, blocking. A run that may not reach RunEnded needs `close` or `with`."""
         if isinstance(item, RunStarted):
             self._start(item)
-        elif isinstance(item, Step) and self._files:
-            self._files.write(item)
-        elif isinstance(item, RunEnded) and self._files:
-            self._files.flush()
-            self._files.write_summary(item.phases, complete=True)
-            self.close()
+        if files := self._files:
+            files.handle(item)
+            if isinstance(item, RunEnded):
+                self.close()
+                if self._reports:
+                    self._reports.submit(files.write_report)
+                else:
+                    files.write_report()
 
     def close(self) -> None:
         """Close the open run's files, if there are any."""
@@ -64,82 +75,111 @@ class ResultFiles:
             files.close()
 
     async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
-        """Write and flush each item, off the event loop."""
-        self._may_replace = False
-        disk = ThreadPoolExecutor(1, "result-files")  # one thread, so closing follows any write
+        """Write each item off the event loop. The last report may follow after this returns."""
+        self._reports = reports = ThreadPoolExecutor(1, "report")
         try:
-            async for item in items:
-                await asyncio.wrap_future(disk.submit(self._handle_and_flush, item))
+            await self._disk.serve(items, self.handle, self.close)
         finally:
-            closed = disk.submit(self.close)
-            disk.shutdown(wait=False)
-            await asyncio.shield(asyncio.wrap_future(closed))
-
-    def _handle_and_flush(self, item: BedItem) -> None:
-        self.handle(item)
-        if self._files:
-            self._files.flush()
+            # Drawing outlasts a sink's time to close. The loop waits for its executor as it ends.
+            asyncio.get_running_loop().run_in_executor(None, reports.shutdown)
 
     def _start(self, run: RunStarted) -> None:
         self.close()
-        folder = self._folder
+        if self._disk.live:
+            self._files = _RunFiles(self._disk, partial(folders.claim, self._folder, run), run)
+            return
         try:
-            if not self._may_replace and (folder / METRICS_FILE).exists():
-                later = (self._folder / f"run-{number}" for number in itertools.count(2))
-                folder = next(path for path in later if not path.exists())
-                folder.mkdir()
-            self._files = _RunFiles(folder, run)
+            folder = folders.new_run_folder(self._folder) if self._has_run else self._folder
+            if folders.holds_live_session(folder):
+                raise InputError(f"{folder} holds a live session's files; choose another --out")
+            (folder / REPORT_FILE).unlink(missing_ok=True)
+            self._files = _RunFiles(self._disk, lambda: folder, run)
         except OSError as error:
-            raise _unwritable(folder, error) from error
-        self._may_replace = False
+            raise folders.unwritable(self._folder, error) from error
+        self._has_run = True
 
 
 class _RunFiles:
     """The files of one run. Every write is whole lines, so an interrupt cannot split one."""
 
-    def __init__(self, folder: Path, run: RunStarted) -> None:
-        self._folder = folder
-        self._run = run
-        self.write_summary((), complete=False)
+    def __init__(self, disk: Disk, folder: Callable[[], Path], run: RunStarted) -> None:
+        self._disk, self._folder, self._run = disk, folder, run
+        self._summarised: tuple[PhaseSummary, ...] | None = None
+        self._whole = True
+        self._write_summary((), complete=False)
         with ExitStack() as opened:
-            self._metrics, self._beats, self._fwave = (
-                opened.enter_context((folder / name).open("wb"))
-                for name in (METRICS_FILE, "beats.csv", "fwave.csv")
-            )
+
+            def start(name: str, head: bytes) -> GrowingFile:
+                file = GrowingFile(disk, lambda: folder() / name, head)
+                return opened.enter_context(closing(file))
+
+            self._metrics = start(folders.METRICS_FILE, b"")
+            self._beats = start("beats.csv", b"time_s,kind\n")
+            self._fwave = start("fwave.csv", b"time_s,fwave_uv,frequency_hz\n")
+            self._events = start("events.csv", b"time_s,kind,text\n")
             self._opened = opened.pop_all()
-        self._beats.write(b"time_s,kind\n")
-        self._fwave.write(b"time_s,fwave_uv,frequency_hz\n")
 
-    def write(self, step: Step) -> None:
-        if step.metrics is not None:
-            self._metrics.write(msgspec.json.encode(step.metrics) + b"\n")
-        self._beats.write("".join(f"{b.time_s:.3f},{b.kind}\n" for b in step.beats).encode())
-        fwave = step.fwave_uv
-        table = np.column_stack((fwave.times_s, fwave.values, step.frequency_hz.values))
-        rows = b"%.2f,%.2f,%.4f\n" * len(table) % tuple(table.ravel().tolist())
-        self._fwave.write(rows.replace(b"nan", b""))
+    def handle(self, item: BedItem) -> None:
+        if isinstance(item, Step):
+            self._write_step(item)
+        elif isinstance(item, Event):
+            self._write_event(item)
+        elif isinstance(item, RunEnded) and not self._write_summary(item.phases, self._whole):
+            log.warning("%s could not be finished; check the disk", folders.SUMMARY_FILE)
 
-    def write_summary(self, phases: tuple[PhaseSummary, ...], *, complete: bool) -> None:
-        info = self._run.info
-        summary = {
-            "schema": SCHEMA,
-            "bed": self._run.bed,
-            "complete": complete,
-            "source": {"fs": info.fs, "channels": info.channels, "start_time": info.start_time},
-            "settings": self._run.settings,
-            "phases": phases,
-        }
-        draft = self._folder / ".summary.json.tmp"
-        draft.write_bytes(msgspec.json.format(msgspec.json.encode(summary)) + b"\n")
-        draft.replace(self._folder / "summary.json")
-
-    def flush(self) -> None:
-        for file in (self._metrics, self._beats, self._fwave):
-            file.flush()
+    def write_report(self) -> None:
+        pass
 
     def close(self) -> None:
         self._opened.close()
 
+    def _write_step(self, step: Step) -> None:
+        fwave = step.fwave_uv
+        table = np.column_stack((fwave.times_s, fwave.values, step.frequency_hz.values))
+        rows = b"%.2f,%.2f,%.4f\n" * len(table) % tuple(table.ravel().tolist())
+        written = (
+            self._metrics.append(
+                msgspec.json.encode(step.metrics) + b"\n" if step.metrics else b""
+            ),
+            self._beats.append("".join(f"{b.time_s:.3f},{b.kind}\n" for b in step.beats).encode()),
+            self._fwave.append(rows.replace(b"nan", b"")),
+        )
+        if not all(written):
+            self._whole = False
+            self._disk.lose("seconds of results not written")
+        for event in step.events:
+            self._write_event(event)
+        if self._summarised is None or len(step.finished_phases) > len(self._summarised):
+            self._write_summary(step.finished_phases, complete=False)
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"cannot write results to {folder}: {error.strerror}; choose another folder")
+    def _write_event(self, event: Event) -> None:
+        row = f"{event.t:.3f},{event.kind},{_text_cell(event.text)}\n"
+        if not self._events.append(row.encode(errors="replace"), hold=True):
+            self._whole = False
+            self._disk.lose("events not written")
+
+    def _write_summary(self, phases: tuple[PhaseSummary, ...], complete: bool) -> bool:
+        run, info = self._run, self._run.info
+        source = {"fs": float(info.fs), "channels": info.channels, "start_time": info.start_time}
+        summary = {
+            "schema": SCHEMA,
+            "bed": run.bed,
+            "complete": complete,
+            "source": source,
+            "settings": run.settings,
+            "protocol": run.protocol,
+            "phases": phases,
+        }
+        text = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
+        done = self._disk.attempt(
+            lambda: replace_whole(self._folder() / folders.SUMMARY_FILE, text)
+        )
+        if done:
+            self._summarised = phases
+        return done
+
+
+def _text_cell(text: str) -> str:
+    """Quoted, and behind an apostrophe where a spreadsheet would see a formula."""
+    guard = "'" if text.lstrip().startswith(("=", "+", "-", "@")) else ""
+    return '"' + guard + text.replace('"', '""') + '"'

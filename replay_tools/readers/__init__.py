@@ -5,10 +5,12 @@ from pathlib import Path
 
 from dsp import InputError
 from replay_tools.readers.wfdb_record import WfdbRecord
+from replay_tools.readers.xdf_recording import open_xdf
 from replay_tools.recording import Recording
 
 _READERS: dict[str, Callable[[Path], Recording]] = {
     ".hea": WfdbRecord,
+    ".xdf": open_xdf,
 }
 
 
@@ -26,6 +28,6 @@ def open_recording(path: Path) -> Recording:
     reader = _READERS.get(path.suffix.lower())
     if reader is None:
         raise InputError(
-            f"{path} is in no format that fwave reads; give a {', '.join(_READERS)} file"
+            f"{path} is in no format that fwave reads; give a {' or '.join(_READERS)} file"
         )
     return reader(path)

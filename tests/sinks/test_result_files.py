@@ -1,9 +1,11 @@
 import asyncio
+import csv
 import json
+from dataclasses import replace
 
 import pytest
 
-from dsp import InputError, PhaseSummary
+from dsp import Event, InputError, Phase, PhaseSummary, Protocol
 from sinks.result_files import ResultFiles
 from streamer.contracts import RunEnded
 from tests.sinks.items import fed_by, started, step, stream, until
@@ -25,9 +27,9 @@ def analyze(folder, *items):
             files.handle(item)
 
 
-def test_a_run_fills_the_four_files(tmp_path):
+def test_a_run_fills_the_folder(tmp_path):
     analyze(tmp_path, started(), step(1), step(2), ENDED)
-    assert len(list(tmp_path.iterdir())) == 4
+    assert not list(tmp_path.glob(".*"))
     assert [json.loads(line)["t"] for line in lines(tmp_path / "metrics.jsonl")] == [1, 2]
     assert lines(tmp_path / "beats.csv") == ["time_s,kind", "0.400,dominant", "1.400,dominant"]
     fwave = lines(tmp_path / "fwave.csv")
@@ -71,3 +73,25 @@ def test_an_unwritable_folder_is_refused_before_anything_runs(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=r"cannot write results to .*choose another folder"):
         ResultFiles(tmp_path / "file" / "out")
+
+
+def test_the_summary_has_the_protocol_and_each_phase_as_it_finishes(tmp_path):
+    run = replace(started(), protocol=Protocol(name="study", phases=(Phase(name="all"),)))
+    analyze(tmp_path, run, step(1), replace(step(2), finished_phases=ENDED.phases))
+    written = summary(tmp_path)
+    assert (written["protocol"]["name"], written["complete"]) == ("study", False)
+    assert [phase["name"] for phase in written["phases"]] == ["all"]
+
+
+def test_marks_stay_text_in_the_events_file(tmp_path):
+    marks = [Event(t=1, kind="mark", text=text) for text in ("=1+1", 'a,"b"\nc')]
+    analyze(tmp_path, started(), step(1, events=marks), Event(t=2, kind="link", text="lost"))
+    with (tmp_path / "events.csv").open(newline="") as file:
+        assert [row["text"] for row in csv.DictReader(file)] == ["'=1+1", 'a,"b"\nc', "lost"]
+
+
+async def test_analysing_never_replaces_a_live_session(tmp_path):
+    await ResultFiles(tmp_path).run(stream(started(), step(1)))
+    with pytest.raises(InputError, match="live session's files; choose another"):
+        analyze(tmp_path, started())
+    assert len(lines(tmp_path / "metrics.jsonl")) == 1

@@ -1,0 +1,71 @@
+"""Which folder a run's files go to, so that no live session is ever written over."""
+
+import itertools
+import threading
+from collections import deque
+from pathlib import Path
+
+from dsp import InputError
+from streamer.contracts import RunStarted
+
+RECORDING_FILE = "recording.xdf"
+METRICS_FILE = "metrics.jsonl"
+SUMMARY_FILE = "summary.json"
+_LIVE_MARK = ".live"
+
+# Sinks run at their own pace, so the first to reach a run chooses its folder for all of them.
+_claims: deque[tuple[RunStarted, Path, Path]] = deque(maxlen=4096)
+_claiming = threading.Lock()
+
+
+def prepare(folder: Path) -> None:
+    """Make the folder, or refuse it before anything runs."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(folder, error) from error
+
+
+def unwritable(folder: Path, error: OSError) -> InputError:
+    """The refusal of a folder."""
+    return InputError(f"cannot write results to {folder}: {error.strerror}; choose another folder")
+
+
+def holds_live_session(folder: Path) -> bool:
+    """Whether a monitor has written here, or is writing."""
+    return any((folder / name).exists() for name in (_LIVE_MARK, RECORDING_FILE))
+
+
+def claim(root: Path, run: RunStarted) -> Path:
+    """The folder of a live run: `root` while that is unused, and then a new one inside it."""
+    with _claiming:
+        for claimant, inside, folder in _claims:
+            if claimant is run and inside == root.resolve():
+                return folder
+        folder = root
+        while not _take(folder):
+            folder = new_run_folder(root)
+        _claims.appendleft((run, root.resolve(), folder))
+        return folder
+
+
+def new_run_folder(root: Path) -> Path:
+    """Make the first of `run-2`, `run-3`, … that does not exist."""
+    numbers = itertools.count(2)
+    while True:
+        folder = root / f"run-{next(numbers)}"
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        return folder
+
+
+def _take(folder: Path) -> bool:
+    if any((folder / name).exists() for name in (RECORDING_FILE, METRICS_FILE, SUMMARY_FILE)):
+        return False
+    try:
+        (folder / _LIVE_MARK).touch(exist_ok=False)  # atomic, should two monitors start at once
+    except FileExistsError:
+        return False
+    return True
