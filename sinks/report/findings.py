@@ -1,0 +1,132 @@
+"""Say what the phases show, and how sure that is."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dsp import PhaseSummary
+
+_ALL_PAIRS_UP_TO = 3
+_REFERENCES = {
+    "ecg": "breathing read from the ECG",
+    "sensor": "the breathing sensor",
+    "pacer": "the pacer",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    """An estimate and its 95% interval, in Hz."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """A verdict, the sentences behind it, and what the reader must know besides."""
+
+    subject: str
+    verdict: str
+    detail: str
+    interval: Interval | None = None
+    caution: str | None = None
+
+
+def hertz(value: float, sign: str = "") -> str:
+    """Two decimals, or as many as it takes not to show something as nothing."""
+    text = f"{value:{sign}.2f}" if abs(value) >= 0.005 or not value else f"{value:{sign}.1g}"
+    return text.replace("-", "−") if value else "0"
+
+
+def modulation(phase: PhaseSummary) -> Interval | None:
+    """The phase's modulation, unless it is withheld."""
+    value, low, high = phase.modulation_hz, phase.modulation_low_hz, phase.modulation_high_hz
+    return None if value is None or low is None or high is None else Interval(value, low, high)
+
+
+def difference(later: Interval, earlier: Interval) -> Interval:
+    """Later minus earlier by MOVER, which keeps the asymmetry of two independent intervals."""
+    value = later.value - earlier.value
+    return Interval(
+        value,
+        value - math.hypot(later.value - later.low, earlier.high - earlier.value),
+        value + math.hypot(later.high - later.value, earlier.value - earlier.low),
+    )
+
+
+def reason(phase: PhaseSummary, field: str) -> str:
+    """Why a value is withheld. A phase that is over waits for nothing."""
+    why = phase.withheld.get(field, "no reason recorded")
+    for live in ("waiting for more ", "waiting for "):
+        why = why.replace(live, "too little time with ")
+    return why.removesuffix(" yet")
+
+
+def of_phase(phase: PhaseSummary) -> Finding:
+    """One phase's result."""
+    found, caution = modulation(phase), _caution(phase)
+    if found is None:
+        verdict = "Not measured: not in AF" if phase.rhythm == "not_af" else "Not measured"
+        why = reason(phase, "modulation_hz")
+        detail = "Without AF there are no f-waves to measure."
+        return Finding(
+            phase.name, verdict, detail if why == "not in AF" else f"Reason: {why}.", None, caution
+        )
+    p = phase.modulation_p
+    chance = "" if p is None else "; p < 0.001" if p < 0.001 else f"; p = {p:.2g}"
+    size = f"±{hertz(found.value)} Hz (95% interval {hertz(found.low)} to {hertz(found.high)}"
+    size += f"{chance})"
+    if phase.modulation_reference:
+        size += f", timed against {_REFERENCES[phase.modulation_reference]}"
+    if found.low > 0:
+        verdict, detail = "The f-wave frequency follows breathing", f"It swings by {size}."
+    else:
+        verdict = "Cannot tell whether the f-wave frequency follows breathing"
+        detail = (
+            f"Any swing is probably under ±{hertz(found.high)} Hz; a smaller one is not ruled out. "
+            f"The estimate is {size}."
+        )
+    return Finding(phase.name, verdict, detail, found, caution)
+
+
+def of_differences(phases: Sequence[PhaseSummary]) -> list[Finding]:
+    """Every pair of a few compared phases; of many, each against the first that has a result."""
+    compared = [phase for phase in phases if phase.compared]
+    if len(compared) <= _ALL_PAIRS_UP_TO:
+        return [_of_pair(*pair) for pair in itertools.combinations(compared, 2)]
+    measured = [phase for phase in compared if modulation(phase)]
+    return [_of_pair(measured[0], phase) for phase in measured[1:]]
+
+
+def _of_pair(earlier: PhaseSummary, later: PhaseSummary) -> Finding:
+    subject = f"{later.name} against {earlier.name}"
+    before, after = modulation(earlier), modulation(later)
+    if before is None or after is None:
+        lacking = " or ".join(each.name for each in (earlier, later) if not modulation(each))
+        return Finding(subject, "Cannot be compared", f"There is no result for {lacking}.")
+    change = difference(after, before)
+    verdict = "Cannot tell whether the swing differs"
+    if change.low > 0 or change.high < 0:
+        verdict = f"The swing is {'larger' if change.low > 0 else 'smaller'} in {later.name}"
+    value, low, high = (hertz(each, "+") for each in (change.value, change.low, change.high))
+    astray = " or ".join(each.name for each in (earlier, later) if each.follows_pacer is False)
+    caution = f"The pacer was not followed in {astray}." if astray else None
+    detail = f"The difference is {value} Hz (95% interval {low} to {high})."
+    return Finding(subject, verdict, detail, change, caution)
+
+
+def _caution(phase: PhaseSummary) -> str | None:
+    notes = []
+    if phase.pacer_hz and not phase.follows_pacer:
+        pacer = f"the pacer ({60 * phase.pacer_hz:.1f} breaths a minute)"
+        if phase.follows_pacer is None:
+            notes.append(f"It is not known whether the patient followed {pacer}.")
+        else:
+            notes.append(f"The patient did not follow {pacer}.")
+    usable_s, all_s = phase.seconds.get("usable", 0), sum(phase.seconds.values())
+    if modulation(phase) and usable_s < all_s / 2:
+        notes.append(f"Only {usable_s} s of {all_s} s were usable.")
+    return " ".join(notes) or None

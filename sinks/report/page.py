@@ -1,0 +1,108 @@
+"""Fill the template."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import msgspec
+
+from dsp import PhaseSummary, Settings
+from sinks.report import figures, findings, svg
+from sinks.report.collect import MAX_PHASES, Collection
+
+_Column = tuple[str, str, Callable[[float], str]]
+_RATES: tuple[_Column, ...] = (
+    ("Fibrillatory rate", "afr_hz", lambda hz: f"{hz:.2f} Hz ({60 * hz:.0f}/min)"),
+    ("f-wave amplitude", "fwave_amplitude_uv", "{:.0f} µV".format),
+    ("Quality S", "quality", "{:.2f}".format),
+    ("Heart rate", "heart_rate_bpm", "{:.0f}/min".format),
+    ("Breathing", "resp_rate_hz", lambda hz: f"{60 * hz:.1f}/min"),
+)
+_PAPERS: tuple[_Column, ...] = (
+    ("Band-pass, 2021 (Hz)", "bandpass_hz", "{:.2f}".format),
+    ("Projection, 2022 (Hz)", "osp_hz", "{:.2f}".format),
+    ("Spectral ratio, 2005", "spectral_ratio", "{:.2f}".format),
+    ("Total power (Hz²)", "spectral_total_hz2", "{:.3f}".format),
+    ("Low band (Hz²)", "spectral_low_hz2", "{:.3f}".format),
+    ("High band (Hz²)", "spectral_high_hz2", "{:.3f}".format),
+)
+
+
+@dataclass(slots=True)
+class _Cell:
+    text: str
+    withheld: bool
+    span: int = 1
+
+
+def render(run: Collection) -> str:
+    """The whole page."""
+    phases, settings, defaults = run.phases, run.run.settings, Settings()
+    results = [findings.of_phase(phase) for phase in phases]
+    differences = findings.of_differences(phases)
+    intervals = [each.interval for each in results + differences if each.interval]
+    chains = [
+        (phase, figures.chain(phase, signals, settings.bandpass_width_hz))
+        for phase in phases
+        if (signals := run.signals.get(int(phase.start_s)))
+    ]
+    return _template().render(
+        run=run,
+        phases=phases,
+        results=list(zip(phases, results, strict=True)),
+        differences=differences,
+        reach=max([0.2, *(1.1 * max(each.high, -each.low) for each in intervals)]),
+        rates=_table(_RATES, phases),
+        papers=_table(_PAPERS, phases),
+        chains=[(phase, plots) for phase, plots in chains if plots],
+        course=figures.course(run),
+        spectra=figures.spectra(phases),
+        events=sorted((e for alike in run.events.values() for e in alike), key=lambda e: e.t),
+        settings=[
+            (name, _setting(value), value != getattr(defaults, name))
+            for name, value in msgspec.structs.asdict(settings).items()
+        ],
+        max_phases=MAX_PHASES,
+        svg=svg,
+    )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["clock"] = svg.clock
+    return environment.get_template("report.html.j2")
+
+
+def _table(
+    columns: Sequence[_Column], phases: Sequence[PhaseSummary]
+) -> tuple[list[str], list[tuple[str, list[_Cell]]]]:
+    """Headings and rows. Neighbours that are withheld for one reason share a cell."""
+    rows = []
+    for phase in phases:
+        cells: list[_Cell] = []
+        for _, field, show in columns:
+            value = getattr(phase, field)
+            text = findings.reason(phase, field) if value is None else show(value)
+            if value is None and cells and cells[-1].text == text:
+                cells[-1].span += 1
+            else:
+                cells.append(_Cell(text, value is None))
+        rows.append((phase.name, cells))
+    return [heading for heading, _, _ in columns], rows
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, tuple):
+        return " to ".join(map(str, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "automatic" if value is None else str(value)
