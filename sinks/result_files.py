@@ -3,9 +3,9 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -17,6 +17,7 @@ from dsp import Event, InputError, PhaseSummary, Step
 from dsp.results import SCHEMA
 from sinks import folders
 from sinks.disk import Disk, GrowingFile, replace_whole
+from sinks.report import Report
 from streamer.contracts import BedItem, Link, RunEnded, RunStarted
 
 log = logging.getLogger(__name__)
@@ -106,6 +107,7 @@ class _RunFiles:
         self._disk, self._folder, self._run = disk, folder, run
         self._summarised: tuple[PhaseSummary, ...] | None = None
         self._whole = True
+        self._report: Report | None = Report()
         self._write_summary((), complete=False)
         with ExitStack() as opened:
 
@@ -126,9 +128,25 @@ class _RunFiles:
             self._write_event(item)
         elif isinstance(item, RunEnded) and not self._write_summary(item.phases, self._whole):
             log.warning("%s could not be finished; check the disk", folders.SUMMARY_FILE)
+        if self._report:
+            with self._surviving_the_report():
+                self._report.handle(item)
 
     def write_report(self) -> None:
-        pass
+        if self._report:
+            with self._surviving_the_report():
+                page = self._report.html().encode(errors="replace")
+                replace_whole(self._folder() / REPORT_FILE, page)
+
+    @contextmanager
+    def _surviving_the_report(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) and not self._disk.live:
+                raise
+            self._report = None
+            log.warning("no %s could be made (%s); the other files are kept", REPORT_FILE, error)
 
     def close(self) -> None:
         self._opened.close()

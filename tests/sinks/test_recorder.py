@@ -91,6 +91,23 @@ async def test_each_run_shares_a_new_folder_with_its_results_at_any_pace(tmp_pat
         ResultFiles(tmp_path).handle(started())
 
 
+async def test_analyze_gives_the_live_results_byte_for_byte(tmp_path):
+    protocol = Protocol(name="study", phases=(Phase(name="a", duration_s=8), Phase(name="b")))
+    bed = Bed("cot 3", Settings(lead="II"), protocol=protocol, live=True)
+    noise = np.random.default_rng(0).normal(0, 9, (30, FS, 3))
+    blocks = [Block(70 + n * FS, (block(1).samples + noise[n])[: FS - n // 25]) for n in range(30)]
+    source = started().info, *blocks[:3], Cue(1, "next"), Cue(14.2, "lead", "V1"), *blocks[3:]
+    items = [*(item for each in source for item in bed.take(each)), *bed.finish()]
+    live = tmp_path / "live"
+    for sink in (Recorder(live), ResultFiles(live)):
+        await sink.run(stream(*items))
+    command = "-m", "fwave", "analyze", live / "recording.xdf", "--out", tmp_path
+    assert await (await asyncio.create_subprocess_exec(sys.executable, *command)).wait() == 0
+    for name in ("metrics.jsonl", "summary.json", "beats.csv", "fwave.csv", "events.csv"):
+        assert (tmp_path / "recording" / name).read_bytes() == (live / name).read_bytes()
+    assert len(json.loads((live / "summary.json").read_text())["phases"]) == 2
+
+
 @contextmanager
 def files_limited_to(size):
     resource = pytest.importorskip("resource")

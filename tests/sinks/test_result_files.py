@@ -30,6 +30,7 @@ def analyze(folder, *items):
 def test_a_run_fills_the_folder(tmp_path):
     analyze(tmp_path, started(), step(1), step(2), ENDED)
     assert not list(tmp_path.glob(".*"))
+    assert "bed1" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert [json.loads(line)["t"] for line in lines(tmp_path / "metrics.jsonl")] == [1, 2]
     assert lines(tmp_path / "beats.csv") == ["time_s,kind", "0.400,dominant", "1.400,dominant"]
     fwave = lines(tmp_path / "fwave.csv")
@@ -95,3 +96,12 @@ async def test_analysing_never_replaces_a_live_session(tmp_path):
     with pytest.raises(InputError, match="live session's files; choose another"):
         analyze(tmp_path, started())
     assert len(lines(tmp_path / "metrics.jsonl")) == 1
+
+
+@pytest.mark.parametrize("method", ["handle", "html"])
+def test_a_failing_report_loses_no_other_file(tmp_path, monkeypatch, caplog, method):
+    monkeypatch.setattr(f"sinks.report.Report.{method}", lambda *_: 1 / 0)
+    analyze(tmp_path, started(), step(1), ENDED)
+    assert summary(tmp_path)["complete"]
+    assert len(lines(tmp_path / "metrics.jsonl")) == 1
+    assert caplog.text.count("no report.html could be made") == 1
