@@ -14,12 +14,13 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from dsp import InputError, Settings
+from dsp import InputError, PhaseSummary, Protocol
+from fwave.plan import Options, first_wait, make_plan
 from fwave.process import BAD_INPUT, DONE, FAILED, stop_signals
 from replay_tools.readers import open_recording
 from sinks.result_files import ResultFiles
 from streamer.bed import Bed
-from streamer.contracts import BedItem
+from streamer.contracts import BedItem, RunEnded, RunStarted
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _stop = ctypes.c_bool(False)  # each process replaces this with the flag that th
 class _Job:
     recording: Path
     folder: Path
-    settings: Settings
+    options: Options
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,17 +40,18 @@ class _Outcome:
     problem: str | None = None
 
 
-def analyze(recordings: Sequence[Path], out: Path, settings: Settings, *, jobs: int | None) -> int:
+def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
     names = _distinct([path.stem for path in recordings])
-    work = [_Job(path, out / name, settings) for path, name in zip(recordings, names, strict=True)]
+    work = [_Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
     status = DONE
     for job, outcome in zip(work, _run_all(work, jobs or _cores()), strict=True):
         status = max(status, outcome.status)
         if outcome.problem:
             named = str(job.recording) in outcome.problem
-            log.error("%s%s", "" if named else f"{job.recording}: ", outcome.problem)
-        elif outcome.status == DONE:
+            level = logging.WARNING if outcome.status == DONE else logging.ERROR
+            log.log(level, "%s%s", "" if named else f"{job.recording}: ", outcome.problem)
+        if outcome.status == DONE:
             print(job.folder, flush=True)
     if _stop.value and status != DONE:
         log.error("interrupted; summary.json says which result folders are complete")
@@ -98,6 +100,7 @@ def _prepare_process(stop: ctypes.c_bool) -> None:
 def _run(job: _Job) -> _Outcome:
     if _stop.value:
         return _Outcome(FAILED)
+    unreached = None
     try:
         items = _results(job)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
@@ -107,16 +110,33 @@ def _run(job: _Job) -> _Outcome:
                 if _stop.value:
                     return _Outcome(FAILED)
                 files.handle(item)
+                if isinstance(started, RunStarted) and isinstance(item, RunEnded):
+                    unreached = _unreached(started.protocol, item.phases)
     except InputError as error:
         return _Outcome(BAD_INPUT, str(error))
     except OSError as error:
         return _Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
-    return _Outcome(DONE)
+    return _Outcome(DONE, unreached)
+
+
+def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str | None:
+    """What the user should know if the protocol was not gone through."""
+    begun = {phase.name for phase in phases}
+    missing = (
+        [phase.name for phase in protocol.phases if phase.name not in begun] if protocol else []
+    )
+    if not missing:
+        return None
+    if phases and phases[-1].name == first_wait(protocol):
+        return f"nothing ended the phase '{phases[-1].name}'; say when it ended with --next SECONDS"
+    return f"the recording ends before these phases began: {', '.join(missing)}"
 
 
 def _results(job: _Job) -> Iterator[BedItem]:
     recording = open_recording(job.recording)
-    bed = Bed(job.recording.stem, job.settings)
+    plan = make_plan(job.options, job.recording.stem, recording)
+    start_s = None if plan.steered else 0.0
+    bed = Bed(plan.bed, plan.settings, protocol=plan.protocol, start_s=start_s, cues=plan.cues)
     yield from bed.take(recording.info)
     empty = True
     for block in recording.blocks():

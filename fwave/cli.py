@@ -6,12 +6,15 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Option
 
 from fwave.process import BAD_INPUT, DONE, FAILED, log_to_stderr, run
+
+if TYPE_CHECKING:
+    from fwave.plan import Options
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +25,21 @@ def _positive(value: float | None) -> float | None:
     if value is not None and (math.isnan(value) or value <= 0):
         raise typer.BadParameter("give a number above 0")
     return value
+
+
+def _offset(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
+        raise typer.BadParameter("give a number of seconds, 0 or more")
+    return value
+
+
+def _options(config: Path | None, protocol: str | None, **others: Any) -> "Options":
+    from fwave.config import load_settings
+    from fwave.plan import Options
+    from fwave.protocol_files import load_protocol
+
+    loaded = None if protocol is None else load_protocol(protocol)
+    return Options(settings=load_settings(config), protocol=loaded, **others)
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,6 +59,9 @@ Lead = Annotated[
     str | None, Option(metavar="NAME", help="The lead to analyse. Default: V1, or else the best.")
 ]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
+Protocol = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")
+]
 Duration = Annotated[float | None, _number("SECONDS", "End after this much signal.")]
 
 
@@ -58,7 +79,7 @@ def fwave(
 
 @app.command()
 def demo(duration: Duration = None) -> int:
-    """Show a simulated patient in AF on the dashboard."""
+    """Show a simulated patient in AF going through a short protocol."""
     from fwave.demo import demo
 
     return run(lambda stop: demo(stop, duration_s=duration))
@@ -74,9 +95,15 @@ def monitor(
     ] = None,
     publish: Annotated[
         list[str] | None,
-        Option(metavar="TARGET", help="Send results to mqtt://HOST[:PORT][/PREFIX]. Repeatable."),
+        Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT][/PREFIX]. Repeatable."),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the result files here.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the results and the raw recording here.")
+    ] = None,
+    protocol: Protocol = None,
+    markers: Annotated[
+        str | None, Option(metavar="lsl:NAME", help="Take phases and marks from this LSL stream.")
+    ] = None,
     lead: Lead = None,
     duration: Duration = None,
     speed: Annotated[float | None, _number("X", "Play a file at X times real time.")] = None,
@@ -86,16 +113,15 @@ def monitor(
 
     Shows the dashboard on a terminal, and otherwise prints a line of JSON for each second.
     """
-    from fwave.config import load_settings
     from fwave.monitor import monitor
 
-    settings = load_settings(config, lead=lead)
+    options = _options(config, protocol, bed=bed, lead=lead)
     return run(
         lambda stop: monitor(
             stop,
             source,
-            settings,
-            name=bed,
+            options,
+            markers=markers,
             publish=publish or (),
             out=out,
             duration_s=duration,
@@ -106,8 +132,19 @@ def monitor(
 
 @app.command()
 def analyze(
-    recordings: Annotated[list[Path], Argument(metavar="RECORDING...", help="WFDB .hea files.")],
+    recordings: Annotated[
+        list[Path], Argument(metavar="RECORDING...", help="WFDB .hea or XDF files.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="Write DIR/<file stem>/ for each.")],
+    protocol: Protocol = None,
+    start: Annotated[
+        float | None,
+        Option(metavar="SECONDS", callback=_offset, help="When the protocol starts. Default: 0."),
+    ] = None,
+    next_s: Annotated[
+        list[float] | None,
+        Option("--next", metavar="SECONDS", help="When the operator ended a phase. Repeatable."),
+    ] = None,
     lead: Lead = None,
     jobs: Annotated[
         int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
@@ -116,14 +153,37 @@ def analyze(
 ) -> int:
     """Analyse recordings into result folders."""
     from fwave.analyze import analyze
-    from fwave.config import load_settings
 
-    return analyze(recordings, out, load_settings(config, lead=lead), jobs=jobs)
+    options = _options(config, protocol, lead=lead, start_s=start, next_s=tuple(next_s or ()))
+    return analyze(recordings, out, options, jobs=jobs)
+
+
+@app.command()
+def protocols(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME|FILE]", help="One to print, or your own to check.")
+    ] = None,
+) -> None:
+    """List the built-in protocols, or print one to copy."""
+    from fwave.protocol_files import show_protocols
+
+    show_protocols(name)
+
+
+@app.command()
+def cohort(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Result folders.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("cohort"),
+) -> int:
+    """Compare phases across result folders."""
+    from fwave.cohort import cohort
+
+    return cohort(folders, out)
 
 
 @app.command()
 def replay(
-    recording: Annotated[Path, Argument(metavar="RECORDING", help="A WFDB .hea file.")],
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="A WFDB .hea or XDF file.")],
     to: Annotated[str, Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT]/TOPIC.")],
     speed: Annotated[float, _number("X", "Play at X times real time.")] = 1.0,
     loop: Annotated[bool, Option("--loop", help="Start over at the end.")] = False,

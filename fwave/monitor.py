@@ -5,21 +5,33 @@ import logging
 import math
 import sys
 from collections.abc import AsyncGenerator, Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from dsp import InputError, Settings
-from fwave.process import DONE, FAILED
+from dsp import InputError
+from fwave.plan import Options, first_wait, make_plan
+from fwave.process import DONE, FAILED, alongside
 from replay_tools.playback import Playback
 from replay_tools.readers import open_recording
+from replay_tools.recording import Recording
 from sinks.json_lines import JsonLines
+from sinks.lsl import LslSink
 from sinks.mqtt import MqttSink
+from sinks.recorder import Recorder
 from sinks.result_files import ResultFiles
-from streamer.address import LslAddress, MqttAddress, parse_publish_target, parse_source
+from streamer.address import (
+    LslAddress,
+    MqttAddress,
+    parse_marker_source,
+    parse_publish_target,
+    parse_source,
+)
 from streamer.bed import Bed, link_log
 from streamer.bed_loop import run_bed
 from streamer.contracts import BedItem, Sink, Source
+from streamer.lsl_markers import LslMarkers
 from streamer.lsl_source import LslSource
 from streamer.mqtt_source import MqttSource
 
@@ -29,26 +41,48 @@ log = logging.getLogger(__name__)
 async def monitor(
     stop: asyncio.Event,
     source_text: str,
-    settings: Settings,
+    options: Options,
     *,
-    name: str | None,
-    publish: Sequence[str],
-    out: Path | None,
-    duration_s: float | None,
-    speed: float | None,
+    publish: Sequence[str] = (),
+    markers: str | None = None,
+    out: Path | None = None,
+    duration_s: float | None = None,
+    speed: float | None = None,
 ) -> int:
     """Run one bed, and return the exit status."""
     address = parse_source(source_text)
-    targets = [parse_publish_target(text) for text in publish]
-    source = _open(address, speed)
+    targets = list(dict.fromkeys(map(parse_publish_target, publish)))
     live = not isinstance(address, Path)
-    bed = Bed(name or _bed_name(address), settings, live=live, duration_s=duration_s or math.inf)
-    files: list[Sink] = [ResultFiles(out)] if out else []
-    others = [*files, *(MqttSink(target, bed.name) for target in targets)]
-    display = choose_display(bed.name, str(address), stop, ends_with_reader=not others)
+    if isinstance(address, LslAddress) and address in targets:
+        raise InputError(f"{address} is the source; publish under another name")
+    if markers is not None and not live:
+        raise InputError("--markers applies only to a live source; a file brings its own")
+    listener = None if markers is None else LslMarkers(parse_marker_source(markers))
+    source, recording = _open(address, speed)
+    plan = make_plan(options, _bed_name(address), recording)
+    unattended = not (plan.steered or listener or on_terminal())
+    if unattended and (wait := first_wait(plan.protocol)):
+        log.warning(
+            "with no terminal and no --markers, nothing can end the phase '%s': "
+            "it will last until the monitor stops",
+            wait,
+        )
+    bed = Bed(
+        plan.bed,
+        plan.settings,
+        protocol=plan.protocol,
+        start_s=0.0 if unattended else None,
+        cues=plan.cues,
+        live=live,
+        duration_s=duration_s or math.inf,
+    )
+    files: list[Sink] = [ResultFiles(out, bed.losses), Recorder(out, bed.losses)] if out else []
+    others = [*files, *(_publisher(target, bed.name) for target in targets)]
+    display = choose_display(bed, str(address), stop, ends_with_reader=not others)
     if isinstance(display, JsonLines):
         files.append(display)
-    return await watch(source, bed, [display, *others], stop, lossless=() if live else files)
+    async with alongside(stop, listener.follow(bed.marker)) if listener else nullcontext():
+        return await watch(source, bed, [display, *others], stop, lossless=() if live else files)
 
 
 async def watch(
@@ -67,18 +101,23 @@ async def watch(
     return DONE if whole else FAILED
 
 
+def on_terminal() -> bool:
+    """Whether there is a dashboard, and so an operator with keys."""
+    return sys.stdout.isatty()
+
+
 def choose_display(
-    bed: str, source: str, stop: asyncio.Event, *, ends_with_reader: bool, notice: str | None = None
+    bed: Bed, source: str, stop: asyncio.Event, *, ends_with_reader: bool, notice: str | None = None
 ) -> Sink:
     """The dashboard on a terminal, and otherwise JSON lines."""
-    if not sys.stdout.isatty():
+    if not on_terminal():
         if notice:
             log.info("%s", notice)
         return _Piped(stop.set if ends_with_reader else _say_that_the_reader_left)
     from sinks.dashboard import Dashboard  # Textual is slow to import
 
     link_log.disabled = True
-    return Dashboard(bed, source=source, notice=notice, on_quit=stop.set)
+    return Dashboard(bed.name, source=source, notice=notice, on_quit=stop.set, on_cue=bed.cue)
 
 
 class _Piped(JsonLines):
@@ -101,12 +140,19 @@ def _say_that_the_reader_left() -> None:
     log.warning("standard output was closed; the other outputs go on")
 
 
-def _open(address: MqttAddress | LslAddress | Path, speed: float | None) -> Source:
+def _open(
+    address: MqttAddress | LslAddress | Path, speed: float | None
+) -> tuple[Source, Recording | None]:
     if isinstance(address, Path):
-        return Playback(open_recording(address), speed=speed or 1.0)
+        recording = open_recording(address)
+        return Playback(recording, speed=speed or 1.0), recording
     if speed is not None:
         raise InputError("--speed applies only to a file; leave it out for a live source")
-    return MqttSource(address) if isinstance(address, MqttAddress) else LslSource(address)
+    return MqttSource(address) if isinstance(address, MqttAddress) else LslSource(address), None
+
+
+def _publisher(target: MqttAddress | LslAddress, bed: str) -> Sink:
+    return MqttSink(target, bed) if isinstance(target, MqttAddress) else LslSink(target, bed)
 
 
 def _bed_name(address: MqttAddress | LslAddress | Path) -> str:

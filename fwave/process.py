@@ -4,8 +4,8 @@ import asyncio
 import logging
 import signal
 import sys
-from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager, suppress
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -66,3 +66,15 @@ async def until(stop: asyncio.Event, work: Coroutine[None, None, None]) -> None:
         await asyncio.wait([task], timeout=0.5)
     with suppress(asyncio.CancelledError):
         task.result()
+
+
+@asynccontextmanager
+async def alongside(stop: asyncio.Event, work: Coroutine[None, None, None]) -> AsyncIterator[None]:
+    """Do the work while the body runs. Whichever ends first sets `stop`."""
+    task = asyncio.create_task(until(stop, work))
+    task.add_done_callback(lambda _: stop.set())
+    try:
+        yield
+    finally:
+        stop.set()
+        await task

@@ -58,11 +58,19 @@ def parse_replay_target(text: str) -> MqttAddress | LslAddress:
     return address
 
 
-def parse_publish_target(text: str) -> MqttAddress:
+def parse_publish_target(text: str) -> MqttAddress | LslAddress:
     """Where results go. The topic is an optional prefix."""
     address = _parse(text)
-    if not isinstance(address, MqttAddress):
-        raise InputError(f"cannot publish to '{text}'; use mqtt://HOST[:PORT][/PREFIX]")
+    if address is None or address == LslAddress():
+        raise InputError(f"cannot publish to '{text}'; use lsl:NAME or mqtt://HOST[:PORT][/PREFIX]")
+    return address
+
+
+def parse_marker_source(text: str) -> LslAddress:
+    """Where live markers come from. An empty name means the only marker stream in reach."""
+    address = _parse(text)
+    if not isinstance(address, LslAddress):
+        raise InputError(f"cannot take markers from '{text}'; use lsl: or lsl:NAME")
     return address
 
 

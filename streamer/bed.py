@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -21,13 +21,14 @@ from streamer.contracts import (
     SourceItem,
     StreamInfo,
 )
+from streamer.markers import marker_cue
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
 
 MAX_REPEAT_S = 10
 MAX_GAP_S = 3600
-_MAX_EARLY_CUES = 100_000
+_MAX_MARKER_AGE_S = 60
 
 
 class _Run:
@@ -38,6 +39,7 @@ class _Run:
         self.fs = fs
         self.first = first
         self.rows = 0
+        self.origin_s: float | None = None  # signal time 0 on the LSL clock, by the newest block
 
     @property
     def seconds(self) -> float:
@@ -65,6 +67,7 @@ class Bed:
 
     Args:
         start_s: Start the protocol at this time of each run. None leaves that to a cue.
+        cues: Those of the first run that are known beforehand.
         live: Date each run by the arrival of its first sample, unless the source dates it.
         duration_s: Be `done` after this much signal, gaps included, over all runs.
     """
@@ -76,6 +79,7 @@ class Bed:
         *,
         protocol: Protocol | None = None,
         start_s: float | None = None,
+        cues: Iterable[Cue] = (),
         live: bool = False,
         duration_s: float = math.inf,
     ) -> None:
@@ -85,7 +89,7 @@ class Bed:
         self._settings = settings
         self._protocol = protocol
         self._start_s = start_s
-        self._early: deque[Cue] = deque(maxlen=_MAX_EARLY_CUES)  # from before the first sample
+        self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
         self._live = live
         self._left_s = duration_s
@@ -114,6 +118,16 @@ class Bed:
         """Take the operator's cue, at the newest sample. Safe while `take` is under way."""
         now_s = self._run.seconds if self._run else 0.0
         self._take_cue(msgspec.convert({"t": now_s, "kind": kind, "text": text}, Cue))
+
+    def marker(self, text: str, clock_s: float | None) -> None:
+        """Take a live marker: at its timestamp if the samples share its clock, and else for now."""
+        run = self._run
+        t = run.seconds if run else 0.0
+        if run and run.origin_s is not None and clock_s is not None:
+            stamped_s = clock_s - run.origin_s
+            # Beyond these bounds one of the two senders stamps by a clock of its own.
+            t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
+        self._take_cue(marker_cue(t, text, self._protocol))
 
     def finish(self) -> Iterator[BedItem]:
         """End the run, if there is one."""
@@ -147,6 +161,8 @@ class Bed:
             self.losses["samples refused"] += len(block.samples)
             return
         run, jump, samples = self._run, self._run.jump_to(block), block.samples
+        if block.clock_s is not None:
+            run.origin_s = block.clock_s - (block.index - run.first.index) / run.fs
         last_row = np.ceil(self._left_s * run.fs)
         if jump < 0:
             self.losses["samples repeated"] += min(-jump, len(samples))
@@ -161,7 +177,8 @@ class Bed:
         stride = math.ceil(run.fs)
         for start in range(0, len(samples), stride):
             yield from self._hand_on_cues()
-            piece = Block(run.rows, samples[start : start + stride])
+            clock_s = None if run.origin_s is None else run.origin_s + run.seconds
+            piece = Block(run.rows, samples[start : start + stride], clock_s)
             yield piece
             run.rows += len(piece.samples)
             yield from run.analyzer.advance(piece.samples)
@@ -190,8 +207,9 @@ class Bed:
         yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads, self._protocol)
         if self._protocol and self._start_s is not None:
             self._take_cue(Cue(self._start_s, "next"))
-        while self._early:
-            self._take_cue(self._early.popleft())
+        early, self._early = self._early, []
+        for cue in early:
+            self._take_cue(cue)
         if self._has_run:
             log.warning("the source has started afresh, so a new run begins at t = 0")
         self._has_run = True

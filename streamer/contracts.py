@@ -20,10 +20,15 @@ class StreamInfo:
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Samples shaped (rows, channels), ECG in microvolts. `index` numbers the first row."""
+    """Samples shaped (rows, channels), ECG in microvolts. `index` numbers the first row.
+
+    Attributes:
+        clock_s: When the first row was taken, on this machine's LSL clock, if the source knows.
+    """
 
     index: int
     samples: Array
+    clock_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

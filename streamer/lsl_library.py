@@ -43,3 +43,11 @@ def _user_config() -> str:
 def streams_in_reach(wait_s: float = RESOLVE_S) -> list[Any]:
     """The pylsl.StreamInfo of every stream that answers, by name. Blocks for `wait_s`."""
     return sorted(load_pylsl().resolve_streams(wait_s), key=lambda stream: stream.name())
+
+
+def local_time(inlet: Any, stamp: float) -> float | None:
+    """A sender's timestamp on this machine's LSL clock. None until the offset has been measured."""
+    try:
+        return float(stamp + inlet.time_correction(0.0))
+    except load_pylsl().util.TimeoutError:
+        return None

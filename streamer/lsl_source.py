@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import AsyncGenerator, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dsp import Array, InputError
@@ -13,7 +13,7 @@ from dsp.channels import is_ecg
 from streamer.address import LslAddress
 from streamer.contracts import Link, SourceItem, StreamInfo
 from streamer.inbox import Inbox
-from streamer.lsl_library import BUFFER_S, load_pylsl, streams_in_reach
+from streamer.lsl_library import BUFFER_S, load_pylsl, local_time, streams_in_reach
 from streamer.lsl_numbering import Numbering
 from streamer.units import microvolt_scales
 
@@ -103,8 +103,10 @@ class LslSource:
         while not self._stop.wait(_GATHER_S):
             samples, stamps = inlet.pull_chunk(_PULL_S, _MAX_ROWS, min_samples=1, as_numpy=True)
             if len(stamps):
+                row = 0
                 for block in outlet.numbering.blocks(samples * outlet.scales, stamps):
-                    put(block)
+                    put(replace(block, clock_s=local_time(inlet, stamps[row])))
+                    row += len(block.samples)
                 heard = time.monotonic()
             elif time.monotonic() - heard > _CHECK_AFTER_S:
                 if all(stream.uid() != outlet.uid for stream in streams_in_reach()):

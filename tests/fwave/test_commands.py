@@ -48,6 +48,11 @@ def test_help_does_not_import_numpy():
         ("monitor RECORDING --speed nan", "above 0"),
         ("monitor mqtt://127.0.0.1/ecg --speed 2", "only to a file"),
         ("monitor RECORDING --config absent.toml", "cannot read absent.toml"),
+        ("monitor RECORDING --protocol calm", "one of controlled-respiration, deep-breathing"),
+        ("monitor RECORDING --markers lsl:cues", "only to a live source"),
+        ("monitor lsl:bed1 --publish lsl:bed1", "another name"),
+        ("analyze RECORDING --out out --start 5", "add --protocol"),
+        ("analyze RECORDING --out out --protocol deep-breathing --start nan", "0 or more"),
         ("simulate out --rhythm flutter", "af, paced, sinus"),
     ],
 )
@@ -90,7 +95,7 @@ def test_options_override_the_config_file(run, tmp_path):
 def test_a_bad_config_names_its_fault(tmp_path, text, cause):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
-        load_settings(tmp_path / "bad.toml", lead=None)
+        load_settings(tmp_path / "bad.toml")
 
 
 def assert_whole(folder, *, complete):
@@ -123,6 +128,7 @@ def test_the_demo_has_its_numbers_at_once_and_ends_with_its_reader(start):
     assert "Simulated patient. Broker: mqtt://127.0.0.1:" in demo.stderr.readline()
     warm = [json.loads(demo.stdout.readline()) for _ in range(120)][-1]
     assert warm["t"] == 120
-    assert None not in [warm[name] for name in ("afr_hz", "resp_rate_hz", "osp_hz")]
+    assert None not in [warm[name] for name in ("afr_hz", "osp_hz", "modulation_hz")]
+    assert warm["phase"] == "baseline"
     demo.stdout.close()
     assert (demo.stderr.read(), demo.wait()) == ("", 0)
