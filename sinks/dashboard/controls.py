@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from dsp.protocol import Position
+from dsp import Position
 from sinks.dashboard.state import BedState
 
 View = Literal["bed", "patient", "help"]
@@ -46,12 +46,17 @@ class Controls:
             return ""
         return self._message if self._state.clock() < self._message_until else ""
 
+    @property
+    def is_asking(self) -> bool:
+        """Whether the message waits for an answer."""
+        return self.note is not None or bool(self._asked_to_end and self.message)
+
     def press(self, key: str, character: str | None = None) -> None:
         """Follow one key, named as Textual names it."""
         if self.note is not None:
             self._type(self.note, key, character)
             return
-        confirmed = key.lower() == "y" and self._asked_to_end is not None and bool(self.message)
+        confirmed = key.lower() == "y" and self.is_asking
         self._asked_to_end, self._message = None, ""
         match key.lower():
             case "q":

@@ -58,6 +58,10 @@ class EcgStrip:
         starts = np.arange(0, len(span), pool)
         return np.fmin.reduceat(span[:, 0], starts), np.fmax.reduceat(span[:, 1], starts)
 
+    def last_end_s(self, pool: int) -> float:
+        """The signal time at which the columns that `last` gave end."""
+        return self._columns.end // pool * pool / COLUMNS_PER_S
+
     def _filter_pending(self) -> None:
         blocks, self._pending = self._pending, []
         index = np.arange(self._pending_start, self._next_index)

@@ -3,6 +3,7 @@
 from rich.text import Text
 
 from sinks.dashboard import look
+from sinks.dashboard.readings import RHYTHMS
 
 
 class TitleBar(look.BedWidget):
@@ -17,7 +18,13 @@ class TitleBar(look.BedWidget):
             link = Text(" ■ NO DATA ", f"bold #ffffff on {look.ALARM}")
         else:
             link = Text("● LIVE", f"bold {look.HEART}")
-        right = Text.assemble(" ", link, "  ", look.clock(state.time_s))
+        rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
+        right = Text.assemble(
+            (f" Rhythm: {rhythm}  " if rhythm else " ", "bold"),
+            link,
+            "  ",
+            look.clock(state.time_s),
+        )
         return look.spread(left, right, self.size.width)
 
 
@@ -58,9 +65,11 @@ class Leads(look.BedWidget):
             else Text.assemble(("✓ ", look.HEART), look.plain(lead))
             for lead, fault in state.lead_faults.items()
         ]
+        widest = max((cell.cell_len for cell in cells), default=0) + 1
+        across = max(self.size.width // widest, 2)
         for cell in cells:
-            cell.truncate(max(self.size.width // 3, 1), overflow="ellipsis", pad=True)
-        rows = (Text().join(cells[first : first + 3]) for first in range(0, len(cells), 3))
+            cell.truncate(max(self.size.width // across, 1), overflow="ellipsis", pad=True)
+        rows = (Text().join(cells[i : i + across]) for i in range(0, len(cells), across))
         return Text("\n").join((title, *rows))
 
 

@@ -20,12 +20,10 @@ ALARM = "#c62828"
 class BedWidget(Widget):
     """A widget that shows part of a bed, and is repainted only when that part changes."""
 
-    scrolls = False  # whether it moves with the samples, between one second's results and the next
-
     def __init__(self, state: BedState, *, id: str | None = None) -> None:
         super().__init__(id=id)
         self.state = state
-        self._shown: object = None
+        self._shown = Text()
 
     def content(self) -> Text:
         """What the widget should show now."""
@@ -34,12 +32,26 @@ class BedWidget(Widget):
     def render(self) -> Text:
         return self.content()
 
+    def on_resize(self) -> None:
+        self.sync()
+        self.refresh(layout=self._fits_content)  # its height was worked out for the old width
+
     def sync(self) -> None:
         """Catch up with the state."""
         content = self.content()
         if content != self._shown:
+            # Laying the screen out costs far more than painting one widget.
+            resized = self._outline(content) != self._outline(self._shown)
             self._shown = content
-            self.refresh(layout=bool(self.styles.height and self.styles.height.is_auto))
+            self.refresh(layout=resized and self._fits_content)
+
+    @property
+    def _fits_content(self) -> bool:
+        return bool(self.styles.height and self.styles.height.is_auto)
+
+    def _outline(self, text: Text) -> list[str | None]:
+        """What decides the height: the number of lines, and those that wrap."""
+        return [line.plain if line.cell_len > self.size.width else None for line in text.split()]
 
 
 def plain(text: str) -> str:

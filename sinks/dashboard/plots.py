@@ -4,19 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from rich.segment import Segment
-from rich.style import Style
-from textual.geometry import Region
-from textual.strip import Strip
 
 from dsp import Array
 from sinks.dashboard import braille, look
+from sinks.dashboard.canvas import Canvas, Row, heading
 from sinks.dashboard.ecg_strip import COLUMNS_PER_S
 from sinks.dashboard.state import TREND_S, BedState
 
 AXIS_WIDTH = 6
 ECG_WINDOW_S = 6
-BREATHING_WINDOW_S = 60
+BEAT_MARKS = {"dominant": "▾", "ectopic": "E", "paced": "P", "unclassified": "?"}
+SPECTRUM_TOP_PER_MIN = 36
 RHYTHM_LEADS = ("II", "MLII")
 
 
@@ -27,9 +25,11 @@ class Curve(NamedTuple):
     note: str
     low: Array
     high: Array
+    marks: str = ""  # one character above each cell of the line
+    ticks: str = ""  # and one below
 
 
-class Plot(look.BedWidget):
+class Plot(Canvas):
     """A heading, a scale and one line. The line goes grey when data stops."""
 
     colour = look.TEXT
@@ -40,8 +40,6 @@ class Plot(look.BedWidget):
     def __init__(self, state: BedState, *, id: str) -> None:
         super().__init__(state, id=id)
         self._scale = (0.0, 0.0)
-        self._strips: list[Strip] = []
-        self._styles: dict[Style | None, Style] = {}
 
     def curve(self, columns: int) -> Curve:
         """The line to draw, given how many columns of dots there are."""
@@ -53,54 +51,30 @@ class Plot(look.BedWidget):
         bottom = math.floor(low / step) * step
         return bottom, max(math.ceil(high / step) * step, bottom + step)
 
-    def on_resize(self) -> None:
-        self.sync()
-
-    def render_lines(self, crop: Region) -> list[Strip]:
-        # Textual's styling pass copies each line several times, and a plot has no use for it.
-        left, right = crop.column_span
-        base, rows = self._style(None), self._strips[crop.y : crop.bottom]
-        strips = [strip.crop_extend(left, right, base) for strip in rows]
-        return strips + [Strip.blank(crop.width, base)] * (crop.height - len(strips))
-
-    def sync(self) -> None:
-        width, height = self.size
-        if width <= AXIS_WIDTH or height < 2 or not self.display:
-            return
+    def rows(self, width: int, height: int) -> list[Row]:
+        if width <= AXIS_WIDTH or height < 2:
+            return []
         curve = self.curve((width - AXIS_WIDTH) * braille.DOTS_WIDE)
         colour = look.MUTED if self.state.stopped else self.colour
-        rows = self._rows(curve, width - AXIS_WIDTH, height - 1)
-        shown = (curve.title, curve.note, colour, rows)
-        if shown == self._shown:
-            return
-        self._shown = shown
-        heading = look.heading(curve.title, colour, width, curve.note)
-        axis_style, line_style = (self._style(Style.parse(c)) for c in (look.MUTED, colour))
-        title = [
-            Segment(part.text, self._style(part.style)) for part in heading.render(self.app.console)
-        ]
-        self._strips = [Strip(title, width)] + [
-            Strip([Segment(axis, axis_style), Segment(line, line_style)], width)
-            for axis, line in rows
-        ]
-        self.refresh()
+        indent = (" " * AXIS_WIDTH, look.MUTED)
+        above, below = [heading(curve.title, colour, width, curve.note)], []
+        if curve.marks and height > 4:
+            above.append([indent, (curve.marks, look.TEXT)])
+        elif curve.marks:  # The marks take the place of the rule.
+            title = above[0][0]
+            above = [[title, (f"{indent[0]}{curve.marks}"[len(title[0]) :], look.TEXT)]]
+        if curve.ticks and height > 2:
+            below.append([indent, (curve.ticks, look.MUTED)])
+        lines = self._lines(curve, width - AXIS_WIDTH, height - len(above) - len(below))
+        return [*above, *([(axis, look.MUTED), (line, colour)] for axis, line in lines), *below]
 
-    def _style(self, wanted: Style | None) -> Style:
-        """The style on the background, and through the app's filters, such as NO_COLOR's."""
-        if wanted not in self._styles:
-            segments = [Segment(" ", self.rich_style + wanted)]
-            for line_filter in self.get_line_filters():
-                segments = line_filter.apply(segments, self.background_colors[1])
-            self._styles[wanted] = segments[0].style or Style()
-        return self._styles[wanted]
-
-    def _rows(self, curve: Curve, width: int, height: int) -> list[tuple[str, str]]:
+    def _lines(self, curve: Curve, width: int, height: int) -> list[tuple[str, str]]:
         axis = ["│".rjust(AXIS_WIDTH)] * height
         if np.isfinite(curve.low).any():
             low, high = braille.resample(curve.low, curve.high, width * braille.DOTS_WIDE)
             bottom, top = self._steady_scale(np.nanmin(curve.low), np.nanmax(curve.high))
             lines = braille.draw(low, high, bottom, top, height)
-            for row, value in ((-1, bottom), (0, top)):
+            for row, value in ((-1, bottom), (0, top)) if height > 1 else ():
                 axis[row] = f"{self.tick_format.format(value)}┤".rjust(AXIS_WIDTH)[-AXIS_WIDTH:]
         else:
             lines = [" " * width] * height
@@ -120,10 +94,12 @@ class Plot(look.BedWidget):
 class EcgPlot(Plot):
     """The analysed lead as it arrives."""
 
-    scrolls = True
     colour = look.HEART
     scale_step = 0.1
     tick_format = "{:z.1f}"
+
+    def limits(self, low: float, high: float) -> tuple[float, float]:
+        return super().limits(min(low, -0.1), max(high, 0.1))  # a flat lead lies in the middle
 
     def lead(self, leads: tuple[str, ...]) -> str:
         """Which of the leads to show."""
@@ -137,8 +113,19 @@ class EcgPlot(Plot):
         pool = max(1, round(ECG_WINDOW_S * COLUMNS_PER_S / columns))
         low, high = ecg.last(lead, columns, pool)
         fault = self.state.lead_faults.get(lead)
-        title = f"ECG {lead}, mV" + (f"  ▲ {fault}" if fault else "")
-        return Curve(title, f"{len(low) * pool / COLUMNS_PER_S:.1f} s", low / 1000, high / 1000)
+        pinned = " (fixed)" if lead == self.state.pinned_lead else ""
+        title = f"ECG {lead}{pinned}, mV" + (f"  ▲ {fault}" if fault else "")
+        span_s = len(low) * pool / COLUMNS_PER_S
+        marks = self.marks(ecg.last_end_s(pool) - span_s, span_s, columns // braille.DOTS_WIDE)
+        return Curve(title, f"{span_s:.1f} s", low / 1000, high / 1000, marks)
+
+    def marks(self, start_s: float, span_s: float, width: int) -> str:
+        """A character above each beat."""
+        cells = [" "] * width
+        for beat in self.state.beats:
+            if 0 <= (x := math.floor((beat.time_s - start_s) / span_s * width)) < width:
+                cells[x] = BEAT_MARKS[beat.kind]
+        return "".join(cells)
 
 
 class RhythmPlot(EcgPlot):
@@ -149,11 +136,13 @@ class RhythmPlot(EcgPlot):
         others = (lead for lead in (*RHYTHM_LEADS, *leads) if lead in leads and lead != analysed)
         return next(others, analysed)
 
+    def marks(self, start_s: float, span_s: float, width: int) -> str:
+        return ""
+
 
 class FwavePlot(Plot):
     """The analysed lead without its heartbeats."""
 
-    scrolls = True
     colour = look.ATRIA
     empty_field = "fwave_amplitude_uv"
     scale_step = 10
@@ -170,7 +159,8 @@ class FwavePlot(Plot):
         note = f"{len(values) / history.fs:.1f} s"
         if history.end_s:
             note += f", {now_s - history.end_s + unshown_s:.0f} s behind"
-        return Curve("f-waves, µV", note, values, values)
+        in_af = self.state.metrics is None or self.state.metrics.rhythm == "af"
+        return Curve("f-waves, µV" if in_af else "ECG less its beats, µV", note, values, values)
 
 
 class TrendPlot(Plot):
@@ -188,8 +178,28 @@ class TrendPlot(Plot):
         return Curve("Fibrillatory rate trend, Hz", f"{window_s // 60} min", values, values)
 
 
+def _shared_span_s(columns: int) -> int:
+    return 60 if columns >= 100 else 40
+
+
+class FrequencyPlot(Plot):
+    """The f-wave frequency from moment to moment, on the time axis of the breathing."""
+
+    colour = look.ATRIA
+    empty_field = "afr_hz"
+    scale_step = 0.5
+    tick_format = "{:z.1f}"
+
+    def curve(self, columns: int) -> Curve:
+        history, span_s = self.state.frequency_hz, _shared_span_s(columns)
+        seconds = history.until(history.end_s, span_s).reshape(span_s, -1)
+        known = np.isfinite(seconds).sum(axis=1)
+        means = np.nansum(seconds, axis=1) / np.where(known, known, np.nan)
+        return Curve("f-wave frequency, Hz", f"last {span_s} s", means, means)
+
+
 class BreathingPlot(Plot):
-    """The respiration signal, whose units are arbitrary."""
+    """The respiration signal, in arbitrary units. It is known later, so it ends short."""
 
     colour = look.BREATH
     empty_field = "resp_rate_hz"
@@ -200,6 +210,27 @@ class BreathingPlot(Plot):
         return low - margin, high + margin
 
     def curve(self, columns: int) -> Curve:
-        history = self.state.breathing
-        values = history.last(round(BREATHING_WINDOW_S * history.fs))
-        return Curve("Breathing", f"{BREATHING_WINDOW_S} s", values, values)
+        state, span_s = self.state, _shared_span_s(columns)
+        # From the middle of the first second to that of the last, where their means lie.
+        values = state.breathing.until(state.frequency_hz.end_s - 0.4, span_s - 0.8)
+        return Curve("Breathing", f"the same {span_s} s", values, values)
+
+
+class SpectrumPlot(BreathingPlot):
+    """The spectrum behind the breathing rate."""
+
+    def curve(self, columns: int) -> Curve:
+        title, spectrum = "Breathing spectrum", self.state.breathing_spectrum
+        if spectrum is None:
+            return Curve(title, "", np.empty(0), np.empty(0))
+        power = np.interp(
+            np.linspace(0, SPECTRUM_TOP_PER_MIN / 60, columns),
+            spectrum.frequency_hz,
+            spectrum.power,
+            left=np.nan,
+            right=np.nan,
+        )
+        width, ticks = columns // braille.DOTS_WIDE, ""
+        for rate in range(0, SPECTRUM_TOP_PER_MIN, 6):
+            ticks = ticks.ljust(rate * width // SPECTRUM_TOP_PER_MIN) + str(rate)
+        return Curve(title, "per minute", 0 * power, power, ticks=ticks)

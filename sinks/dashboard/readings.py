@@ -8,9 +8,10 @@ from rich.text import Text
 from textual.renderables.digits import Digits
 
 from dsp import Metrics
-from sinks.dashboard import look
+from sinks.dashboard import letters, look
 from sinks.dashboard.state import BedState
 
+BLOCK_DIGITS_WIDTH = 35
 RHYTHMS = {"af": "AF", "not_af": "not AF"}
 RESPIRATION_SOURCES = {"ecg": "from ECG", "sensor": "sensor"}
 
@@ -25,13 +26,14 @@ class Reading:
     decimals: int = 0
     colour: str = look.TEXT
     aside: Callable[[float, Metrics], str] = lambda value, metrics: ""
+    factor: float = 1
 
     def text(self, state: BedState) -> str | None:
         """The value without its unit, or None if it is withheld."""
         value = getattr(state.metrics, self.field, None)
         if isinstance(value, str):
             return RHYTHMS.get(value)
-        return None if value is None else f"{value:.{self.decimals}f}"
+        return None if value is None else f"{value * self.factor:.{self.decimals}f}"
 
 
 def _per_minute(hz: float, metrics: Metrics) -> str:
@@ -39,7 +41,7 @@ def _per_minute(hz: float, metrics: Metrics) -> str:
 
 
 def _breaths(hz: float, metrics: Metrics) -> str:
-    return f"{_per_minute(hz, metrics)}\n{RESPIRATION_SOURCES.get(metrics.resp_source or '', '')}"
+    return f"{hz:.2f} Hz\n{RESPIRATION_SOURCES.get(metrics.resp_source or '', '')}"
 
 
 def _interval(hz: float, metrics: Metrics) -> str:
@@ -49,12 +51,12 @@ def _interval(hz: float, metrics: Metrics) -> str:
 HEADLINES = (
     Reading("heart_rate_bpm", "Heart rate", "bpm", 0, look.HEART),
     Reading("afr_hz", "Fibrillatory rate", "Hz", 2, look.ATRIA, _per_minute),
-    Reading("resp_rate_hz", "Breathing rate", "Hz", 2, look.BREATH, _breaths),
-    Reading("modulation_hz", "Modulation", "Hz", 2, look.MODULATION, _interval),
+    Reading("resp_rate_hz", "Breathing rate", "/min", 1, look.BREATH, _breaths, factor=60),
+    Reading("modulation_hz", "Modulation so far", "Hz", 2, look.MODULATION, _interval),
 )
 DETAILS = (
     Reading("rhythm", "Rhythm"),
-    Reading("fwave_amplitude_uv", "f-wave size", "µV"),
+    Reading("fwave_amplitude_uv", "f-waves", "µV"),
     Reading("quality", "Quality S", decimals=2),
     Reading("osp_hz", "OSP", "Hz", 3),
     Reading("bandpass_hz", "Band-pass", "Hz", 3),
@@ -77,14 +79,19 @@ class Headline(look.BedWidget):
             title = look.heading(reading.label, look.MUTED, width)
             return Text.assemble(title, "\n", (reason, look.TEXT))
         asides = reading.aside(getattr(metrics, reading.field), metrics).split("\n")
-        beside = [*[*asides, ""][:2], reading.unit]
+        rows = self._large(value)
+        beside = [reading.unit, *asides, "", "", ""][: len(rows)]
         lines = [look.heading(reading.label, reading.colour, width)]
-        for digits, words in zip(self._large(value), beside, strict=True):
+        for digits, words in zip(rows, beside, strict=True):
             fitting = words if len(digits) + 1 + len(words) <= width else ""
-            lines.append(Text.assemble((digits, reading.colour), " ", (fitting, look.MUTED)))
+            lines.append(
+                Text.assemble((digits, f"bold {reading.colour}"), " ", (fitting, look.MUTED))
+            )
         return Text("\n").join(lines)
 
     def _large(self, value: str) -> list[str]:
+        if self.size.height > 5 and self.size.width >= BLOCK_DIGITS_WIDTH:
+            return list(letters.large(value, 2))
         console = self.app.console
         lines = console.render_lines(Digits(value), console.options.update_width(80), pad=False)
         rows = ["".join(segment.text for segment in line).rstrip() for line in lines[:3]]
@@ -109,3 +116,23 @@ class Details(look.BedWidget):
         for reason, labels in withheld.items():
             lines.append(Text.assemble((", ".join(labels) + ": ", look.MUTED), look.plain(reason)))
         return Text("\n").join(lines)
+
+
+class Summary(look.BedWidget):
+    """The measures, the leads and the latest event in one line, where there is no room for more."""
+
+    def content(self) -> Text:
+        state, parts = self.state, []
+        for reading in DETAILS[1:3]:
+            if (value := reading.text(state)) is not None:
+                parts.append(f"{reading.label} {value} {reading.unit}".rstrip())
+        if state.metrics:
+            good = sum(fault is None for fault in state.lead_faults.values())
+            parts.append(f"leads {good}/{len(state.lead_faults)}")
+        line = Text(" · ".join(parts))
+        if state.events:
+            event = state.events[-1]
+            latest = Text(f"{look.clock(event.t)} {look.plain(event.text)}", look.MUTED)
+            latest.truncate(max(self.size.width - line.cell_len - 2, 1), overflow="ellipsis")
+            return look.spread(line, latest, self.size.width)
+        return line

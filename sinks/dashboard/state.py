@@ -6,15 +6,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dsp import Array, Event, Metrics, PhaseSummary, Protocol, Ring, Step, Trace
-from dsp.protocol import Position
+from dsp import (
+    Array,
+    Beat,
+    Event,
+    Metrics,
+    PhaseSummary,
+    Position,
+    Protocol,
+    Ring,
+    Spectrum,
+    Step,
+    Trace,
+)
 from sinks.dashboard.ecg_strip import EcgStrip
+from sinks.dashboard.pacer import Guide, SignalClock, guide_at
 from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo
 
 SILENCE_S = 1.5  # longer than the pause between any device's bursts
 TREND_S = 600
 TRACE_S = 120
 EVENTS_KEPT = 50
+BEATS_KEPT = 100
 
 
 class History:
@@ -41,6 +54,12 @@ class History:
         stop = self._ring.end - skip
         return self._ring.span(max(stop - count, self._ring.end - self._ring.capacity), stop)
 
+    def until(self, end_s: float, span_s: float) -> Array:
+        """The values of the `span_s` before a signal time, with NaN for those yet to come."""
+        count, missing = round(span_s * self.fs), round(end_s * self.fs) - self._ring.end
+        known = self.last(max(count - max(missing, 0), 0), skip=max(-missing, 0))
+        return np.concatenate((known, np.full(count - len(known), np.nan)))
+
 
 class BedState:
     """Folds a bed's items into fixed memory. `version` changes with anything but samples."""
@@ -62,7 +81,11 @@ class BedState:
         self.ended = False
         self.lead_faults: dict[str, str | None] = {}
         self.fwave_uv = History(50, TRACE_S)
+        self.frequency_hz = History(50, TRACE_S)
         self.breathing = History(5, TRACE_S)
+        self.breathing_spectrum: Spectrum | None = None
+        self.beats: deque[Beat] = deque(maxlen=BEATS_KEPT)
+        self._signal_clock = SignalClock()
         self.afr_hz = History(1, TREND_S)
         self.lead: str | None = None
         self.pinned_lead = ""
@@ -80,7 +103,8 @@ class BedState:
             case RunStarted():
                 self._clear_run()
                 self.info, self.protocol = item.info, item.protocol
-                self.position = Position(None, 0, item.protocol and item.protocol.phases[0])
+                first = item.protocol.phases[0] if item.protocol else None
+                self.position = Position(None, 0, first)
                 self.pinned_lead = item.settings.lead or ""
                 self.ecg = EcgStrip(item.info, item.ecg_leads)
                 self._link = Link(online=True)
@@ -101,7 +125,10 @@ class BedState:
 
     def _add_step(self, step: Step) -> None:
         self.fwave_uv.add(step.fwave_uv)
+        self.frequency_hz.add(step.frequency_hz)
         self.breathing.add(step.breathing)
+        self.breathing_spectrum = step.breathing_spectrum
+        self.beats.extend(step.beats)
         self.events.extend(step.events)
         self.lead_faults = step.lead_faults
         self.position, self.finished = step.position, step.finished_phases
@@ -131,6 +158,14 @@ class BedState:
     def time_s(self) -> float:
         """The signal time of the newest sample."""
         return self.ecg.end_s if self.ecg else 0.0
+
+    def guide(self) -> Guide | None:
+        """The pacer at this instant: None outside a paced phase, and without data."""
+        if self.stopped:
+            return None
+        now = self.clock()
+        time_s = self._signal_clock.read(now, self.time_s + now - self._last_data)
+        return guide_at(self.position, time_s)
 
     def reason(self, field: str) -> str:
         """Why a field of the metrics has no value."""

@@ -61,12 +61,12 @@ async def test_everything_fits_the_smallest_terminal_and_grows_with_it():
     bedside = Bedside()
     async with bedside.app.run_test(size=(80, 24)) as pilot:
         always = ["[b]ed ", "LIVE", "ECG V1", "360/min", "43 µV", "0.57", "Simulated", DISCLAIMER]
-        await bedside.shows(*always, "42 s more needed", "no breathing rate", "not measured")
+        await bedside.shows(*always, "42 s more needed", "not measured")
         small = bedside.screen()
         assert "ECG II" not in small
         assert braille_cells(small) > 100
         await pilot.resize_terminal(160, 48)
-        await bedside.shows(*always, "ECG II", "Events", "✓ V1")
+        await bedside.shows(*always, "ECG II", "Events", "✓ V1", "no breathing rate")
         await until(lambda: braille_cells(bedside.screen()) > 2 * braille_cells(small))
         await pilot.resize_terminal(10, 4)
         await pilot.resize_terminal(80, 24)

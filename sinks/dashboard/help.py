@@ -1,0 +1,39 @@
+"""The help view, which fits the smallest terminal."""
+
+from rich.text import Text
+
+from sinks.dashboard import look
+
+_SECTIONS = {
+    "Keys": {
+        "space": "Start the protocol or its next phase; y confirms a cut",
+        "m, n": "Set a numbered mark now; add a note to the last mark",
+        "l": "Analyse the next lead; after the last, choose automatically",
+        "p": "The patient's view, with only the pacer; p again comes back",
+        "s": "Sound on or off: the terminal's bell at each turn of breath",
+        "?, Esc": "Open or close this help; back to the monitor",
+        "q": "End the session",
+    },
+    "Reading the screen": {
+        "▾ E P ?": "Usual, ectopic, paced, unclassified beat; marked a little late",
+        "Modulation": "How far the f-wave frequency swings with each breath",
+        "● ━ │": "Its estimate, its 95% interval, and the floor that noise reaches",
+        "provisional": "The phase is still running, so there is no verdict yet",
+        "detected": "Over the finished phase, p is under 0.05",
+        "not detected": "Not the same as none: it may be up to the interval's upper end",
+        "vs": "The reference: the pacer while it is followed, else breathing",
+        "Breathing": "Aligned with the frequency above it. Its sign is arbitrary",
+        "Quality S": "How well the f-waves fit the model, from 0 to 1",
+    },
+}
+
+
+def help_text() -> Text:
+    """The keys, and the meaning of the symbols and words."""
+    text = Text()
+    for title, entries in _SECTIONS.items():
+        text.append(f"\n{title}\n", f"bold {look.ATRIA}")
+        for name, meaning in entries.items():
+            text.append(name.ljust(14), "bold").append(f"{meaning}\n")
+    text.rstrip()
+    return text

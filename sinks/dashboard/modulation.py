@@ -1,0 +1,98 @@
+"""The modulation of each phase as a bar, all on one scale."""
+
+from rich.text import Text
+
+from dsp import Metrics, PhaseSummary
+from sinks.dashboard import look
+
+ALPHA = 0.05
+_SCALES_HZ = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
+_REFERENCES = {"ecg": "ECG breathing", "sensor": "sensor", "pacer": "pacer"}
+_WIDE = 130
+_NUMBERS_WIDTH, _WORDS_WIDTH, _RATES_WIDTH = 18, 30, 48
+
+Result = Metrics | PhaseSummary
+
+
+class ModulationBars(look.BedWidget):
+    """Finished phases with their verdicts, then the running one, which has none yet."""
+
+    def content(self) -> Text:
+        state, width = self.state, self.size.width
+        wide, phase = width >= _WIDE, state.position.phase
+        results: list[tuple[str, Result | None]] = [
+            (done.name, done) for done in state.finished if done.compared
+        ]
+        if phase or state.position.upcoming or not results:
+            results.append((phase.name if phase else "now", state.metrics))
+        hidden = max(len(results) - (6 if wide else 3), 0)
+        results = results[hidden:]
+        highest = max((r.modulation_high_hz or 0 for _, r in results if r), default=0)
+        top_hz = next((scale for scale in _SCALES_HZ if highest <= scale), highest)
+        name_width = 24 if wide else 12
+        bar_width = max(width - name_width - _NUMBERS_WIDTH - _WORDS_WIDTH - wide * _RATES_WIDTH, 8)
+
+        title = Text("Modulation".ljust(name_width), f"bold {look.MODULATION}")
+        scale = "0" + f" {top_hz:g} Hz".rjust(bar_width - 1, "·")
+        key = "● estimate ━ 95% interval │ floor" + f" +{hidden} earlier" * bool(hidden)
+        lines = [Text.assemble(title, (f"{scale}   {key}" if highest else "", look.MUTED))]
+        for name, result in results:
+            line = Text.assemble((look.plain(name), "bold"))
+            line.truncate(name_width - 1, overflow="ellipsis", pad=True)
+            line.append(" ")
+            if result is None or result.modulation_hz is None:
+                reason = result.withheld.get("modulation_hz", "unknown") if result else None
+                line.append(look.plain(reason or state.reason("modulation_hz")), look.MUTED)
+            else:
+                line += _bar(result, top_hz, bar_width) + _words(result)
+            if wide and isinstance(result, PhaseSummary):
+                line.truncate(width - _RATES_WIDTH, overflow="ellipsis", pad=True)
+                line.append(_rates(result), look.MUTED)
+            lines.append(line)
+        for line in lines:
+            line.truncate(max(width, 1), overflow="ellipsis")
+        return Text("\n").join(lines)
+
+
+def _bar(result: Result, top_hz: float, width: int) -> Text:
+    def cell(hz: float | None) -> int:
+        return min(round((hz or 0) / top_hz * (width - 1)), width - 1)
+
+    low, high = cell(result.modulation_low_hz), cell(result.modulation_high_hz)
+    floor, bar = cell(result.modulation_floor_hz), Text()
+    for x in range(width):
+        if x == cell(result.modulation_hz):
+            bar.append("●", f"bold {look.TEXT}")
+        elif x == floor:
+            bar.append("╋" if low <= x <= high else "│", look.TEXT)
+        elif low <= x <= high:
+            bar.append("━", look.MODULATION)
+        else:
+            bar.append("·", look.RULE)
+    return bar
+
+
+def _words(result: Result) -> Text:
+    interval = f"({result.modulation_low_hz or 0:.2f}–{result.modulation_high_hz or 0:.2f})"
+    if isinstance(result, Metrics):  # A p-value watched every second dips by chance.
+        verdict = ("provisional", look.MUTED)
+    elif result.modulation_p is not None and result.modulation_p < ALPHA:
+        verdict = ("detected", f"bold {look.MODULATION}")
+    else:
+        verdict = ("not detected", "bold")
+    reference = _REFERENCES.get(result.modulation_reference or "")
+    return Text.assemble(
+        (f" {result.modulation_hz:.2f}", "bold"),
+        f" {interval} ",
+        verdict,
+        (f", vs {reference}" if reference else "", look.MUTED),
+    )
+
+
+def _rates(phase: PhaseSummary) -> str:
+    rates = (
+        phase.heart_rate_bpm and f"{phase.heart_rate_bpm:.0f} bpm",
+        phase.afr_hz and f"f-waves {phase.afr_hz:.2f} Hz",
+        phase.resp_rate_hz and f"{phase.resp_rate_hz * 60:.1f} breaths/min",
+    )
+    return " " + " · ".join(rate for rate in rates if rate)
