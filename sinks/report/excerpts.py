@@ -69,7 +69,9 @@ class Recent:
         from_s = until_s - EXCERPT_S
         if now is None or from_s < start_s or until_s > end_s:
             return best
-        lead = now.lead or next(iter(newest.lead_faults), "")
+        # Outside AF the analysed lead may be a poor one, and the first sound lead shows more.
+        sound = (name for name, fault in newest.lead_faults.items() if not fault)
+        lead = now.lead if now.rhythm == "af" else next(sound, now.lead)
         steps = [self._steps[-back] for back in range(min(_ECG_S, len(self._steps)), 0, -1)]
         seconds = [step.metrics for step in steps[-EXCERPT_S:] if step.metrics]
         worth = sum(
@@ -78,7 +80,7 @@ class Recent:
             if each.lead == now.lead
         )
         worth /= EXCERPT_S
-        if lead not in self._info.channels or (best and worth < best.worth + _CLEARLY_BETTER):
+        if lead is None or (best and worth < best.worth + _CLEARLY_BETTER):
             return best
         column, fs = self._info.channels.index(lead), self._info.fs
         ecg = (Trace(block.index, fs, block.samples[:, column]) for block in self._blocks)

@@ -66,22 +66,21 @@ def course(run: Collection) -> list[Plot]:
 
 def _fast(excerpt: Excerpt) -> list[Plot | None]:
     ecg, fwave = excerpt.ecg_uv, excerpt.fwave_uv
-    left = "f-waves: the same seconds without the heartbeats (µV)"
-    if excerpt.rhythm != "af":
-        left = "The same seconds without the heartbeats (µV); AF was not found here"
-    line = Line(ecg.times_s, ecg.values / 1000)
-    return [
-        plot(f"ECG, lead {excerpt.lead}, as recorded (mV)", [line], _span(fwave), least_span=0.5),
-        plot(left, [Line(fwave.times_s, fwave.values)], _span(fwave), least_span=50),
-    ]
+    title, span = f"ECG, lead {excerpt.lead}, as recorded (mV)", _span(fwave)
+    strip = plot(title, [Line(ecg.times_s, ecg.values / 1000)], span, least_span=0.5)
+    if excerpt.rhythm != "af":  # what is left of other rhythms would be taken for f-waves
+        return [strip]
+    title = "f-waves: the same seconds without the heartbeats (µV)"
+    return [strip, plot(title, [Line(fwave.times_s, fwave.values)], span, least_span=50)]
 
 
 def _slow(phase: PhaseSummary, stretch: Stretch, width_hz: float) -> list[Plot | None]:
     trend, breathing = stretch.trend_hz, stretch.breathing
     times, span = trend.times_s, _span(trend)
     plots = []
-    if phase.afr_hz is not None:
-        plots.append(plot("f-wave frequency (Hz)", [Line(times, trend.values)], span, least_span=1))
+    if phase.afr_hz is not None or phase.rhythm == "not_af":
+        title = "f-wave frequency while in AF (Hz)"
+        plots.append(plot(title, [Line(times, trend.values)], span, least_span=1))
     if phase.afr_hz is not None and phase.resp_rate_hz and np.isfinite(trend.values).any():
         swing, envelope = _band(trend, phase.resp_rate_hz, width_hz)
         lines = [Line(times, swing, "strong"), Line(times, envelope, "dashed")]

@@ -60,6 +60,8 @@ def difference(later: Interval, earlier: Interval) -> Interval:
 def reason(phase: PhaseSummary, field: str) -> str:
     """Why a value is withheld. A phase that is over waits for nothing."""
     why = phase.withheld.get(field, "no reason recorded")
+    if why.endswith("s more needed"):
+        return f"too little usable signal ({why})"
     for live in ("waiting for more ", "waiting for "):
         why = why.replace(live, "too little time with ")
     return why.removesuffix(" yet")
@@ -69,20 +71,15 @@ def of_phase(phase: PhaseSummary) -> Finding:
     """One phase's result."""
     found, caution = modulation(phase), _caution(phase)
     if found is None:
-        verdict = "Not measured: not in AF" if phase.rhythm == "not_af" else "Not measured"
-        why = reason(phase, "modulation_hz")
-        detail = "Without AF there are no f-waves to measure."
-        return Finding(
-            phase.name, verdict, detail if why == "not in AF" else f"Reason: {why}.", None, caution
-        )
+        return Finding(phase.name, *_not_measured(phase), None, caution)
     p = phase.modulation_p
     chance = "" if p is None else "; p < 0.001" if p < 0.001 else f"; p = {p:.2g}"
-    size = f"±{hertz(found.value)} Hz (95% interval {hertz(found.low)} to {hertz(found.high)}"
+    size = f"{hertz(found.value)} Hz (95% interval {hertz(found.low)} to {hertz(found.high)}"
     size += f"{chance})"
     if phase.modulation_reference:
         size += f", timed against {_REFERENCES[phase.modulation_reference]}"
     if found.low > 0:
-        verdict, detail = "The f-wave frequency follows breathing", f"It swings by {size}."
+        verdict, detail = "The f-wave frequency follows breathing", f"It swings by ±{size}."
     else:
         verdict = "Cannot tell whether the f-wave frequency follows breathing"
         detail = (
@@ -99,6 +96,15 @@ def of_differences(phases: Sequence[PhaseSummary]) -> list[Finding]:
         return [_of_pair(*pair) for pair in itertools.combinations(compared, 2)]
     measured = [phase for phase in compared if modulation(phase)]
     return [_of_pair(measured[0], phase) for phase in measured[1:]]
+
+
+def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
+    why = reason(phase, "modulation_hz")
+    if why == "not in AF":
+        return "Not measured: not in AF", "Without AF there are no f-waves to measure."
+    if phase.rhythm == "not_af":
+        return "Not measured: mostly not in AF", f"Reason: {why}. Most of a phase must be AF."
+    return "Not measured", f"Reason: {why}."
 
 
 def _of_pair(earlier: PhaseSummary, later: PhaseSummary) -> Finding:

@@ -1,0 +1,131 @@
+"""Find and read result folders. Each is one patient."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dsp import Array, InputError, PhaseSummary, Settings
+from dsp.results import SCHEMA
+from sinks.folders import SUMMARY_FILE
+
+MEASURES = {
+    "modulation_hz": "Modulation (Hz)",
+    "afr_hz": "Fibrillatory rate (Hz)",
+    "heart_rate_bpm": "Heart rate (per minute)",
+    "bandpass_hz": "Band-pass, 2021 (Hz)",
+    "osp_hz": "Projection, 2022 (Hz)",
+    "spectral_ratio": "Spectral ratio, 2005",
+    "spectral_total_hz2": "Total power, 2005 (Hz²)",
+    "spectral_low_hz2": "Low band, 2005 (Hz²)",
+    "spectral_high_hz2": "High band, 2005 (Hz²)",
+}
+_MAX_DEPTH = 3
+
+
+class _Versioned(msgspec.Struct):
+    schema: int
+
+
+class _Summary(msgspec.Struct):
+    complete: bool
+    settings: Settings
+    phases: tuple[PhaseSummary, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Patient:
+    """One result folder."""
+
+    name: str
+    folder: Path
+    settings: Settings
+    phases: tuple[PhaseSummary, ...]
+
+    def phase(self, name: str) -> PhaseSummary | None:
+        """The first compared phase of this name, in any case."""
+        named = (each for each in self.phases if each.name.casefold() == name.casefold())
+        return next((each for each in named if each.compared), None)
+
+
+class Cohort:
+    """Patients, and the names of their compared phases in the order of the fullest session."""
+
+    def __init__(self, patients: Sequence[Patient]) -> None:
+        self.patients = patients
+        names: dict[str, str] = {}
+        for patient in sorted(patients, key=lambda each: -len(each.phases)):
+            for phase in patient.phases:
+                if phase.compared:
+                    names.setdefault(phase.name.casefold(), phase.name)
+        self.phases = list(names.values())
+
+    def values(self, measure: str) -> Array:
+        """Shaped (patients, phases), with NaN for a missing phase or a withheld value."""
+        rows = [
+            [getattr(patient.phase(name), measure, None) for name in self.phases]
+            for patient in self.patients
+        ]
+        return np.array(rows, dtype=np.float64)
+
+
+def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
+    """The patients in or under these folders, and why any folder was left out."""
+    found: dict[Path, None] = {}
+    problems = []
+    for folder in folders:
+        try:
+            inside = list(_result_folders(folder, _MAX_DEPTH))
+        except OSError as error:
+            problems.append(f"{folder} cannot be read ({error.strerror}); check the path")
+            continue
+        if not inside:
+            problems.append(f"{folder} holds no {SUMMARY_FILE}; give a result folder or its parent")
+        found |= dict.fromkeys(each.resolve() for each in inside)
+    patients = []
+    for folder, name in zip(found, _names(list(found)), strict=True):
+        try:
+            summary = _read(folder / SUMMARY_FILE)
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            patients.append(Patient(name, folder, summary.settings, summary.phases))
+    return patients, problems
+
+
+def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
+    """Later runs inside a result folder are not taken: they may be the same patient again."""
+    if (folder / SUMMARY_FILE).exists():
+        yield folder
+    elif depth:
+        for inner in sorted(folder.iterdir()):
+            if inner.is_dir():
+                yield from _result_folders(inner, depth - 1)
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """Folder names, with as much of the path as tells them apart."""
+    counts = Counter(folder.name for folder in folders)
+    if len(counts) == len(folders):
+        return list(counts)
+    shared = os.path.commonpath([folder.parent for folder in folders])
+    return [folder.relative_to(shared).as_posix() for folder in folders]
+
+
+def _read(path: Path) -> _Summary:
+    try:
+        data = path.read_bytes()
+        if (schema := msgspec.json.decode(data, type=_Versioned).schema) > SCHEMA:
+            raise InputError(f"{path} has schema {schema}, newer than {SCHEMA}; upgrade fwave")
+        summary = msgspec.json.decode(data, type=_Summary)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from error
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is no summary of fwave's ({error}); analyse again") from error
+    if not summary.complete:
+        raise InputError(f"{path.parent} is incomplete; let it finish, or analyse its recording")
+    return summary

@@ -1,0 +1,132 @@
+"""The papers' tests. Samples are small, so rank tests get their p by permutation."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.diagnostic import lilliefors
+
+from dsp import Array
+
+ALPHA = 0.05
+MIN_PATIENTS = 6  # with fewer, the signed-rank test cannot reach ALPHA
+MIN_WINDOWS = 3
+_DECIMALS = 10  # so that subtraction's rounding breaks no tie
+
+
+class NoGrounds(Exception):
+    """Why a test cannot be made."""
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A test's statistic and two-sided p, from `n` patients or windows."""
+
+    test: str
+    symbol: str
+    statistic: float
+    p: float
+    n: int
+    normality_p: float | None = None
+
+
+def changes(earlier: Array, later: Array) -> Array:
+    """Each patient's change; NaN without both values."""
+    return np.round(later - earlier, _DECIMALS)
+
+
+def paired(change: Array) -> Outcome:
+    """The paired t-test if the changes pass Lilliefors' test, and otherwise Wilcoxon's (2022)."""
+    change = _complete(change[:, None])[:, 0]
+    if not change.any():
+        raise NoGrounds("no patient's value changed")
+    normality_p = float(lilliefors(change)[1]) if np.ptp(change) else None
+    if normality_p is not None and normality_p >= ALPHA:
+        test, symbol, result = "paired t-test", "t", stats.ttest_1samp(change, 0)
+    else:
+        test, symbol, result = "Wilcoxon", "W", stats.wilcoxon(change[change != 0])
+    return Outcome(test, symbol, result.statistic, result.pvalue, len(change), normality_p)
+
+
+def friedman(values: Array) -> Outcome:
+    """Whether three or more phases (columns) differ, in the patients who have them all (2021)."""
+    values = _complete(values)
+    if not np.ptp(values, axis=1).any():
+        raise NoGrounds("no patient's value changed")
+    p = _permuted(stats.rankdata(values, axis=1).T, _spread_of_ranks, "samples")
+    return Outcome("Friedman", "χ²", stats.friedmanchisquare(*values.T).statistic, p, len(values))
+
+
+def spearman(x: Array, y: Array) -> Outcome:
+    """Rank correlation across patients (2022)."""
+    pairs = _complete(np.column_stack((x, y)))
+    if not np.ptp(pairs, axis=0).all():
+        raise NoGrounds("one of the two is the same in every patient")
+    first, second = stats.rankdata(pairs, axis=0).T - (len(pairs) + 1) / 2
+    p = _permuted([first], lambda ranks, axis: np.abs((ranks * second).sum(axis)), "pairings")
+    return Outcome("Spearman", "ρ", stats.spearmanr(*pairs.T).statistic, p, len(pairs))
+
+
+def kruskal(groups: Sequence[Array]) -> Outcome:
+    """Whether one patient's windows differ between phases (2021)."""
+    if len(groups) < 2:
+        raise NoGrounds(f"it takes two phases with {MIN_WINDOWS} windows or more")
+    if not np.ptp(np.concatenate(groups)):
+        raise NoGrounds("every window has the same value")
+    p = _permuted(_pooled_ranks(groups), _spread_of_ranks, "independent")
+    return Outcome(
+        "Kruskal-Wallis", "H", stats.kruskal(*groups).statistic, p, sum(map(len, groups))
+    )
+
+
+def dunn_sidak(groups: Sequence[Array]) -> dict[tuple[int, int], Outcome]:
+    """Dunn's test of each pair of groups, corrected for ties and for the number of pairs."""
+    ranks = _pooled_ranks(groups)
+    variance = np.concatenate(ranks).var(ddof=1)
+    pairs = list(itertools.combinations(range(len(groups)), 2))
+    outcomes = {}
+    for i, j in pairs:
+        a, b = ranks[i], ranks[j]
+        z = (b.mean() - a.mean()) / np.sqrt(variance * (1 / len(a) + 1 / len(b)))
+        p = sidak(2 * stats.norm.sf(abs(z)), len(pairs))
+        outcomes[i, j] = Outcome("Dunn-Šidák", "z", z, p, len(a) + len(b))
+    return outcomes
+
+
+def sidak(p: float, comparisons: int) -> float:
+    """The chance of so small a p in any of these comparisons."""
+    return 1 - (1 - p) ** comparisons
+
+
+def _complete(values: Array) -> Array:
+    rows: Array = values[np.isfinite(values).all(axis=1)]
+    if len(rows) < MIN_PATIENTS:
+        raise NoGrounds(f"it takes {MIN_PATIENTS} patients with values, and there are {len(rows)}")
+    return rows
+
+
+def _pooled_ranks(groups: Sequence[Array]) -> list[Array]:
+    ends = np.cumsum([len(group) for group in groups])
+    return np.split(stats.rankdata(np.concatenate(groups)), ends[:-1])
+
+
+def _spread_of_ranks(*groups: Array, axis: int) -> Array:
+    """What both Friedman's statistic and Kruskal-Wallis's rise with."""
+    return np.asarray(sum(group.sum(axis) ** 2 / group.shape[axis] for group in groups))
+
+
+def _permuted(data: Sequence[Array], statistic: Callable[..., Array], kind: str) -> float:
+    """Exact up to 9,999 arrangements; beyond that, as many drawn with a fixed seed."""
+    result = stats.permutation_test(
+        tuple(data),
+        statistic,
+        permutation_type=kind,
+        vectorized=True,
+        n_resamples=9999,
+        batch=2000,
+        alternative="greater",
+        random_state=0,
+    )
+    return float(result.pvalue)

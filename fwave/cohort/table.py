@@ -1,0 +1,32 @@
+"""cohort.csv: one row for each phase of each patient."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+from dsp.fields import MEASURES
+from dsp.results import SCHEMA
+from fwave.cohort.patients import Patient
+from fwave.process import printable
+
+_FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *MEASURES)
+
+
+def write(patients: Sequence[Patient], path: Path) -> None:
+    """A withheld value is an empty cell, and the column `withheld` says why."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        table.writerow(("schema", "patient", "phase", *_FIELDS, "usable_s", "withheld"))
+        for patient in patients:
+            for phase in patient.phases:
+                values = (getattr(phase, field) for field in _FIELDS)
+                reasons = "; ".join(f"{field}: {why}" for field, why in phase.withheld.items())
+                row = (patient.name, phase.name, *values, phase.seconds.get("usable"), reasons)
+                table.writerow((SCHEMA, *map(_cell, row)))
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,120 @@
+import pickle
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dsp import Event, Phase, PhaseSummary, Position
+from sinks.report import Report
+from sinks.report.collect import MAX_PHASES, Collection
+from sinks.report.findings import Interval, difference
+from streamer.contracts import RunEnded
+from tests.sinks.items import FS, block, started, step
+
+AF = {"rhythm": "af", "lead": "V1", "afr_hz": 6.0, "resp_rate_hz": 0.2, "heart_rate_bpm": 60}
+
+
+def phase(name, found=None, **fields):
+    names = ("modulation_hz", "modulation_low_hz", "modulation_high_hz")
+    values = dict(zip(names, found, strict=True)) if found else {}
+    return PhaseSummary(**{"name": name, "start_s": 0, "end_s": 30} | values | fields)
+
+
+def seconds(first, last, phase_s=None, **measures):
+    for t in range(first, last + 1):
+        yield block(t)
+        item = step(t, **AF | measures)
+        if phase_s:
+            item = replace(item, position=Position(Phase(name="p"), t - t % phase_s, None))
+        yield item
+
+
+def page(phases, items=()):
+    report = Report()
+    for item in (started(), *items, RunEnded(tuple(phases))):
+        report.handle(item)
+    return report.html()
+
+
+def collected(*items):
+    collection = Collection(started())
+    for item in items:
+        collection.take(item)
+    return collection
+
+
+def test_doubt_is_not_worded_as_absence():
+    html = page([phase("rest", (0, 0, 0.12)), phase("paced", (0.3, 0.2, 0.4))])
+    assert "Cannot tell whether the f-wave frequency follows breathing" in html
+    assert "probably under ±0.12 Hz" in html
+    assert "The swing is larger in paced" in html
+    assert "+0.30 Hz (95% interval +0.14 to +0.40)" in html
+
+
+def test_symmetric_intervals_combine_as_variances_do():
+    found = difference(Interval(10, 7, 13), Interval(6, 2, 10))
+    assert (found.value, found.low, found.high) == pytest.approx((4, -1, 9))
+
+
+def test_withheld_values_waits_and_an_unfollowed_pacer_are_explained():
+    html = page(
+        [
+            phase("rest", withheld={"modulation_hz": "V1 is off"}),
+            phase("wait", (0.3, 0.2, 0.4), compared=False),
+            phase("paced", (0.3, 0.2, 0.4), pacer_hz=0.125, follows_pacer=False),
+        ]
+    )
+    assert "Reason: V1 is off." in html and "There is no result for rest." in html
+    assert "did not follow the pacer (7.5 breaths a minute)" in html
+    assert "wait against" not in html and "against wait" not in html
+
+
+def test_names_stay_text_and_nothing_is_fetched():
+    name = '"><script>x</script>'
+    spectrum = {"spectrum_hz": [0.1, 0.2], "spectrum_hz2_per_hz": [1, 2]}
+    mark = Event(t=1, kind="mark", text=name)
+    html = page([phase(name, **AF, **spectrum)], [*seconds(1, 30), mark])
+    assert "&lt;script&gt;" in html and "ECG, lead V1" in html
+    assert not re.search(r"<script|src=|href=|url\(|\bnan\b", html)
+
+
+def test_nothing_like_f_waves_is_drawn_outside_af():
+    sinus = phase("rest", rhythm="not_af", withheld={"modulation_hz": "not in AF"})
+    html = page([sinus], seconds(1, 30, rhythm="not_af", afr_hz=None))
+    assert "Not measured: not in AF" in html
+    assert re.findall("<figcaption>(ECG, lead II|f-wave)", html) == ["ECG, lead II"]
+
+
+def test_a_run_without_signal_says_so():
+    assert "no signal was analysed" in page([])
+
+
+def test_forty_phases_all_have_results_and_the_first_have_signals():
+    phases = [phase(f"p{n}", (0.3, 0.2, 0.4), start_s=20 * n, end_s=20 * n + 20) for n in range(40)]
+    html = page(phases, seconds(1, 800, phase_s=20))
+    assert html.count("It swings by") == 40
+    assert html.count("<figcaption>ECG, lead V1") == MAX_PHASES
+
+
+def test_the_excerpt_is_the_clearest_and_keeps_true_time():
+    run = collected(
+        *seconds(1, 30, quality=0.2), *seconds(31, 40, quality=0.7), *seconds(41, 70, quality=0.3)
+    )
+    excerpt = run.signals[0].excerpt
+    assert (excerpt.ecg_uv.times_s[0], excerpt.fwave_uv.times_s[0]) == (30, 30)
+    assert np.argmax(excerpt.ecg_uv.values) == 100 and len(excerpt.ecg_uv.values) == 10 * FS
+
+
+def test_no_signal_reaches_into_another_phase():
+    signals = collected(*seconds(1, 100, phase_s=33), RunEnded(())).signals[33]
+    for trace in (signals.excerpt.ecg_uv, signals.stretch.trend_hz, signals.stretch.breathing):
+        assert 33 <= trace.times_s[0] < trace.times_s[-1] < 66
+
+
+def test_what_is_kept_does_not_grow_with_the_run():
+    def kept(until_s):
+        events = (Event(t=t, kind="lead", text="V1 is off") for t in range(until_s))
+        return len(pickle.dumps(collected(*seconds(1, until_s), *events)))
+
+    assert kept(4000) < 1.05 * kept(1000)
