@@ -160,9 +160,12 @@ def _windows_compared(
         yield f"  not tested; {why}"
         return
     yield f"  {_said(outcome)}"
-    if outcome.p < ALPHA:
-        for (i, j), pair in statistics.dunn_sidak(groups).items():
-            yield f"  {tested[j]} minus {tested[i]}: {_said(pair)}"
+    if outcome.p >= ALPHA:
+        return
+    for (i, j), pair in statistics.dunn_sidak(groups).items():
+        verdict = f"{tested[j]} ranks {'above' if pair.statistic > 0 else 'below'} {tested[i]}"
+        # For a single pair, Dunn's p would only approximate the one above.
+        yield f"  {verdict}: {_said(pair)}" if len(groups) > 2 else f"  {verdict}"
 
 
 def _tried(test: Callable[[], Outcome]) -> str:

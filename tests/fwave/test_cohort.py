@@ -60,7 +60,7 @@ def test_a_study_gives_a_table_a_plot_and_the_papers_tests(tmp_path, capsys):
         "stray minus rest: not tested; it takes 6 patients",
         "Spearman, n = 7",
         "Kruskal-Wallis, n = 12, H = 9.85",
-        "again minus rest: Dunn-Šidák",
+        "again ranks above rest: Dunn-Šidák",
     ):
         assert words in text
     rows = table(out)

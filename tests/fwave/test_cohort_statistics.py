@@ -6,7 +6,6 @@ from dsp import Metrics, PhaseSummary, Settings
 from fwave.cohort import statistics, windows
 from fwave.cohort.statistics import NoGrounds
 
-
 # Student's sleep data (1908): nine rises and one tie.
 SLEEP = np.array([1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4])
 
