@@ -24,6 +24,8 @@ _REDUNDANCY = 1.0
 # Standard deviations above the noise: to take up a rate, and to stay with one.
 _TAKE_UP, _STAY = 3.0, 1.7
 _RIVAL_SHARE = 0.9
+_KINSHIP = 0.75
+_FUNDAMENTAL_SHARE = 0.7
 
 
 @dataclass(slots=True)
@@ -51,7 +53,8 @@ class BeatShape:
         self._smoothing = smoothing / smoothing.sum(axis=1, keepdims=True)
         self._kept: deque[_Kept] = deque()
         self._beats: deque[int] = deque(maxlen=self._window_s)
-        self._previous: ClassedBeat | None = None
+        self._previous: tuple[float, bool] | None = None
+        self._usual_qrs: Array | None = None
         self._end_s = 0
         self._rate_hz: float | None = None
 
@@ -60,11 +63,12 @@ class BeatShape:
         self._end_s = frame.second + 1
         self._beats.append(len(frame.beats))
         for beat, slope_ranges in zip(frame.beats, frame.slope_ranges, strict=True):
-            before, self._previous = self._previous, beat
-            if beat.dominant and before is not None:
+            before, is_usual = self._previous, self._is_usual(beat)
+            self._previous = beat.time_s, is_usual
+            if is_usual and before is not None:
                 turns = np.exp(-2j * np.pi * beat.time_s * self._grid_hz)
-                interval_s = beat.time_s - before.time_s
-                self._kept.append(_Kept(beat, slope_ranges, interval_s, not before.dominant, turns))
+                interval_s = beat.time_s - before[0]
+                self._kept.append(_Kept(beat, slope_ranges, interval_s, not before[1], turns))
         while self._kept and self._kept[0].beat.time_s < self._end_s - self._window_s:
             self._kept.popleft()
 
@@ -104,6 +108,17 @@ class BeatShape:
         values = self._fuse(kept, features, transform[near], spectra[near])
         return Breathing("ecg", self._rate_hz, spectrum, Wave(times_s, values))
 
+    def _is_usual(self, beat: ClassedBeat) -> bool:
+        """Deep breaths can carry a beat out of its class, and those beats show the breath best."""
+        if beat.dominant:
+            self._usual_qrs = beat.qrs
+        if beat.dominant or self._usual_qrs is None:
+            return beat.dominant
+        this, usual = (
+            (qrs - qrs.mean(axis=0))[:, beat.leads] for qrs in (beat.qrs, self._usual_qrs)
+        )
+        return bool(np.vdot(this, usual) > _KINSHIP * np.linalg.norm(this) * np.linalg.norm(usual))
+
     def _clean_beats(self) -> tuple[list[_Kept], list[int]]:
         """The leads that were nearly always usable, and the beats in which they all were."""
         if not self._kept:
@@ -135,6 +150,10 @@ class BeatShape:
         grid_hz = self._grid_hz[: len(excess)]
         continues = np.abs(grid_hz - (before_hz or -1)) <= _PEAK_HZ
         best = int((excess * np.where(continues, 1 / _RIVAL_SHARE, 1)).argmax())
+        # A shape that does not follow the chest in a straight line has harmonics too.
+        halves = excess * (np.abs(grid_hz - grid_hz[best] / 2) <= 2 * _STEP_HZ)
+        if halves.max() > max(_TAKE_UP, _FUNDAMENTAL_SHARE * excess[best]):
+            best = int(halves.argmax())
         distance_hz = np.minimum(abs(grid_hz - grid_hz[best]), abs(grid_hz - 2 * grid_hz[best]))
         rival = excess[distance_hz > 1.5 * _PEAK_HZ].max(initial=0)
         if continues[best]:

@@ -59,3 +59,15 @@ def test_a_new_rate_is_followed():
     simulator.pace_breathing(0.1, at_s=100)
     metrics = analyse(simulator.read_with_truth(250 * 170)).metrics
     assert metrics[-1].resp_rate_hz == pytest.approx(0.1, abs=0.015)
+
+
+def test_breaths_so_deep_that_they_split_the_class_still_give_the_rate():
+    traits = {
+        "resp_rotation_deg": 20,
+        "resp_scaling": 0.3,
+        "resp_rate_hz": 0.1,
+        "resp_wander": 0.01,
+    }
+    run = analyse(patient(120, ventricular_ectopy=0, **traits))
+    assert np.mean([beat.kind == "dominant" for beat in run.beats]) < 0.9
+    assert all(m.resp_rate_hz == pytest.approx(0.1, abs=0.015) for m in run.metrics[80:])
