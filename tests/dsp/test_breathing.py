@@ -68,6 +68,6 @@ def test_breaths_so_deep_that_they_split_the_class_still_give_the_rate():
         "resp_rate_hz": 0.1,
         "resp_wander": 0.01,
     }
-    run = analyse(patient(120, ventricular_ectopy=0, **traits))
+    run = analyse(patient(120, ("III", "V1"), ventricular_ectopy=0, **traits))
     assert np.mean([beat.kind == "dominant" for beat in run.beats]) < 0.9
     assert all(m.resp_rate_hz == pytest.approx(0.1, abs=0.015) for m in run.metrics[80:])
