@@ -29,6 +29,7 @@ link_log = log.getChild("link")  # apart, so that a display of the link's state 
 MAX_REPEAT_S = 10
 MAX_GAP_S = 3600
 _MAX_MARKER_AGE_S = 60
+_MAX_EARLY_CUES = 1000
 
 
 class _Run:
@@ -140,7 +141,10 @@ class Bed:
 
     def _take_cue(self, cue: Cue) -> None:
         if self._run is None:
-            self._early.append(cue)
+            if len(self._early) < _MAX_EARLY_CUES:
+                self._early.append(cue)
+            else:
+                self.losses["cues refused"] += 1
             return
         try:
             self._taken.append(self._run.analyzer.cue(cue))

@@ -165,7 +165,6 @@ async def test_lsl_markers_steer_and_results_go_out_over_lsl(tmp_path, caplog):
         markers.push_sample(["rest"], origin_s + second + 3.5)
         recorded = tmp_path / "live" / "recording.xdf"
         for later in range(second + 1, second + 6):
-            await asyncio.sleep(0.1)
             stamps = origin_s + later + np.arange(125) / 125
             ecg.push_chunk(noise.normal(0, 20, (125, 1)), stamps.tolist())
             await until(lambda: open_recording(recorded).cues)
@@ -197,18 +196,18 @@ async def test_the_demo_patient_breathes_in_when_the_pacer_says_so(start_s):
 
 
 def test_a_swing_put_into_real_af_is_found_in_the_paced_phase_alone(shared_data, tmp_path):
-    ecg = read_ecg(shared_data / "mitdb" / "201.hea")
+    ecg = read_ecg(shared_data / "mimic_perform_af" / "mimic_perform_af_003.hea")
     ecg = replace(ecg, samples=ecg.samples[: round(600 * ecg.fs)])
     time_s = np.arange(len(ecg.samples)) / ecg.fs
     breathing_rad = 2 * np.pi * 0.125 * np.where(time_s < 300, 2 * time_s, time_s + 300)
-    warped = warp(ecg, breathing_rad, (time_s >= 300) * 0.2 / 6.1, np.array([0.08, -0.05]))
+    warped = warp(ecg, breathing_rad, (time_s >= 300) * 0.2 / 6.6, np.array([0.08]))
     wfdb.wrsamp(
         "af",
         ecg.fs,
-        ["uV", "uV", "au"],
+        ["uV", "au"],
         [*ecg.channels, "Resp"],
         np.column_stack([warped.samples, np.cos(breathing_rad)]),
-        fmt=["16"] * 3,
+        fmt=["16"] * 2,
         write_dir=str(tmp_path),
     )
     options = Options(protocol=load_protocol("controlled-respiration"))

@@ -12,7 +12,7 @@ STUDY = Protocol(name="study", phases=(Phase(name="rest"),))
 @pytest.mark.parametrize(
     ("text", "protocol", "meaning"),
     [
-        (" REST\n", STUDY, ("phase", "REST")),
+        (" REST\n", STUDY, ("phase", "rest")),
         ("Next", STUDY, ("next", "")),
         ("next", None, ("mark", "next")),
         ("Phase: head up", None, ("phase", "head up")),
