@@ -20,7 +20,7 @@ _SECTIONS = {
         "● ━ │": "Its estimate, its 95% interval, and the floor that noise reaches",
         "provisional": "The phase is still running, so there is no verdict yet",
         "detected": "Over the finished phase, p is under 0.05",
-        "not detected": "Not the same as none: it may be up to the interval's upper end",
+        "cannot tell": "Not the same as none: it may be up to the interval's upper end",
         "vs": "The reference: the pacer while it is followed, else breathing",
         "Breathing": "Aligned with the frequency above it. Its sign is arbitrary",
         "Quality S": "How well the f-waves fit the model, from 0 to 1",

@@ -79,7 +79,7 @@ def _words(result: Result) -> Text:
     elif result.modulation_p is not None and result.modulation_p < ALPHA:
         verdict = ("detected", f"bold {look.MODULATION}")
     else:
-        verdict = ("not detected", "bold")
+        verdict = ("cannot tell", "bold")
     reference = _REFERENCES.get(result.modulation_reference or "")
     return Text.assemble(
         (f" {result.modulation_hz:.2f}", "bold"),

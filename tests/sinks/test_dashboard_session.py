@@ -116,7 +116,7 @@ async def test_only_a_finished_phase_gets_a_verdict():
         )
         session.reach(Position(PACED, 0, None), finished, follows_pacer=False)
         session.state.handle(Event(t=2, kind="mark", text="[red]\x1b[2J"))
-        await session.shows("NOT following", "(0.00–0.25) not detected", "(0.15–0.25) detected")
+        await session.shows("NOT following", "(0.00–0.25) cannot tell", "(0.15–0.25) detected")
         await session.shows("[red] [2J", "▾")
         assert "\x1b" not in session.screen()
 
