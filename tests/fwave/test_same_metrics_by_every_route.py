@@ -9,6 +9,7 @@ import pytest
 
 import fwave
 from fwave.monitor import monitor
+from fwave.plan import Options
 from fwave.tools import replay
 from replay_tools.readers import open_recording
 from streamer import inbox
@@ -31,8 +32,8 @@ def expected(recording):
 
 
 def watch(source, **options):
-    defaults = {"name": None, "publish": (), "out": None, "duration_s": 100.5, "speed": None}
-    watching = monitor(asyncio.Event(), str(source), fwave.Settings(), **defaults | options)
+    defaults = {"publish": (), "out": None, "duration_s": 100.5, "speed": None}
+    watching = monitor(asyncio.Event(), str(source), Options(bed="bed1"), **defaults | options)
     return asyncio.create_task(asyncio.wait_for(watching, 60))
 
 
