@@ -42,6 +42,7 @@ class ModulationBars(look.BedWidget):
             line.append(" ")
             if result is None or result.modulation_hz is None:
                 reason = result.withheld.get("modulation_hz", "unknown") if result else None
+                line.append("not measured: " * isinstance(result, PhaseSummary), "bold")
                 line.append(look.plain(reason or state.reason("modulation_hz")), look.MUTED)
             else:
                 line += _bar(result, top_hz, bar_width) + _words(result)
