@@ -168,7 +168,9 @@ class Analyzer:
         lead, fault = self._montage.names[front.lead], front.faults[front.lead]
         values, rhythm = self._session.analysis.live() | {"lead": lead}, self._verdict.rhythm
         if rhythm != "af":
-            values |= dict.fromkeys(ATRIAL, Withheld(self._verdict.reason))
+            # What will take longer than the rhythm keeps its own count.
+            waiting = Withheld(self._verdict.reason, self._verdict.wait_s)
+            values |= {name: waiting.unless_longer(values[name]) for name in ATRIAL}
         if fault is not None:
             values |= dict.fromkeys(ATRIAL, Withheld(f"{lead} is {fault}"))
         if all(front.faults):  # Noise can pass for beats.
@@ -200,7 +202,7 @@ class Analyzer:
         breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
         if breathing.wave is not None and len(signal):
-            signal = breathing.wave.at(second + np.arange(SLOW_FS) / SLOW_FS)
+            signal = breathing.wave.standardised_at(second + np.arange(SLOW_FS) / SLOW_FS)
         events, self._events = tuple(self._events), []
         return Step(
             metrics=metrics,

@@ -25,7 +25,7 @@ _HAS_FWAVES = "f-waves"
 def _spent_on(frame: Frame, rhythm: Rhythm) -> str:
     atrial = frame.atrial
     if not frame.ecg_usable:
-        return "no signal"
+        return "no signal" if frame.second else "rhythm not known"  # Filters settle at first.
     if rhythm != "af":
         return "not in AF" if rhythm == "not_af" else "rhythm not known"
     if np.count_nonzero(atrial.usable[:, atrial.lead]) < len(atrial.usable) / 2:

@@ -124,7 +124,7 @@ class Step:
         metrics: None only in the closing step, which drains the stages.
         fwave_uv: The analysed lead without its heartbeats, at 50 Hz.
         frequency_hz: The harmonic fit's trend, over the same samples as `fwave_uv`.
-        breathing: The respiration signal at 5 Hz, in arbitrary units.
+        breathing: The respiration signal at 5 Hz, in standard deviations.
         breathing_spectrum: The spectrum behind the breathing rate, if there is one.
         lead_faults: Every ECG lead, with what is wrong with it ("off", "noisy") or None.
         position: Where the protocol stands from this step's `t` on.

@@ -31,11 +31,19 @@ class Withheld:
     """Stands in for a value that has no grounds."""
 
     reason: str
+    wait_s: int | None = None
 
     @classmethod
     def for_now(cls, seconds: float) -> "Withheld":
         """The value will come once this much more good signal is in."""
-        return cls(f"{max(1, round(seconds))} s more needed")
+        wait_s = max(1, round(seconds))
+        return cls(f"{wait_s} s more needed", wait_s)
+
+    def unless_longer(self, other: object) -> "Withheld":
+        """This, unless both are waits and the other one is longer."""
+        if isinstance(other, Withheld) and self.wait_s and (other.wait_s or 0) > self.wait_s:
+            return other
+        return self
 
 
 Value = float | Withheld

@@ -1,6 +1,7 @@
 """What every source of respiration gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
@@ -16,12 +17,21 @@ _LONGEST_HOLE_S = 4.0
 WITHIN_SECOND_S: Array = (np.arange(SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Wave:
     """The latest stretch of a respiration signal, at times that need not be even."""
 
     times_s: Array
     values: Array
+
+    @cached_property
+    def _level_and_spread(self) -> tuple[float, float]:
+        return float(self.values.mean()), float(self.values.std()) or 1.0
+
+    def standardised_at(self, times_s: Array) -> Array:
+        """Like `at`, on a scale that is the same for every source."""
+        level, spread = self._level_and_spread
+        return (self.at(times_s) - level) / spread
 
     def at(self, times_s: Array) -> Array:
         """The signal between its samples; NaN beyond them and in long holes."""

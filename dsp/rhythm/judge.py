@@ -27,6 +27,7 @@ class Verdict:
 
     rhythm: Rhythm
     reason: str = ""
+    wait_s: int | None = None
 
 
 _AF = Verdict("af")
@@ -96,4 +97,4 @@ class RhythmJudge:
 
 
 def _waiting(seconds: int) -> Verdict:
-    return Verdict("unknown", Withheld.for_now(seconds).reason)
+    return Verdict("unknown", Withheld.for_now(seconds).reason, seconds)

@@ -22,7 +22,7 @@ class Window:
     Attributes:
         dominant: For each beat, whether it has the usual shape.
         intervals_s: The time since the beat before; NaN if one may have been missed.
-        ecg: Every lead at 200 Hz.
+        ecg: Every lead at 200 Hz, zero where it is not usable.
         fwaves: The analytic f-wave signal of every lead at 50 Hz, zero where it is not usable.
         clean: The share of each lead's f-wave signal that is usable.
     """
@@ -57,7 +57,8 @@ class Recent:
         """Keep this second."""
         # Each second is stored twice, so that the window is always one piece.
         slots = slice(self.kept % WINDOW_S, None, WINDOW_S)
-        self._ecg[slots] = frame.ecg.values
+        # The fading tail of a lead that has come off is alike before every beat, as a P wave is.
+        self._ecg[slots] = frame.ecg.values * frame.ecg.usable
         self._fwaves[slots] = frame.atrial.fwaves * frame.atrial.usable
         self._clean[slots] = frame.atrial.usable.sum(axis=0) / FWAVE_FS
         for beat in frame.beats:

@@ -110,7 +110,7 @@ def test_the_band_pass_is_a_fourth_order_butterworth_of_that_width():
 
 def test_a_flat_modulation_spectrum_has_ratio_one_and_its_share_of_the_variance():
     spectrum = ModulationSpectrum(300)
-    assert spectrum.measures(0.125, whole=True)["spectral_ratio"] == Withheld("80 s more needed")
+    assert spectrum.measures(0.125, whole=True)["spectral_ratio"] == Withheld.for_now(80)
     for value in np.random.default_rng(0).normal(6, 0.3, 8000):
         spectrum.push(value)
     found = spectrum.measures(0.125, whole=True)

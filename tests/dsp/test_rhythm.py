@@ -141,3 +141,9 @@ def test_a_long_loss_makes_the_rhythm_unknown_until_it_is_seen_again(level):
     assert said[24] == "af"
     assert set(said[40:60]) == {"unknown"}
     assert set(said[70:]) == {"af"}
+
+
+def test_a_lead_that_comes_off_is_no_p_wave():
+    simulation = patient(130, ("II", "V1", "V2"))
+    simulation.samples[rows(simulation, 90, 130), :2] = 0
+    assert {m.rhythm for m in analyse(simulation).metrics[30:]} == {"af"}
