@@ -3,21 +3,24 @@
 import ctypes
 import itertools
 import logging
-import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError, PhaseSummary, Protocol
+from dsp.channels import Montage
 from fwave.plan import Options, first_wait, make_plan
 from fwave.process import BAD_INPUT, DONE, FAILED, stop_signals
+from fwave.progress import progress_bar
+from fwave.workers import CONTEXT, Crash, Report, run_jobs
 from replay_tools.readers import open_recording
+from replay_tools.recording import Device
 from sinks.result_files import ResultFiles
 from streamer.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
@@ -25,6 +28,7 @@ from streamer.contracts import BedItem, RunEnded, RunStarted
 log = logging.getLogger(__name__)
 
 _stop = ctypes.c_bool(False)  # each process replaces this with the flag that they all share
+_NOTHING_ADDED = Device()
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +36,7 @@ class _Job:
     recording: Path
     folder: Path
     options: Options
+    device: Device
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,19 +45,30 @@ class _Outcome:
     problem: str | None = None
 
 
-def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
+def analyze(
+    recordings: Sequence[Path],
+    out: Path,
+    options: Options,
+    *,
+    jobs: int | None,
+    device: Device = _NOTHING_ADDED,
+) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
-    names = _distinct([path.stem for path in recordings])
-    work = [_Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
+    names = _distinct([path.stem if path.stem.strip(".") else path.name for path in recordings])
+    work = [
+        _Job(path, out / name, options, device)
+        for path, name in zip(recordings, names, strict=True)
+    ]
     status = DONE
-    for job, outcome in zip(work, _run_all(work, jobs or _cores()), strict=True):
-        status = max(status, outcome.status)
-        if outcome.problem:
-            named = str(job.recording) in outcome.problem
-            level = logging.WARNING if outcome.status == DONE else logging.ERROR
-            log.log(level, "%s%s", "" if named else f"{job.recording}: ", outcome.problem)
-        if outcome.status == DONE:
-            print(job.folder, flush=True)
+    with progress_bar(len(work)) as report:
+        for job, outcome in zip(work, _run_all(work, jobs or _cores(), report), strict=True):
+            status = max(status, outcome.status)
+            if outcome.problem:
+                named = str(job.recording) in outcome.problem
+                level = logging.WARNING if outcome.status == DONE else logging.ERROR
+                log.log(level, "%s%s", "" if named else f"{job.recording}: ", outcome.problem)
+            if outcome.status == DONE:
+                print(job.folder, flush=True)
     if _stop.value and status != DONE:
         log.error("interrupted; summary.json says which result folders are complete")
     return status
@@ -75,17 +91,20 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def _run_all(work: Sequence[_Job], jobs: int) -> Iterator[_Outcome]:
-    # Forking saves each worker the import of SciPy, and is safe on Linux only.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    stop = context.RawValue(ctypes.c_bool, False)
-    _prepare_process(stop)
-    workers = min(jobs, len(work))
-    if workers == 1:
-        yield from map(_run, work)
+def _run_all(
+    work: Sequence[_Job], jobs: int, report: Callable[[int, float], None]
+) -> Iterator[_Outcome]:
+    prepare = partial(_prepare_process, CONTEXT.RawValue(ctypes.c_bool, False))
+    prepare()
+    if len(work) == 1:
+        yield _run(work[0], partial(report, 0))
         return
-    with ProcessPoolExecutor(workers, context, _prepare_process, (stop,)) as pool:
-        yield from pool.map(_run, work)
+    for result in run_jobs(_run, work, workers=jobs, prepare=prepare, report=report):
+        if isinstance(result, Crash):
+            problem = f"its analysis crashed (status {result.status}); check the file and memory"
+            yield _Outcome(FAILED, problem)
+        else:
+            yield result
 
 
 def _prepare_process(stop: ctypes.c_bool) -> None:
@@ -97,12 +116,12 @@ def _prepare_process(stop: ctypes.c_bool) -> None:
     threadpool_limits(1)
 
 
-def _run(job: _Job) -> _Outcome:
+def _run(job: _Job, report: Report) -> _Outcome:
     if _stop.value:
         return _Outcome(FAILED)
     unreached = None
     try:
-        items = _results(job)
+        items = _results(job, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
         with ResultFiles(job.folder) as files:
             files.handle(started)
@@ -116,6 +135,8 @@ def _run(job: _Job) -> _Outcome:
         return _Outcome(BAD_INPUT, str(error))
     except OSError as error:
         return _Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
+    except Exception as error:  # a fault of ours with one recording must not cost the rest
+        return _Outcome(FAILED, f"its analysis failed ({error!r}); please report this")
     return _Outcome(DONE, unreached)
 
 
@@ -132,16 +153,19 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
     return f"the recording ends before these phases began: {', '.join(missing)}"
 
 
-def _results(job: _Job) -> Iterator[BedItem]:
-    recording = open_recording(job.recording)
+def _results(job: _Job, report: Report) -> Iterator[BedItem]:
+    recording = open_recording(job.recording, job.device)
     plan = make_plan(job.options, job.recording.stem, recording)
+    Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
     start_s = None if plan.steered else 0.0
     bed = Bed(plan.bed, plan.settings, protocol=plan.protocol, start_s=start_s, cues=plan.cues)
     yield from bed.take(recording.info)
-    empty = True
+    rows, percent = 0, 0
     for block in recording.blocks():
-        empty &= not len(block.samples)
         yield from bed.take(block)
-    if empty:
+        rows += len(block.samples)
+        if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
+            report(percent / 100)
+    if not rows:
         raise InputError(f"{job.recording} holds no samples; choose another recording")
     yield from bed.finish()

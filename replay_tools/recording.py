@@ -10,6 +10,22 @@ from streamer.contracts import Block, StreamInfo
 
 
 @dataclass(frozen=True, slots=True)
+class Device:
+    """What a file does not say.
+
+    Attributes:
+        scale: Microvolts for each unit of an ECG lead, or each count if it has no gain.
+        stream: Which of a file's streams holds the ECG.
+    """
+
+    fs: float | None = None
+    channels: tuple[str, ...] | None = None
+    unit: str | None = None
+    scale: float | None = None
+    stream: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class RecordedSession:
     """How the monitor that made a recording was set up."""
 
@@ -22,12 +38,14 @@ class Recording(Protocol):
     """Samples that can be read at any pace. A reader that inherits this gets the defaults.
 
     Attributes:
+        rows: About how many there are, if that is known before they are read.
         cues: What steered the session, if fwave recorded it.
         markers: Another program's markers, as seconds from the first sample and text.
         session: None unless fwave recorded it.
     """
 
     info: StreamInfo
+    rows: int | None = None
     cues: tuple[Cue, ...] = ()
     markers: tuple[tuple[float, str], ...] = ()
     session: RecordedSession | None = None

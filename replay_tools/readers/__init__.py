@@ -1,33 +1,41 @@
 """File readers. A new format is one module here and one line in `_READERS`."""
 
-from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 from dsp import InputError
-from replay_tools.readers.wfdb_record import WfdbRecord
-from replay_tools.readers.xdf_recording import open_xdf
-from replay_tools.recording import Recording
+from replay_tools.readers.common import reading
+from replay_tools.recording import Device, Recording
 
-_READERS: dict[str, Callable[[Path], Recording]] = {
-    ".hea": WfdbRecord,
-    ".xdf": open_xdf,
+# By suffix, the module and what in it takes a path and a Device. Each is imported when needed.
+_READERS = {
+    ".hea": ("wfdb_record", "WfdbRecord"),
+    ".edf": ("edf", "EdfRecording"),
+    ".bdf": ("edf", "EdfRecording"),
+    ".xdf": ("xdf_recording", "open_xdf"),
+    ".ecg": ("ishne", "IshneRecording"),
+    ".csv": ("text", "open_text"),
+    ".tsv": ("text", "open_text"),
+    ".txt": ("text", "open_text"),
 }
+_NOTHING_ADDED = Device()
 
 
-def open_recording(path: Path) -> Recording:
-    """Open a file by its suffix. A WFDB record may also be named bare, or by its .dat file."""
-    try:
-        if path.name and path.suffix in ("", ".dat") and path.with_suffix(".hea").is_file():
+def open_recording(path: Path, device: Device = _NOTHING_ADDED) -> Recording:
+    """Open a file by its suffix. A WFDB record may also be named bare, or by its signal file."""
+    with reading(path):
+        if path.name and path.suffix in ("", ".dat", ".mat") and path.with_suffix(".hea").is_file():
             path = path.with_suffix(".hea")
         if path.is_dir():
             raise InputError(f"{path} is a folder; name the recordings in it")
         if not path.exists():
             raise InputError(f"{path} does not exist; check the path")
-    except OSError as error:
-        raise InputError(f"cannot open {path} ({error.strerror}); check the path") from error
-    reader = _READERS.get(path.suffix.lower())
-    if reader is None:
-        raise InputError(
-            f"{path} is in no format that fwave reads; give a {' or '.join(_READERS)} file"
-        )
-    return reader(path)
+        if not path.is_file():
+            raise InputError(f"{path} is not a regular file; save it to one first")
+        if path.suffix.lower() not in _READERS:
+            raise InputError(
+                f"{path} is in no format that fwave reads; give one of {', '.join(_READERS)}"
+            )
+        module, opener = _READERS[path.suffix.lower()]
+        recording: Recording = getattr(import_module(f"{__name__}.{module}"), opener)(path, device)
+        return recording

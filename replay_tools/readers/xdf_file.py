@@ -1,8 +1,10 @@
 """The XDF container: its streams and their samples, a bounded piece at a time."""
 
+import logging
 import struct
+from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -12,6 +14,9 @@ import numpy as np
 from dsp import Array, InputError
 from streamer.xdf import MAGIC, Tag
 
+log = logging.getLogger(__name__)
+
+LATEST_STAMP_S = 1e12  # no clock reads this much
 _PIECE_BYTES = 2**18
 _MAX_TEXT_BYTES = 2**24
 _NUMBERS = {"float32": "<f4", "double64": "<f8"} | {f"int{8 * n}": f"<i{n}" for n in (1, 2, 4, 8)}
@@ -24,7 +29,7 @@ class XdfStream:
 
     Attributes:
         dtype: None for text.
-        offset_s: The first measured step from the stream's clock to the recorder's.
+        offsets: In pairs, a time on the stream's clock and the step from there to the recorder's.
         size: The bytes that its samples take.
     """
 
@@ -35,7 +40,7 @@ class XdfStream:
     fs: float
     width: int
     dtype: str | None
-    offset_s: float | None = None
+    offsets: "array[float]" = field(default_factory=lambda: array("d"))
     size: int = 0
     closed: bool = False
 
@@ -53,7 +58,7 @@ class XdfFile:
                 raise InputError(f"{path} is not an XDF file; check that it is whole")
         self._path = path
         self._size = path.stat().st_size
-        self.damaged = False
+        self.damaged = self._warned = False
         self.streams: dict[int, XdfStream] = {}
         try:
             for file, tag, number, end in self._chunks():
@@ -61,9 +66,15 @@ class XdfFile:
         except _DAMAGE:
             self.damaged = True
 
+    def warn_if_cut_short(self, stream: XdfStream) -> None:
+        """Once only, and only as far as reading has shown."""
+        if not self._warned and (self.damaged or not stream.closed):
+            self._warned = True
+            log.warning("%s was cut short or is damaged; reading what it holds", self._path)
+
     def numbers(self, stream: XdfStream) -> Iterator[tuple[Array, Array]]:
         """Timestamps, and values shaped (rows, channels)."""
-        step_s, last_s = 1 / stream.fs if stream.fs > 0 else 0.0, 0.0
+        step_s, last_s = 1 / stream.fs if stream.fs > 1 / LATEST_STAMP_S else 0.0, 0.0
         try:
             for file, count, end in self._sample_chunks(stream):
                 for rows in _rows(file, stream, count, end):
@@ -71,10 +82,12 @@ class XdfFile:
                         stamps = rows["stamp"].astype(np.float64)
                     else:
                         stamps = last_s + step_s * np.arange(1, len(rows) + 1)
-                    if not np.isfinite(stamps).all():
+                    if not (np.abs(stamps) < LATEST_STAMP_S).all():
                         raise ValueError("not a time")
                     last_s = stamps[-1]
-                    yield stamps, rows["values"].astype(np.float64)
+                    with np.errstate(invalid="ignore"):  # a signalling NaN is just missing
+                        values = rows["values"].astype(np.float64)
+                    yield stamps, values
         except _DAMAGE:
             self.damaged = True
 
@@ -103,8 +116,10 @@ class XdfFile:
             return
         elif tag == Tag.SAMPLES:
             stream.size += (end - file.tell()) * bool(_length(file))
-        elif tag == Tag.CLOCK_OFFSET and stream.offset_s is None:
-            _, stream.offset_s = struct.unpack("<dd", file.read(16))
+        elif tag == Tag.CLOCK_OFFSET:
+            measured = struct.unpack("<dd", file.read(16))
+            if all(abs(seconds) < LATEST_STAMP_S for seconds in measured):
+                stream.offsets.extend(measured)
         elif tag == Tag.STREAM_FOOTER:
             stream.closed = True
 

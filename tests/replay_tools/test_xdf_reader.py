@@ -9,20 +9,11 @@ import pyxdf
 from dsp import InputError
 from replay_tools.readers import open_recording
 from sinks.recorder import Recorder
+from tests.replay_tools.recordings import xdf_chunk, xdf_header
 from tests.sinks.items import FS, block, started, stream
 
 SAMPLES = Path(__file__).parents[3] / "shared/data/formats/xdf"
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample XDF files are absent")
-
-
-def chunk(tag, number, content):
-    return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
-
-
-def header(number, kind, fs, form, desc=""):
-    fields = {"name": kind, "type": kind, "nominal_srate": fs, "channel_format": form, "desc": desc}
-    xml = "".join(f"<{tag}>{value}</{tag}>" for tag, value in fields.items())
-    return chunk(2, number, f"<info><channel_count>1</channel_count>{xml}</info>".encode())
 
 
 def rows(recording):
@@ -42,12 +33,12 @@ def test_another_programs_ecg_and_markers_are_found_across_clocks(tmp_path):
     path = tmp_path / "lab.xdf"
     path.write_bytes(
         b"XDF:"
-        + header(1, "EEG", 500, "float32")
-        + header(2, "Markers", 0, "string")
-        + header(3, "ExG", 250, "int16", unit)
-        + chunk(4, 2, struct.pack("<dd", 0, 900))
-        + chunk(3, 2, struct.pack("<BBBdBB", 1, 1, 8, 101.999, 1, 5) + b"paced")
-        + chunk(3, 3, ecg)
+        + xdf_header(1, "EEG", 500, "float32")
+        + xdf_header(2, "Markers", 0, "string")
+        + xdf_header(3, "ExG", 250, "int16", unit)
+        + xdf_chunk(4, 2, struct.pack("<dd", 0, 900))
+        + xdf_chunk(3, 2, struct.pack("<BBBdBB", 1, 1, 8, 101.999, 1, 5) + b"paced")
+        + xdf_chunk(3, 3, ecg)
     )
     recording = open_recording(path)
     assert (recording.info.channels, recording.session) == (("II",), None)

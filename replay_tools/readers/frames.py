@@ -1,0 +1,131 @@
+"""Formats that store frames, each with a fixed number of samples of every signal."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp import Array, InputError
+from dsp.channels import is_ecg
+from replay_tools.readers.common import check_size, describe, reading, unbroken
+from replay_tools.recording import Device, Recording
+from streamer.contracts import Block, StreamInfo
+
+log = logging.getLogger(__name__)
+
+CHUNK_VALUES = 2**17
+MAX_FRAME_VALUES = 2**23
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """One channel. Its value in `unit` is (stored number - baseline) / gain.
+
+    Attributes:
+        invalid: The stored number that marks a missing sample.
+    """
+
+    name: str
+    unit: str
+    per_frame: int = 1
+    gain: float = 1.0
+    baseline: float = 0.0
+    invalid: int | None = None
+
+    def physical(self, stored: NDArray[np.integer], scale: float) -> Array:
+        """The values of stored numbers times `scale`, flat, with NaN for the missing."""
+        values = stored.astype(np.float64).ravel()
+        if self.invalid is not None:
+            values[values == self.invalid] = np.nan
+        if self.baseline:
+            values -= self.baseline
+        values /= self.gain
+        values *= scale
+        return values
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Whole frames: the first one's row in the recording, and each signal at its own rate."""
+
+    index: int
+    rows: int
+    signals: Sequence[Array]
+
+
+class Framed(Recording):
+    """Brings every signal to the rate of the fastest ECG lead. A reader supplies `_chunks`.
+
+    These formats give a date with no time zone, so their recordings are left undated.
+    """
+
+    def __init__(
+        self, path: Path, device: Device, signals: Sequence[Signal], frame_hz: float, frames: int
+    ) -> None:
+        self._path, self._device = path, device
+        self._warnings: set[str] = set()
+        names = [signal.name for signal in signals]
+        channels, self._scales = describe(path, device, names, [s.unit for s in signals])
+        leads = [s.per_frame for s, name in zip(signals, channels, strict=True) if is_ecg(name)]
+        self._frame_rows = max(leads or [signal.per_frame for signal in signals])
+        frame_values = sum(max(signal.per_frame, self._frame_rows) for signal in signals)
+        check_size(path, "values in one frame", frame_values, MAX_FRAME_VALUES)
+        self._chunk_frames = max(1, CHUNK_VALUES // frame_values)
+        fs = frame_hz * self._frame_rows
+        if not 0 < fs < np.inf:
+            raise InputError(f"{path} gives a rate of {fs:g} Hz; check that it is whole")
+        if len(set(leads)) > 1:
+            self._warn(f"has ECG leads at several rates; interpolating the slower to {fs:g} Hz")
+        if device.fs not in (None, fs):
+            self._warn(f"gives its own rate, {fs:g} Hz, which is used in place of --fs")
+        self.info = StreamInfo(fs, channels)
+        self.rows = frames * self._frame_rows
+
+    def blocks(self) -> Iterator[Block]:
+        """The samples, with NaN for those marked as missing."""
+        with reading(self._path):
+            yield from unbroken(self._path, self._at_one_rate(), self.info.fs)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        raise NotImplementedError
+
+    def _spans(self, frames: int) -> Iterator[tuple[int, int]]:
+        for start in range(0, frames, self._chunk_frames):
+            yield start, min(start + self._chunk_frames, frames)
+
+    def _warn(self, what: str) -> None:
+        if what not in self._warnings:
+            self._warnings.add(what)
+            log.warning("%s %s", self._path, what)
+
+    def _warn_cut_short(self) -> None:
+        self._warn("was cut short or is damaged; reading what it holds")
+
+    def _at_one_rate(self) -> Iterator[Block]:
+        chunks = self._chunks()
+        chunk = next(chunks, None)
+        while chunk:
+            following = next(chunks, None)
+            after = following if following and following.index == chunk.index + chunk.rows else None
+            samples = np.empty((chunk.rows, len(chunk.signals)))
+            for column, values in enumerate(chunk.signals):
+                beyond = after.signals[column][0] if after else np.nan
+                samples[:, column] = _resampled(values, chunk.rows, beyond)
+            yield Block(chunk.index, samples)
+            chunk = following
+
+
+def _resampled(values: Array, rows: int, beyond: float) -> Array:
+    """Average a faster signal, and draw lines through a slower one, up to the sample `beyond`."""
+    if len(values) == rows:
+        return values
+    before, part = np.divmod(np.arange(rows) * len(values), rows)
+    if len(values) > rows:
+        means: Array = np.add.reduceat(values, before) / np.diff(before, append=len(values))
+        return means
+    slopes = np.nan_to_num(np.diff(values, append=beyond))
+    lines: Array = values[before] + slopes[before] * (part / rows)
+    return lines

@@ -1,0 +1,198 @@
+"""A recorded stream's rate and gaps, from all its timestamps.
+
+Unlike a live stream, a file shows what came after a late sample: after a delay the timestamps
+catch up, and after a gap they stay late.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from tempfile import TemporaryFile
+from typing import IO
+
+import numpy as np
+
+from dsp import Array
+from replay_tools.readers.common import LONGEST_OUTAGE_S
+from streamer.bed import MAX_REPEAT_S
+
+_PIECE = 2**14
+_STEP_EDGES_S = np.geomspace(1e-6, 10, 800)
+_ON_GRID = 0.05  # of a sample period
+_BURST_EVERY_S = 2.0  # a pause that comes back this often is how the sender works
+_LEAST_GAP_S = 0.05  # between timestamps that were read from a clock
+_CATCH_UP_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """What the timestamps say.
+
+    Attributes:
+        fs: None if time does not advance.
+        doubt: The share by which jitter may have moved `fs`.
+        counted: Whether the timestamps keep to a grid, so that one missing sample shows.
+        stretches: If not counted, the first row of each part without a gap, and its time.
+        clock_jumps: How often the timestamps leap in a way that no gap explains.
+        wanders: Whether they stray from a steady rate, as they do when many packets are lost.
+    """
+
+    rows: int
+    fs: float | None
+    doubt: float = 0.0
+    counted: bool = False
+    stretches: tuple[tuple[int, float], ...] = ((0, 0.0),)
+    clock_jumps: int = 0
+    wanders: bool = False
+
+
+def measure(pieces: Iterable[Array]) -> Timing:
+    """Takes several passes, so the timestamps wait on disk."""
+    with TemporaryFile() as file:
+        for piece in pieces:
+            file.write(piece.tobytes())
+        stamps = _Stamps(file)
+        counts, seconds = np.zeros((2, len(_STEP_EDGES_S) + 1))
+        jumps = 0
+        for _, steps in stamps.steps():
+            bins = np.searchsorted(_STEP_EDGES_S, steps)
+            counts += np.bincount(bins, minlength=len(counts))
+            seconds += np.bincount(bins, steps, minlength=len(counts))
+            jumps += int(_is_clock_jump(steps).sum())
+        counts, seconds = counts[1:-1], seconds[1:-1]
+        if not counts.any():
+            return Timing(stamps.rows, None)
+        short = np.searchsorted(np.cumsum(counts), counts.sum() / 4)
+        if period_s := _grid(stamps, seconds[short] / counts[short]):
+            return Timing(stamps.rows, 1 / period_s, counted=True, clock_jumps=jumps)
+        return _clocked(stamps, _usual_pause_s(counts, seconds), jumps)
+
+
+class Timeline:
+    """Gives rows, in the order of the file, their sample numbers and times free of jitter."""
+
+    def __init__(self, timing: Timing, fs: float) -> None:
+        self._counted, self._fs = timing.counted, timing.fs or fs
+        self._starts, self._times = np.array(timing.stretches).T
+        late_s = np.diff(self._times) - np.diff(self._starts) / self._fs
+        lost = np.where(_is_clock_jump(late_s), 0, np.rint(late_s * self._fs).clip(0))
+        self._lost = np.cumsum([0, *lost])
+        self._rows, self._number = 0, -1.0
+        self._last_s: float | None = None
+
+    def place(self, stamps: Array) -> tuple[Array, Array]:
+        """Numbers and times. A number that does not rise marks a repeat."""
+        if self._counted:
+            before = stamps[0] - 1 / self._fs if self._last_s is None else self._last_s
+            steps = np.diff(stamps, prepend=before)
+            strides = np.where(_is_clock_jump(steps), 1, np.rint(steps * self._fs))
+            numbers = self._number + np.cumsum(strides)
+            self._number, self._last_s = numbers[-1], stamps[-1]
+            return numbers, stamps
+        rows = self._rows + np.arange(len(stamps))
+        self._rows += len(stamps)
+        part = np.searchsorted(self._starts, rows, "right") - 1
+        return rows + self._lost[part], self._times[part] + (rows - self._starts[part]) / self._fs
+
+
+class _Stamps:
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self.rows = file, file.tell() // 8
+
+    def between(self, start: int, stop: int) -> Array:
+        self._file.seek(8 * start)
+        return np.frombuffer(self._file.read(8 * (stop - start)))
+
+    def steps(self) -> Iterator[tuple[int, Array]]:
+        """The time from each row's forerunner to it, in pieces with their first row."""
+        for row in range(1, self.rows, _PIECE):
+            yield row, np.diff(self.between(row - 1, row + _PIECE))
+
+    def lateness(self, start: int, stop: int, fs: float) -> Array:
+        stamps = self.between(start, stop)
+        return stamps - (start + np.arange(len(stamps))) / fs
+
+    def each_lateness(self, start: int, stop: int, fs: float, window_s: float) -> Iterator[Array]:
+        window = min(_PIECE, math.ceil(window_s * fs))
+        for row in range(start, stop, window):
+            yield self.lateness(row, min(row + window, stop), fs)
+
+
+def _is_clock_jump(steps: Array) -> np.ndarray:
+    return (steps < -MAX_REPEAT_S) | (steps > LONGEST_OUTAGE_S / 2)
+
+
+def _grid(stamps: _Stamps, about_s: float) -> float | None:
+    """The period, if nearly every step is a whole number of them."""
+    singles, seconds = 0, 0.0
+    for _, steps in stamps.steps():
+        single = steps[np.abs(steps / about_s - 1) < _ON_GRID]
+        singles, seconds = singles + len(single), seconds + float(single.sum())
+    period_s, strays = seconds / singles, 0
+    for _, steps in stamps.steps():
+        periods = steps / period_s
+        strays += int(((np.abs(periods - np.rint(periods)) > _ON_GRID) | (periods < 0.5)).sum())
+    return period_s if strays <= 2 + stamps.rows // 5000 else None
+
+
+def _usual_pause_s(counts: Array, seconds: Array) -> float:
+    """The longest step that is no accident: it is frequent, or such steps fill half the time."""
+    longer, longer_s = np.cumsum(counts[::-1])[::-1], np.cumsum(seconds[::-1])[::-1]
+    usual = (longer >= longer_s[0] / _BURST_EVERY_S) | (longer_s >= longer_s[0] / 2)
+    return float(_STEP_EDGES_S[max(np.flatnonzero(usual & (longer > 3)), default=0) + 1])
+
+
+def _clocked(stamps: _Stamps, pause_s: float, jumps: int) -> Timing:
+    least_gap_s = max(_LEAST_GAP_S, 0.5 * pause_s)
+    suspects: list[int] = []
+    rows, seconds = 0, 0.0
+    for first, steps in stamps.steps():
+        odd = (steps > pause_s + least_gap_s) | (steps < -max(1.0, pause_s))
+        suspects += (first + np.flatnonzero(odd)).tolist()
+        rows, seconds = rows + int((~odd).sum()), seconds + float(steps[~odd].sum())
+    fs = rows / seconds if seconds > 1e-6 else 0.0
+    for _ in range(2):  # the gaps need the rate, and the rate needs the gaps
+        if not fs:
+            break
+        starts = _stretch_starts(stamps, suspects, fs, least_gap_s, _CATCH_UP_S + pause_s)
+        spans = list(pairwise([*starts, stamps.rows]))
+        fs = _fitted_rate(stamps, spans, fs)
+    if not fs:
+        return Timing(stamps.rows, None)
+    longest_s = max(stop - start for start, stop in spans) / fs
+    stretches, astray_s = [], 0.0
+    for start, stop in spans:
+        windows = stamps.each_lateness(start, stop, fs, _CATCH_UP_S + pause_s)
+        sums, least = np.fromiter(((late.sum(), late.min()) for late in windows), "2f8").T
+        astray_s += np.abs(least - np.median(least)).mean() * (stop - start) / stamps.rows
+        stretches.append((start, start / fs + float(sums.sum()) / (stop - start)))
+    wanders = bool(astray_s > _LEAST_GAP_S)
+    return Timing(stamps.rows, fs, pause_s / longest_s, False, tuple(stretches), jumps, wanders)
+
+
+def _stretch_starts(
+    stamps: _Stamps, suspects: list[int], fs: float, least_gap_s: float, window_s: float
+) -> list[int]:
+    """The suspects after which even the promptest sample is later, or earlier, than before."""
+    starts, window = [0], min(_PIECE, math.ceil(window_s * fs))
+    for row in suspects:
+        before = stamps.lateness(max(starts[-1], row - window), row, fs).min()
+        after = stamps.lateness(row, row + window, fs).min()
+        if abs(after - before) > least_gap_s:
+            starts.append(row)
+    return starts
+
+
+def _fitted_rate(stamps: _Stamps, spans: list[tuple[int, int]], fs: float) -> float:
+    """By least squares, with one slope for all stretches; 0 if time does not advance."""
+    covariance = variance = 0.0
+    for start, stop in spans:
+        origin_s = stamps.lateness(start, start + 1, fs)[0]
+        for row in range(start, stop, _PIECE):
+            late = stamps.lateness(row, min(row + _PIECE, stop), fs) - origin_s
+            from_middle = row + np.arange(len(late)) - (start + stop - 1) / 2
+            covariance += float(from_middle @ late)
+            variance += float(from_middle @ from_middle)
+    period_s = 1 / fs + covariance / variance if variance else 0.0
+    return 1 / period_s if period_s > 1e-9 else 0.0
