@@ -20,7 +20,6 @@ from fwave.process import BAD_INPUT, DONE, FAILED, stop_signals
 from fwave.progress import progress_bar
 from fwave.workers import CONTEXT, Crash, Report, run_jobs
 from replay_tools.readers import open_recording
-from replay_tools.recording import Device
 from sinks.result_files import ResultFiles
 from streamer.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
@@ -28,7 +27,6 @@ from streamer.contracts import BedItem, RunEnded, RunStarted
 log = logging.getLogger(__name__)
 
 _stop = ctypes.c_bool(False)  # each process replaces this with the flag that they all share
-_NOTHING_ADDED = Device()
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +34,6 @@ class _Job:
     recording: Path
     folder: Path
     options: Options
-    device: Device
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,20 +42,10 @@ class _Outcome:
     problem: str | None = None
 
 
-def analyze(
-    recordings: Sequence[Path],
-    out: Path,
-    options: Options,
-    *,
-    jobs: int | None,
-    device: Device = _NOTHING_ADDED,
-) -> int:
+def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
     names = _distinct([path.stem if path.stem.strip(".") else path.name for path in recordings])
-    work = [
-        _Job(path, out / name, options, device)
-        for path, name in zip(recordings, names, strict=True)
-    ]
+    work = [_Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
     status = DONE
     with progress_bar(len(work)) as report:
         for job, outcome in zip(work, _run_all(work, jobs or _cores(), report), strict=True):
@@ -154,7 +141,7 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
 
 
 def _results(job: _Job, report: Report) -> Iterator[BedItem]:
-    recording = open_recording(job.recording, job.device)
+    recording = open_recording(job.recording, job.options.device)
     plan = make_plan(job.options, job.recording.stem, recording)
     Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
     start_s = None if plan.steered else 0.0

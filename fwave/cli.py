@@ -1,7 +1,6 @@
 """The command line. Each command imports what it needs, so that --help needs nothing."""
 
 import logging
-import math
 import os
 import signal
 import sys
@@ -11,6 +10,19 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 from typer import Argument, Option
 
+from fwave.cli_options import (
+    BROKER_OPTIONS,
+    FILE_OPTIONS,
+    MESSAGE_OPTIONS,
+    Config,
+    Duration,
+    Given,
+    Lead,
+    Protocol,
+    Start,
+    group,
+    number,
+)
 from fwave.process import BAD_INPUT, DONE, FAILED, log_to_stderr, run
 
 if TYPE_CHECKING:
@@ -21,25 +33,18 @@ log = logging.getLogger(__name__)
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and (math.isnan(value) or value <= 0):
-        raise typer.BadParameter("give a number above 0")
-    return value
-
-
-def _offset(value: float | None) -> float | None:
-    if value is not None and not 0 <= value < math.inf:
-        raise typer.BadParameter("give a number of seconds, 0 or more")
-    return value
-
-
-def _options(config: Path | None, protocol: str | None, **others: Any) -> "Options":
-    from fwave.config import load_settings
+def _options(config: Path | None, protocol: str | None, device: Given, **others: Any) -> "Options":
+    from fwave.config import load_device, load_settings
     from fwave.plan import Options
     from fwave.protocol_files import load_protocol
 
     loaded = None if protocol is None else load_protocol(protocol)
-    return Options(settings=load_settings(config), protocol=loaded, **others)
+    return Options(
+        settings=load_settings(config),
+        protocol=loaded,
+        device=load_device(config, device),
+        **others,
+    )
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,21 +53,6 @@ def _show_version(wanted: bool) -> None:
 
         print(f"fwave {version('fwave')}")
         raise typer.Exit
-
-
-def _number(metavar: str, text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = Option(metavar=metavar, help=text, callback=_positive)
-    return option
-
-
-Lead = Annotated[
-    str | None, Option(metavar="NAME", help="The lead to analyse. Default: V1, or else the best.")
-]
-Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
-Protocol = Annotated[
-    str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")
-]
-Duration = Annotated[float | None, _number("SECONDS", "End after this much signal.")]
 
 
 @app.callback()
@@ -86,6 +76,8 @@ def demo(duration: Duration = None) -> int:
 
 
 @app.command()
+@group("access", BROKER_OPTIONS)
+@group("device", FILE_OPTIONS | MESSAGE_OPTIONS)
 def monitor(
     source: Annotated[
         str, Argument(metavar="SOURCE", help="lsl:, lsl:NAME, mqtt://HOST[:PORT]/TOPIC or a file.")
@@ -106,21 +98,26 @@ def monitor(
     ] = None,
     lead: Lead = None,
     duration: Duration = None,
-    speed: Annotated[float | None, _number("X", "Play a file at X times real time.")] = None,
+    speed: Annotated[float | None, number("X", "Play a file at X times real time.")] = None,
     config: Config = None,
+    *,
+    device: Given,
+    access: Given,
 ) -> int:
     """Analyse a stream as it arrives.
 
     Shows the dashboard on a terminal, and otherwise prints a line of JSON for each second.
     """
+    from fwave.config import load_access
     from fwave.monitor import monitor
 
-    options = _options(config, protocol, bed=bed, lead=lead)
+    options = _options(config, protocol, device, bed=bed, lead=lead)
     return run(
         lambda stop: monitor(
             stop,
             source,
             options,
+            access=load_access(config, access),
             markers=markers,
             publish=publish or (),
             out=out,
@@ -131,16 +128,15 @@ def monitor(
 
 
 @app.command()
+@group("device", FILE_OPTIONS)
 def analyze(
     recordings: Annotated[
-        list[Path], Argument(metavar="RECORDING...", help="WFDB .hea or XDF files.")
+        list[Path],
+        Argument(metavar="RECORDING...", help="WFDB, EDF, BDF, XDF, ISHNE or text files."),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Write DIR/<file stem>/ for each.")],
     protocol: Protocol = None,
-    start: Annotated[
-        float | None,
-        Option(metavar="SECONDS", callback=_offset, help="When the protocol starts. Default: 0."),
-    ] = None,
+    start: Start = None,
     next_s: Annotated[
         list[float] | None,
         Option("--next", metavar="SECONDS", help="When the operator ended a phase. Repeatable."),
@@ -150,11 +146,15 @@ def analyze(
         int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
     ] = None,
     config: Config = None,
+    *,
+    device: Given,
 ) -> int:
     """Analyse recordings into result folders."""
     from fwave.analyze import analyze
 
-    options = _options(config, protocol, lead=lead, start_s=start, next_s=tuple(next_s or ()))
+    options = _options(
+        config, protocol, device, lead=lead, start_s=start, next_s=tuple(next_s or ())
+    )
     return analyze(recordings, out, options, jobs=jobs)
 
 
@@ -182,22 +182,34 @@ def cohort(
 
 
 @app.command()
+@group("access", BROKER_OPTIONS)
+@group("device", FILE_OPTIONS)
 def replay(
-    recording: Annotated[Path, Argument(metavar="RECORDING", help="A WFDB .hea or XDF file.")],
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="Any file that analyze reads.")],
     to: Annotated[str, Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT]/TOPIC.")],
-    speed: Annotated[float, _number("X", "Play at X times real time.")] = 1.0,
+    speed: Annotated[float, number("X", "Play at X times real time.")] = 1.0,
     loop: Annotated[bool, Option("--loop", help="Start over at the end.")] = False,
+    config: Config = None,
+    *,
+    device: Given,
+    access: Given,
 ) -> None:
     """Send a recording as if it were a device."""
+    from fwave.config import load_access, load_device
     from fwave.tools import replay
+    from replay_tools.playback import Playback
+    from replay_tools.readers import open_recording
+    from streamer.address import parse_replay_target
 
-    run(lambda stop: replay(stop, recording, to, speed=speed, repeat=loop))
+    target = parse_replay_target(to, load_access(config, access))
+    opened = open_recording(recording, load_device(config, device))
+    run(lambda stop: replay(stop, Playback(opened, speed=speed, repeat=loop), target))
 
 
 @app.command()
 def simulate(
     out: Annotated[Path, Argument(metavar="OUT", help="The WFDB record to write, as NAME.hea.")],
-    duration: Annotated[float, _number("SECONDS", "Its length.")] = 300.0,
+    duration: Annotated[float, number("SECONDS", "Its length.")] = 300.0,
     seed: Annotated[int | None, Option(metavar="N", help="Picks the patient. Default: 0.")] = None,
     rhythm: Annotated[
         str | None, Option(metavar="NAME", help="af, paced or sinus. Default: af.")

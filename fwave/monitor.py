@@ -31,8 +31,10 @@ from streamer.address import (
 from streamer.bed import Bed, link_log
 from streamer.bed_loop import run_bed
 from streamer.contracts import BedItem, Sink, Source
+from streamer.device import Device
 from streamer.lsl_markers import LslMarkers
 from streamer.lsl_source import LslSource
+from streamer.mqtt_access import ANONYMOUS, MqttAccess
 from streamer.mqtt_source import MqttSource
 
 log = logging.getLogger(__name__)
@@ -43,6 +45,7 @@ async def monitor(
     source_text: str,
     options: Options,
     *,
+    access: MqttAccess = ANONYMOUS,
     publish: Sequence[str] = (),
     markers: str | None = None,
     out: Path | None = None,
@@ -50,15 +53,15 @@ async def monitor(
     speed: float | None = None,
 ) -> int:
     """Run one bed, and return the exit status."""
-    address = parse_source(source_text)
-    targets = list(dict.fromkeys(map(parse_publish_target, publish)))
+    address = parse_source(source_text, access)
+    targets = list(dict.fromkeys(parse_publish_target(text, access) for text in publish))
     live = not isinstance(address, Path)
     if isinstance(address, LslAddress) and address in targets:
         raise InputError(f"{address} is the source; publish under another name")
     if markers is not None and not live:
         raise InputError("--markers applies only to a live source; a file brings its own")
     listener = None if markers is None else LslMarkers(parse_marker_source(markers))
-    source, recording = _open(address, speed)
+    source, recording = _open(address, options.device, speed)
     plan = make_plan(options, _bed_name(address), recording)
     unattended = not (plan.steered or listener or on_terminal())
     if unattended and (wait := first_wait(plan.protocol)):
@@ -141,10 +144,10 @@ def _say_that_the_reader_left() -> None:
 
 
 def _open(
-    address: MqttAddress | LslAddress | Path, speed: float | None
+    address: MqttAddress | LslAddress | Path, device: Device, speed: float | None
 ) -> tuple[Source, Recording | None]:
     if isinstance(address, Path):
-        recording = open_recording(address)
+        recording = open_recording(address, device)
         return Playback(recording, speed=speed or 1.0), recording
     if speed is not None:
         raise InputError("--speed applies only to a file; leave it out for a live source")

@@ -6,6 +6,7 @@ import msgspec
 
 from dsp import Cue, InputError, Protocol, Settings
 from replay_tools.recording import Recording
+from streamer.device import NOTHING_ADDED, Device
 from streamer.markers import marker_cue
 
 _STEERING = ("next", "phase")
@@ -19,6 +20,7 @@ class Options:
     settings: Settings | None = None
     lead: str | None = None
     protocol: Protocol | None = None
+    device: Device = NOTHING_ADDED
     start_s: float | None = None
     next_s: tuple[float, ...] = ()
 

@@ -2,23 +2,19 @@
 
 import asyncio
 import logging
-from pathlib import Path
 
 from fwave.process import printable, until
 from replay_tools.lsl_player import play_to_lsl
 from replay_tools.mqtt_player import play_to_mqtt
 from replay_tools.playback import Playback
-from replay_tools.readers import open_recording
-from streamer.address import MqttAddress, parse_replay_target
+from streamer.address import LslAddress, MqttAddress
 from streamer.lsl_library import streams_in_reach
 
 log = logging.getLogger(__name__)
 
 
-async def replay(stop: asyncio.Event, path: Path, to: str, *, speed: float, repeat: bool) -> None:
+async def replay(stop: asyncio.Event, playback: Playback, target: MqttAddress | LslAddress) -> None:
     """Play the recording to its end, or until stopped."""
-    target = parse_replay_target(to)
-    playback = Playback(open_recording(path), speed=speed, repeat=repeat)
     if isinstance(target, MqttAddress):
         await until(stop, play_to_mqtt(playback, target))
     else:

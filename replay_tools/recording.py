@@ -10,22 +10,6 @@ from streamer.contracts import Block, StreamInfo
 
 
 @dataclass(frozen=True, slots=True)
-class Device:
-    """What a file does not say.
-
-    Attributes:
-        scale: Microvolts for each unit of an ECG lead, or each count if it has no gain.
-        stream: Which of a file's streams holds the ECG.
-    """
-
-    fs: float | None = None
-    channels: tuple[str, ...] | None = None
-    unit: str | None = None
-    scale: float | None = None
-    stream: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
 class RecordedSession:
     """How the monitor that made a recording was set up."""
 

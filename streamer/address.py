@@ -6,6 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from dsp import InputError
+from streamer.mqtt_access import ANONYMOUS, MqttAccess
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(lsl|mqtts?):", re.IGNORECASE)
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -19,6 +20,7 @@ class MqttAddress:
     port: int = 1883
     tls: bool = False
     topic: str = ""
+    access: MqttAccess = ANONYMOUS
 
     @property
     def broker(self) -> str:
@@ -40,17 +42,17 @@ class LslAddress:
         return f"lsl:{self.name}"
 
 
-def parse_source(text: str) -> MqttAddress | LslAddress | Path:
+def parse_source(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddress | LslAddress | Path:
     """Where samples come from. Text without a scheme is a file."""
-    address = _parse(text)
+    address = _parse(text, access)
     if isinstance(address, MqttAddress):
         _require_topic(address)
     return address or Path(text)
 
 
-def parse_replay_target(text: str) -> MqttAddress | LslAddress:
+def parse_replay_target(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddress | LslAddress:
     """Where samples go."""
-    address = _parse(text)
+    address = _parse(text, access)
     if address is None or address == LslAddress():
         raise InputError(f"cannot send to '{text}'; use lsl:NAME or mqtt://HOST[:PORT]/TOPIC")
     if isinstance(address, MqttAddress):
@@ -58,9 +60,9 @@ def parse_replay_target(text: str) -> MqttAddress | LslAddress:
     return address
 
 
-def parse_publish_target(text: str) -> MqttAddress | LslAddress:
+def parse_publish_target(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddress | LslAddress:
     """Where results go. The topic is an optional prefix."""
-    address = _parse(text)
+    address = _parse(text, access)
     if address is None or address == LslAddress():
         raise InputError(f"cannot publish to '{text}'; use lsl:NAME or mqtt://HOST[:PORT][/PREFIX]")
     return address
@@ -68,7 +70,7 @@ def parse_publish_target(text: str) -> MqttAddress | LslAddress:
 
 def parse_marker_source(text: str) -> LslAddress:
     """Where live markers come from. An empty name means the only marker stream in reach."""
-    address = _parse(text)
+    address = _parse(text, ANONYMOUS)
     if not isinstance(address, LslAddress):
         raise InputError(f"cannot take markers from '{text}'; use lsl: or lsl:NAME")
     return address
@@ -79,7 +81,7 @@ def _require_topic(address: MqttAddress) -> None:
         raise InputError(f"{address} has no topic; add one, as in {address}/fwave/bed1/ecg")
 
 
-def _parse(text: str) -> MqttAddress | LslAddress | None:
+def _parse(text: str, access: MqttAccess) -> MqttAddress | LslAddress | None:
     match = _SCHEME.match(text)
     if match is None:
         return None
@@ -90,10 +92,10 @@ def _parse(text: str) -> MqttAddress | LslAddress | None:
         raise InputError(f"{scheme}:// is not supported; use lsl:NAME, mqtt:// or mqtts://")
     if "@" in rest.partition("/")[0]:
         raise InputError("a user name or password in the URL is not supported; leave it out")
-    return _parse_mqtt(scheme, rest if match[1] else "", text)
+    return _parse_mqtt(scheme, rest if match[1] else "", text, access)
 
 
-def _parse_mqtt(scheme: str, rest: str, text: str) -> MqttAddress:
+def _parse_mqtt(scheme: str, rest: str, text: str, access: MqttAccess) -> MqttAddress:
     # Split by hand first: '#' and '?' belong to the topic, not to a fragment or query.
     authority, _, topic = rest.partition("/")
     remedy = f"write {scheme}://HOST[:PORT]/TOPIC, with a port from 1 to 65535"
@@ -108,4 +110,4 @@ def _parse_mqtt(scheme: str, rest: str, text: str) -> MqttAddress:
     topic = unquote(topic)
     if not {"+", "#", "\0"}.isdisjoint(topic):
         raise InputError(f"the topic {topic!r} has a wildcard; name one topic, without + or #")
-    return MqttAddress(host, port or _DEFAULT_PORTS[scheme], scheme == "mqtts", topic)
+    return MqttAddress(host, port or _DEFAULT_PORTS[scheme], scheme == "mqtts", topic, access)

@@ -21,13 +21,12 @@ from streamer.contracts import (
     SourceItem,
     StreamInfo,
 )
+from streamer.limits import MAX_GAP_S, MAX_REPEAT_S
 from streamer.markers import marker_cue
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
 
-MAX_REPEAT_S = 10
-MAX_GAP_S = 3600
 _MAX_MARKER_AGE_S = 60
 _MAX_EARLY_CUES = 1000
 

@@ -1,5 +1,6 @@
 """Bring ECG to microvolts at the edge."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,21 @@ _MICROVOLTS = {
     "v": 1e6,
     "volt": 1e6,
 }
+_POWER_OF_TEN = re.compile(r"(?:1e|10\^)?(0|-[1-9])")  # of a volt, as MNE writes it
+_UNSTATED = {"", "none", "unknown", "n/a", "na", "?"}
+
+
+def is_unstated(unit: str) -> bool:
+    """Whether the text only stands in for a unit."""
+    return unit.strip().casefold() in _UNSTATED
+
+
+def microvolt_scale(unit: str) -> float | None:
+    """The microvolts in one unit, or None if it is no voltage."""
+    text = unit.strip().casefold()
+    if power := _POWER_OF_TEN.fullmatch(text):
+        return 10.0 ** (6 + int(power[1]))
+    return _MICROVOLTS.get(text.removesuffix("s"))
 
 
 def microvolt_scales(channels: Sequence[str], units: Sequence[str]) -> Array:
@@ -26,7 +42,10 @@ def microvolt_scales(channels: Sequence[str], units: Sequence[str]) -> Array:
 
 
 def _scale(channel: str, unit: str) -> float:
-    scale = _MICROVOLTS.get(unit.strip().casefold().removesuffix("s"))
+    scale = microvolt_scale(unit)
     if scale is None and is_ecg(channel):
-        raise InputError(f"the ECG lead {channel} has the unit {unit!r}; give it in uV, mV or V")
+        raise InputError(
+            f"the ECG lead {channel} has the unit {unit[:40]!r}; "
+            "give --unit uV, mV or V, or the microvolts in one count with --scale"
+        )
     return 1.0 if scale is None or is_respiration(channel) else scale

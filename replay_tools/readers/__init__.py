@@ -5,7 +5,8 @@ from pathlib import Path
 
 from dsp import InputError
 from replay_tools.readers.common import reading
-from replay_tools.recording import Device, Recording
+from replay_tools.recording import Recording
+from streamer.device import NOTHING_ADDED, Device
 
 # By suffix, the module and what in it takes a path and a Device. Each is imported when needed.
 _READERS = {
@@ -18,10 +19,9 @@ _READERS = {
     ".tsv": ("text", "open_text"),
     ".txt": ("text", "open_text"),
 }
-_NOTHING_ADDED = Device()
 
 
-def open_recording(path: Path, device: Device = _NOTHING_ADDED) -> Recording:
+def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
     """Open a file by its suffix. A WFDB record may also be named bare, or by its signal file."""
     with reading(path):
         if path.name and path.suffix in ("", ".dat", ".mat") and path.with_suffix(".hea").is_file():

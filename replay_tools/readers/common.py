@@ -10,15 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg
-from replay_tools.recording import Device
-from streamer.bed import MAX_GAP_S
 from streamer.contracts import Block
-from streamer.units import microvolt_scales
+from streamer.device import NO_UNIT, Device
+from streamer.limits import MAX_GAP_S
 
 log = logging.getLogger(__name__)
 
-MAX_CHANNELS = 1024
 MAX_DAYS = 366
 MAX_MARKERS = 10_000
 LONGEST_OUTAGE_S = 30 * 86400  # a longer step is a damaged timestamp
@@ -53,17 +50,10 @@ def describe(
     path: Path, device: Device, names: Sequence[str], units: Sequence[str]
 ) -> tuple[tuple[str, ...], Array]:
     """The channels' names, and the factors that bring their ECG to microvolts."""
-    channels = tuple(device.channels or names)
-    if len(channels) != len(names):
-        raise InputError(f"{path} has {len(names)} channels; give --channels as many names")
-    leads = np.array([is_ecg(name) for name in channels])
-    if device.scale is not None:
-        return channels, np.where(leads, device.scale, 1.0)
-    if device.unit:
-        units = [device.unit if lead else unit for lead, unit in zip(leads, units, strict=True)]
-    if any(lead and not unit for lead, unit in zip(leads, units, strict=True)):
-        log.warning("%s gives no unit; taking it as microvolts", path)
-    return channels, microvolt_scales(channels, [unit or "uV" for unit in units])
+    channels = device.name(path, names)
+    if device.lacks_unit(channels, units):
+        log.warning("%s %s", path, NO_UNIT)
+    return channels, device.scales(channels, units)
 
 
 def first_markers(

@@ -12,7 +12,7 @@ from dsp import InputError
 from replay_tools.readers.common import decode, first_markers
 from replay_tools.readers.edf_header import read_header
 from replay_tools.readers.frames import Chunk, Framed
-from replay_tools.recording import Device
+from streamer.device import Device
 
 # An onset, perhaps a duration, and texts that each end in byte 20.
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dsp import InputError
-from replay_tools.readers.common import MAX_CHANNELS, MAX_DAYS, check_size, decode
+from replay_tools.readers.common import MAX_DAYS, check_size, decode
 from replay_tools.readers.frames import MAX_FRAME_VALUES, Signal
+from streamer.limits import MAX_CHANNELS
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from dsp import Array, InputError
 from dsp.channels import is_ecg
 from replay_tools.readers.common import check_size, describe, reading, unbroken
-from replay_tools.recording import Device, Recording
+from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
+from streamer.device import Device
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import numpy as np
 from dsp import InputError
 from replay_tools.readers.common import MAX_DAYS, check_size
 from replay_tools.readers.frames import Chunk, Framed, Signal
-from replay_tools.recording import Device
+from streamer.device import Device
 
 _MAGIC = b"ISHNE1.0"
 _HEADER_BYTES = 522

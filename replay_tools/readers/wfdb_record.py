@@ -12,7 +12,7 @@ from replay_tools.readers.common import describe
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from replay_tools.readers.wfdb_header import WfdbHeader, read_header
 from replay_tools.readers.wfdb_signals import SignalFile
-from replay_tools.recording import Device
+from streamer.device import Device
 
 _NOTHING = "~"  # as the name of a segment or a signal file
 

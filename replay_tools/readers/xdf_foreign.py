@@ -13,8 +13,9 @@ from replay_tools.readers.common import describe, first_markers, reading, unbrok
 from replay_tools.readers.xdf_clock import RecorderClock
 from replay_tools.readers.xdf_file import LATEST_STAMP_S, XdfFile, XdfStream
 from replay_tools.readers.xdf_timing import Timeline, Timing, measure
-from replay_tools.recording import Device, Recording
+from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
+from streamer.device import Device
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,9 @@ from dsp import Cue, InputError
 from replay_tools.readers.common import reading, unbroken
 from replay_tools.readers.xdf_file import XdfFile, XdfStream
 from replay_tools.readers.xdf_foreign import ForeignXdf
-from replay_tools.recording import Device, RecordedSession, Recording
+from replay_tools.recording import RecordedSession, Recording
 from streamer.contracts import Block, StreamInfo
+from streamer.device import Device
 from streamer.xdf import CUES_TYPE, VERSION, RunHeader
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from dsp import Array
 from replay_tools.readers.common import LONGEST_OUTAGE_S
-from streamer.bed import MAX_REPEAT_S
+from streamer.limits import MAX_REPEAT_S
 
 _PIECE = 2**14
 _STEP_EDGES_S = np.geomspace(1e-6, 10, 800)

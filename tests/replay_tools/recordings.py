@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from replay_tools.readers import open_recording
-from replay_tools.recording import Device
+from streamer.device import Device
 
 
 def read(path, **device):

@@ -6,7 +6,7 @@ from dsp import InputError
 from replay_tools.readers import open_recording
 from replay_tools.readers.xdf_clock import RecorderClock
 from replay_tools.readers.xdf_file import XdfFile
-from replay_tools.recording import Device
+from streamer.device import Device
 from tests.replay_tools.recordings import read, xdf_stream
 
 N = np.arange(14_600)
