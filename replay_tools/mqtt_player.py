@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 async def play_to_mqtt(playback: Playback, address: MqttAddress) -> None:
     """Return once the broker has confirmed every block, waiting for it whenever it is away."""
     unconfirmed: bytes | None = None
-    away = False
+    away: str | None = None  # why the last attempt failed
     async with aclosing(playback.read()) as items:
         while True:
             try:
@@ -27,7 +27,7 @@ async def play_to_mqtt(playback: Playback, address: MqttAddress) -> None:
                         log.info("reached %s", address.broker)
                         # A monitor that was waiting too needs its own next try to subscribe.
                         await asyncio.sleep(2 * RETRY_S)
-                        away = False
+                        away = None
                     if unconfirmed:
                         await client.publish(address.topic, unconfirmed, qos=1)
                     async for item in items:
@@ -36,7 +36,7 @@ async def play_to_mqtt(playback: Playback, address: MqttAddress) -> None:
                             await client.publish(address.topic, unconfirmed, qos=1)
                     return
             except aiomqtt.MqttError as error:
-                if not away:
-                    log.warning("%s (still trying)", explain(address, error))
-                away = True
+                if (reason := explain(address, error)) != away:
+                    log.warning("%s (still trying)", reason)
+                away = reason
             await asyncio.sleep(RETRY_S)

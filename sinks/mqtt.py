@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import re
+from collections import Counter, deque
 from collections.abc import AsyncGenerator
 from contextlib import suppress
 from typing import NamedTuple
@@ -14,10 +15,21 @@ from dsp import Event, Step
 from dsp.results import SCHEMA
 from streamer.address import MqttAddress
 from streamer.contracts import BedItem, Link, RunStarted
-from streamer.mqtt_connection import RETRY_S, connect, explain
+from streamer.mqtt_connection import (
+    KEEPALIVE_S,
+    RETRY_S,
+    Connection,
+    check_access,
+    connect,
+    explain,
+)
 
-BACKLOG = 600  # messages held while the broker is away: about ten minutes
+BACKLOG = 4000  # messages held while the broker is away: an hour of metrics, and their events
+PATIENCE_S = 2.0  # for each confirmation, once the items have ended
 FAREWELL_S = 1.0
+
+_AHEAD = 16  # messages taken on while a broker that is there has yet to confirm them
+_LATE_CONFIRMATION_S = 0.5
 
 WAITING = Link(online=False, reason="waiting for the first samples")
 STOPPED = Link(online=False, reason="the monitor has stopped")
@@ -29,21 +41,43 @@ class _Message(NamedTuple):
     payload: bytes
 
 
-class MqttSink:
-    """Publishes under `PREFIX/BED/`, where the prefix is the address's topic or else `fwave`."""
+class _InFlight(NamedTuple):
+    """A message that has left, and has arrived once its client counts another confirmation."""
 
-    def __init__(self, address: MqttAddress, bed: str) -> None:
+    message: _Message
+    client: Connection
+    confirmed_before: int
+
+    @property
+    def arrived(self) -> bool:
+        return self.client.confirmed > self.confirmed_before
+
+
+class MqttSink:
+    """Publishes under `PREFIX/BED/`, where the prefix is the address's topic or else `fwave`.
+
+    Args:
+        losses: Where to count the messages that were never published, usually `Bed.losses`.
+    """
+
+    def __init__(self, address: MqttAddress, bed: str, losses: Counter[str] | None = None) -> None:
+        check_access(address)
         self.name = address.broker
         self._log = logging.getLogger(__name__).getChild(self.name)
         self._address = address
         self._bed = bed
+        self._losses = Counter[str]() if losses is None else losses
         prefix = address.topic.strip("/") or "fwave"
         level = re.sub(r"[/+#\x00-\x1f\x7f-\x9f]", "_", bed)
         self._root = f"{prefix}/{level}"
         self._link = WAITING
-        self._backlog: asyncio.Queue[_Message | Link] = asyncio.Queue(BACKLOG)
-        self._unconfirmed: _Message | Link | None = None
-        self._away = asyncio.Event()  # the last attempt to reach the broker failed
+        self._status_due = True
+        self._backlog: deque[_Message] = deque()
+        self._in_flight: _InFlight | None = None
+        self._client: Connection | None = None  # the last that got through
+        self._away: str | None = None  # why the last attempt failed
+        self._work = asyncio.Event()
+        self._moved = asyncio.Event()
         self._dropped = 0
 
     def wants(self, item: BedItem) -> bool:
@@ -52,29 +86,44 @@ class MqttSink:
 
     async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
         """Publish until the items end, then leave the status offline."""
-        async with asyncio.TaskGroup() as tasks:
-            delivery = tasks.create_task(self._stay_connected())
-            async for item in items:
-                for message in self._messages(item):
-                    await self._enqueue(message)
-            drained = tasks.create_task(self._backlog.join())
-            away = tasks.create_task(self._away.wait())
-            await asyncio.wait((drained, away), return_when=asyncio.FIRST_COMPLETED)
-            for task in (delivery, drained, away):
-                task.cancel()
-        left = [self._backlog.get_nowait() for _ in range(self._backlog.qsize())]
-        self._dropped += sum(isinstance(each, _Message) for each in (*left, self._unconfirmed))
-        self._report_dropped()
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                delivery = tasks.create_task(self._stay_connected())
+                async for item in items:
+                    await self._take(item)
+                with suppress(TimeoutError):
+                    while (self._backlog or self._in_flight or self._status_due) and not self._away:
+                        async with asyncio.timeout(PATIENCE_S):
+                            await self._progress()
+                delivery.cancel()
+        finally:
+            if self._client:
+                self._client.close(keep_will=True)
+            unconfirmed = self._in_flight is not None and not self._in_flight.arrived
+            self._drop(len(self._backlog) + unconfirmed)
+            self._report_dropped()
 
-    def _messages(self, item: BedItem) -> list[_Message | Link]:
+    async def _take(self, item: BedItem) -> None:
         if isinstance(item, RunStarted | Link):
             self._link = item if isinstance(item, Link) else Link(online=True)
-            return [self._link]
+            self._renew_status()
+        for message in self._messages(item):
+            if len(self._backlog) >= min(_AHEAD, BACKLOG) and not self._away:
+                await self._progress()  # wait for a slow broker, but not for an absent one
+            if len(self._backlog) >= BACKLOG:
+                if not self._dropped:
+                    self._log.warning("%s is still away: dropping the oldest messages", self.name)
+                self._backlog.popleft()
+                self._drop(1)
+            self._backlog.append(message)
+            self._work.set()
+
+    def _messages(self, item: BedItem) -> list[_Message]:
         if isinstance(item, Event):
             return [self._event(item)]
         if not isinstance(item, Step):
             return []
-        messages: list[_Message | Link] = [self._event(event) for event in item.events]
+        messages = [self._event(event) for event in item.events]
         if item.metrics is not None:
             messages.append(_Message(f"{self._root}/metrics", msgspec.json.encode(item.metrics)))
         return messages
@@ -89,19 +138,19 @@ class MqttSink:
         payload = msgspec.json.encode({"schema": SCHEMA, "bed": self._bed, **fields})
         return _Message(f"{self._root}/{leaf}", payload)
 
-    async def _enqueue(self, message: _Message | Link) -> None:
-        """Wait for a slow broker, but not for an absent one."""
-        if self._away.is_set():
-            self._make_room()
-        await self._backlog.put(message)
+    def _renew_status(self) -> None:
+        self._status_due = True
+        self._work.set()
 
-    def _make_room(self) -> None:
-        if self._backlog.full():
-            lost = isinstance(self._backlog.get_nowait(), _Message)
-            self._backlog.task_done()
-            self._dropped += lost
-            if lost and self._dropped == 1:
-                self._log.warning("%s is still away: dropping the oldest messages", self.name)
+    async def _progress(self) -> None:
+        """Wait until the broker has confirmed a message, or turns out to be away."""
+        self._moved.clear()
+        await self._moved.wait()
+
+    def _drop(self, count: int) -> None:
+        if count:
+            self._dropped += count
+            self._losses[f"messages never published to {self.name}"] += count
 
     def _report_dropped(self) -> None:
         if self._dropped:
@@ -115,22 +164,23 @@ class MqttSink:
                 async with connect(self._address, will=will) as client:
                     await self._serve(client)
             except aiomqtt.MqttError as error:
-                if not self._away.is_set():
-                    self._log.warning("%s; retrying", explain(self._address, error))
-                self._away.set()
-                self._make_room()
+                if (reason := explain(self._address, error)) != self._away:
+                    self._log.warning("%s (still trying)", reason)
+                self._away = reason
+                self._moved.set()
             task = asyncio.current_task()
-            if task and task.cancelling():  # a failure while disconnecting hides the cancellation
+            if task and task.cancelling():  # a failure at the same moment hides the cancellation
                 raise asyncio.CancelledError
             await asyncio.sleep(RETRY_S)
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
-        if self._away.is_set():
-            self._log.info("publishing to %s", self.name)
-        self._away.clear()
-        self._report_dropped()
+    async def _serve(self, client: Connection) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
+                if self._away:
+                    self._log.info("publishing to %s", self.name)
+                    tasks.create_task(self._outlast_old_wills())
+                self._away = None
+                self._report_dropped()
                 tasks.create_task(self._publish_backlog(client))
                 # Nothing is subscribed: this is how a broker that leaves while idle is noticed.
                 async for _ in client.messages:
@@ -143,18 +193,39 @@ class MqttSink:
                 await client.publish(*self._status(STOPPED), qos=1, retain=True, timeout=FAREWELL_S)
             raise
 
-    async def _publish_backlog(self, client: aiomqtt.Client) -> None:
-        await self._publish(client, self._link)
-        while True:
-            if self._unconfirmed is None:
-                self._unconfirmed = await self._backlog.get()
-            await self._publish(client, self._unconfirmed)
-            self._unconfirmed = None
-            self._backlog.task_done()
+    async def _outlast_old_wills(self) -> None:
+        """The broker may find an earlier connection dead, and send its will, after our status."""
+        for wait_s in (1, 2, *[KEEPALIVE_S / 2] * 4):
+            await asyncio.sleep(wait_s)
+            self._renew_status()
 
-    async def _publish(self, client: aiomqtt.Client, message: _Message | Link) -> None:
-        if isinstance(message, Link):
-            # The present state, not the queued one: a retained status must never be out of date.
-            await client.publish(*self._status(self._link), qos=1, retain=True)
-        else:
-            await client.publish(*message, qos=1)
+    async def _take_over(self, client: Connection) -> None:
+        """A broker that thaws still reads the old connection, so ask that before sending again."""
+        if self._in_flight and self._in_flight.client.is_open and not self._in_flight.arrived:
+            await asyncio.sleep(_LATE_CONFIRMATION_S)
+        if self._in_flight and not self._in_flight.arrived:
+            self._backlog.appendleft(self._in_flight.message)
+        self._in_flight = None
+        if self._client:
+            self._client.close()
+        self._client, client.linger = client, True
+
+    async def _publish_backlog(self, client: Connection) -> None:
+        await self._take_over(client)
+        self._status_due = True
+        while True:
+            if self._status_due:
+                # The present state, ahead of the backlog: a retained status must not be old.
+                link = self._link
+                await client.publish(*self._status(link), qos=1, retain=True)
+                self._status_due = link is not self._link
+                if not self._backlog:
+                    self._moved.set()
+            elif self._backlog:
+                self._in_flight = _InFlight(self._backlog.popleft(), client, client.confirmed)
+                await client.publish(*self._in_flight.message, qos=1)
+                self._in_flight = None
+                self._moved.set()
+            else:
+                self._work.clear()
+                await self._work.wait()

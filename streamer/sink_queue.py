@@ -11,7 +11,9 @@ from streamer.contracts import BedItem, Block, Losses, Sink
 
 log = logging.getLogger(__name__)
 
-CAPACITY = 4096  # over an hour of steps
+# Items, not seconds: over an hour for a sink that takes Steps alone, but one that takes Blocks too
+# gets one for each message of the source, so at 25 messages a second this is under three minutes.
+CAPACITY = 4096
 PATIENCE_S = 3.0
 
 

@@ -2,11 +2,12 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -52,6 +53,14 @@ def _loopback_only_lsl(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_login_of_the_developer():
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("USERNAME", "PASSWORD", "KEY_PASSWORD"):
+            patch.delenv(f"FWAVE_MQTT_{name}", raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of public recordings."""
@@ -81,7 +90,7 @@ def _serving(command, port):
                 assert server.poll() is None, f"{command} ended with status {server.returncode}"
                 assert time.monotonic() < deadline, f"{command} did not start listening"
                 time.sleep(0.02)
-            yield port
+            yield server
         finally:
             server.kill()
 
@@ -91,17 +100,58 @@ def _listens(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+class Mosquitto:
+    """A mosquitto on one loopback port, which runs within `with` and can be made to fail."""
+
+    def __init__(self, folder, settings="allow_anonymous true"):
+        path = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])
+        program = shutil.which("mosquitto", path=path)
+        if program is None:
+            pytest.skip("mosquitto is not installed")
+        self.port = _free_port()
+        config = folder / f"mosquitto-{self.port}.conf"
+        # Started by root, it would become a user who cannot read the test's files.
+        config.write_text(
+            f"user root\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{settings}\n"
+        )
+        self._command = [program, "-c", str(config)]
+        self._running = ExitStack()
+
+    def start(self):
+        self._process = self._running.enter_context(_serving(self._command, self.port))
+        return self
+
+    def kill(self, *_):
+        self._running.close()
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
+        os.waitpid(self._process.pid, os.WUNTRACED)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
+
+    __enter__, __exit__ = start, kill
+
+
 @pytest.fixture(scope="session")
-def mosquitto(tmp_path_factory):
+def make_mosquitto(tmp_path_factory):
+    """Makes a Mosquitto from lines of its config."""
+    return lambda *settings: Mosquitto(tmp_path_factory.mktemp("mosquitto"), *settings)
+
+
+@pytest.fixture
+def own_mosquitto(make_mosquitto):
+    """A running Mosquitto that the test may kill or freeze."""
+    with make_mosquitto() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mosquitto(make_mosquitto):
     """The port of a mosquitto. Tests share it, so each uses topics of its own."""
-    program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
-    if program is None:
-        pytest.skip("mosquitto is not installed")
-    port = _free_port()
-    config = tmp_path_factory.mktemp("mosquitto") / "mosquitto.conf"
-    config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
-    with _serving([program, "-c", str(config)], port):
-        yield port
+    with make_mosquitto() as server:
+        yield server.port
 
 
 @pytest.fixture(scope="session")
