@@ -66,6 +66,13 @@ def first_markers(
     return tuple(sorted(kept[:MAX_MARKERS], key=lambda marker: marker[0]))
 
 
+def numbered(numbers: Array, samples: Array) -> Iterator[Block]:
+    """Rows with rising sample numbers, as a block for each stretch without a gap."""
+    starts = np.flatnonzero(np.diff(numbers, prepend=-math.inf) != 1)
+    for start, rows in zip(starts, np.split(samples, starts[1:]), strict=True):
+        yield Block(int(numbers[start]), rows)
+
+
 def unbroken(path: Path, blocks: Iterable[Block], fs: float) -> Iterator[Block]:
     """Keep a recording one run from index 0, with a missing row wherever a bed would end it."""
     end, longest_gap = 0, max(1, math.floor(min(MAX_GAP_S * fs, 2**62)))

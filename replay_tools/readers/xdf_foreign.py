@@ -9,19 +9,16 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.channels import is_ecg, is_respiration
-from replay_tools.readers.common import describe, first_markers, reading, unbroken
+from replay_tools.readers.common import describe, first_markers, numbered, reading, unbroken
+from replay_tools.readers.timing import Timeline, measure, true_rate
 from replay_tools.readers.xdf_clock import RecorderClock
 from replay_tools.readers.xdf_file import LATEST_STAMP_S, XdfFile, XdfStream
-from replay_tools.readers.xdf_timing import Timeline, Timing, measure
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import Device
 
 log = logging.getLogger(__name__)
 
-_RATE_TOLERANCE = 0.001
-# Below these shares of the declared rate, loss is as likely as a wrong declaration.
-_LEAST_SHARE, _LEAST_UNSTEADY_SHARE = 0.6, 0.98
 _PIECE_VALUES = 2**14
 _BELT_GAP_S = 2.0
 
@@ -37,7 +34,7 @@ class ForeignXdf(Recording):
         self._ecg = _Sampled(file, stream)
         if not self._ecg.timing.rows:
             raise InputError(f"{path} holds no samples; choose another recording")
-        fs = _true_rate(path, stream.fs, self._ecg.timing, device.fs)
+        fs = true_rate(path, stream.fs, self._ecg.timing, device.fs)
         if self._ecg.timing.clock_jumps:
             log.warning("%s has timestamps that leap; assuming that nothing was lost there", path)
         self._belt = None if any(map(is_respiration, channels)) else _choose_belt(file, stream)
@@ -58,9 +55,7 @@ class ForeignXdf(Recording):
                 samples = values * self._scales
                 if belt:
                     samples = np.column_stack([samples, belt.at(times)])
-            starts = np.flatnonzero(np.diff(numbers, prepend=-math.inf) != 1)
-            for start, rows in zip(starts, np.split(samples, starts[1:]), strict=True):
-                yield Block(int(numbers[start]), rows)
+            yield from numbered(numbers, samples)
 
     def _markers(self, ecg: XdfStream) -> Iterator[tuple[float, str]]:
         for stream in self._file.streams.values():
@@ -133,31 +128,6 @@ class _Belt:
         after = np.searchsorted(known, times).clip(0, len(known) - 1)
         apart = known[after] - known[(after - 1).clip(0)] > _BELT_GAP_S
         return np.where(apart, np.nan, np.interp(times, known, values, np.nan, np.nan))
-
-
-def _true_rate(path: Path, declared: float, timing: Timing, given: float | None) -> float:
-    stated = given or (declared if 0 < declared < math.inf else None)
-    if timing.fs is None:
-        if stated is None:
-            raise InputError(f"{path} gives no rate, nor do its timestamps; give it with --fs")
-        return stated
-    measured = float(f"{timing.fs:.6g}")
-    if stated is None:
-        log.warning("%s declares no rate; its timestamps give %g Hz", path, measured)
-        return measured
-    if abs(measured / stated - 1) <= max(_RATE_TOLERANCE, timing.doubt):
-        return stated
-    if given:
-        log.warning("%s has timestamps that give %g Hz; using --fs %g", path, measured, given)
-        return given
-    least_share = _LEAST_UNSTEADY_SHARE if timing.wanders else _LEAST_SHARE
-    if measured < least_share * stated and not timing.counted:
-        raise InputError(
-            f"{path} declares {stated:g} Hz but holds {measured:g} samples a second, so samples"
-            " were lost or the rate is wrong; if none were lost, give the rate with --fs"
-        )
-    log.warning("%s declares %g Hz; using the %g Hz of its timestamps", path, stated, measured)
-    return measured
 
 
 def _holds_markers(stream: XdfStream) -> bool:

@@ -75,8 +75,6 @@ def test_a_terminal_shows_progress_and_a_pipe_gets_the_folders(tmp_path):
 def test_every_public_recording_is_analysed_or_refused_with_its_cause(
     shared_data, tmp_path, caplog, suffixes
 ):
-    if ".csv" in suffixes:
-        pytest.importorskip("replay_tools.readers.text")
     paths = sorted(path for path in shared_data.glob("*/**/*") if path.suffix in suffixes.split())
     refused = set()
     for path in paths:

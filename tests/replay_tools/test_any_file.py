@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dsp import InputError
-from replay_tools.readers import frames, open_recording, xdf_file, xdf_foreign, xdf_timing
+from replay_tools.readers import frames, open_recording, timing, xdf_file, xdf_foreign
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
 SIGNAL = "r.dat {} 200(3)/mV 12 0 0 0 0 {}\n"
@@ -118,7 +118,7 @@ def test_arbitrary_bytes_are_read_or_refused(folder, case, kept, rest):
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
-    monkeypatch.setattr(xdf_timing, "_PIECE", 2**12)
+    monkeypatch.setattr(timing, "_PIECE", 2**12)
     monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
 
     def peak(seconds):

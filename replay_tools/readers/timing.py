@@ -4,18 +4,22 @@ Unlike a live stream, a file shows what came after a late sample: after a delay 
 catch up, and after a gap they stay late.
 """
 
+import logging
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
 import numpy as np
 
-from dsp import Array
+from dsp import Array, InputError
 from replay_tools.readers.common import LONGEST_OUTAGE_S
 from streamer.limits import MAX_REPEAT_S
+
+log = logging.getLogger(__name__)
 
 _PIECE = 2**14
 _STEP_EDGES_S = np.geomspace(1e-6, 10, 800)
@@ -23,6 +27,10 @@ _ON_GRID = 0.05  # of a sample period
 _BURST_EVERY_S = 2.0  # a pause that comes back this often is how the sender works
 _LEAST_GAP_S = 0.05  # between timestamps that were read from a clock
 _CATCH_UP_S = 3.0
+_FINE_ROUNDING = 0.41  # of a sample period; coarser rounding can hide a missing sample
+_RATE_TOLERANCE = 0.001
+# Below these shares of the declared rate, loss is as likely as a wrong declaration.
+_LEAST_SHARE, _LEAST_UNSTEADY_SHARE = 0.6, 0.98
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,26 +55,59 @@ class Timing:
     wanders: bool = False
 
 
-def measure(pieces: Iterable[Array]) -> Timing:
-    """Takes several passes, so the timestamps wait on disk."""
+def measure(pieces: Iterable[Array], *, printed: bool = False) -> Timing:
+    """Takes several passes, so the timestamps wait on disk. Printed ones may be rounded."""
     with TemporaryFile() as file:
         for piece in pieces:
             file.write(piece.tobytes())
         stamps = _Stamps(file)
         counts, seconds = np.zeros((2, len(_STEP_EDGES_S) + 1))
-        jumps = 0
+        jumps, rounding_s = 0, 0.0
         for _, steps in stamps.steps():
             bins = np.searchsorted(_STEP_EDGES_S, steps)
             counts += np.bincount(bins, minlength=len(counts))
             seconds += np.bincount(bins, steps, minlength=len(counts))
             jumps += int(_is_clock_jump(steps).sum())
+            if printed and (len(steps) > 100 or not rounding_s):
+                rounding_s = max(rounding_s, _rounding_s(steps))
         counts, seconds = counts[1:-1], seconds[1:-1]
         if not counts.any():
             return Timing(stamps.rows, None)
         short = np.searchsorted(np.cumsum(counts), counts.sum() / 4)
-        if period_s := _grid(stamps, seconds[short] / counts[short]):
-            return Timing(stamps.rows, 1 / period_s, counted=True, clock_jumps=jumps)
-        return _clocked(stamps, _usual_pause_s(counts, seconds), jumps)
+        if period_s := _grid(stamps, seconds[short] / counts[short], rounding_s):
+            doubt = rounding_s / period_s / stamps.rows
+            return Timing(stamps.rows, 1 / period_s, doubt, counted=True, clock_jumps=jumps)
+        pause_s = _usual_pause_s(counts, seconds)
+        usual = _STEP_EDGES_S[1:] <= pause_s
+        only_rounded = pause_s < 1.03 * (rounding_s + seconds[usual].sum() / stamps.rows)
+        least_gap_s = max(0 if rounding_s and only_rounded else _LEAST_GAP_S, 0.5 * pause_s)
+        return _clocked(stamps, pause_s, least_gap_s, jumps)
+
+
+def true_rate(path: Path, declared: float, timing: Timing, given: float | None) -> float:
+    """The rate to analyse at: the given one, or the declared one if the timestamps allow it."""
+    stated = given or (declared if 0 < declared < math.inf else None)
+    if timing.fs is None:
+        if stated is None:
+            raise InputError(f"{path} gives no rate, nor do its timestamps; give it with --fs")
+        return stated
+    measured = float(f"{timing.fs:.6g}")
+    if stated is None:
+        log.warning("%s declares no rate; its timestamps give %g Hz", path, measured)
+        return measured
+    if abs(measured / stated - 1) <= max(_RATE_TOLERANCE, timing.doubt):
+        return stated
+    if given:
+        log.warning("%s has timestamps that give %g Hz; using --fs %g", path, measured, given)
+        return given
+    least_share = _LEAST_UNSTEADY_SHARE if timing.wanders else _LEAST_SHARE
+    if measured < least_share * stated and not timing.counted:
+        raise InputError(
+            f"{path} declares {stated:g} Hz but holds {measured:g} samples a second, so samples"
+            " were lost or the rate is wrong; if none were lost, give the rate with --fs"
+        )
+    log.warning("%s declares %g Hz; using the %g Hz of its timestamps", path, stated, measured)
+    return measured
 
 
 class Timeline:
@@ -123,16 +164,32 @@ def _is_clock_jump(steps: Array) -> np.ndarray:
     return (steps < -MAX_REPEAT_S) | (steps > LONGEST_OUTAGE_S / 2)
 
 
-def _grid(stamps: _Stamps, about_s: float) -> float | None:
-    """The period, if nearly every step is a whole number of them."""
+def _rounding_s(steps: Array) -> float:
+    """The largest power of ten of which every step is a multiple, or 0."""
+    for unit_s in (1, 0.1, 0.01, 0.001, 0.0001) if steps.any() else ():
+        if (
+            np.abs(steps / unit_s - np.rint(steps / unit_s)).max() < 1e-6 / unit_s
+        ):  # Unix time's own blur
+            return unit_s
+    return 0.0
+
+
+def _grid(stamps: _Stamps, about_s: float, rounding_s: float) -> float | None:
+    """The period, if nearly every step is a whole number of them, but for fine rounding."""
+    blur_s = 1.01 * rounding_s if rounding_s < 0.6 * about_s else 0.0
     singles, seconds = 0, 0.0
     for _, steps in stamps.steps():
-        single = steps[np.abs(steps / about_s - 1) < _ON_GRID]
+        single = steps[np.abs(steps - about_s) < max(_ON_GRID * about_s, blur_s)]
         singles, seconds = singles + len(single), seconds + float(single.sum())
-    period_s, strays = seconds / singles, 0
+    period_s, strays, doubles = seconds / singles, 0, 0
+    slack = max(_ON_GRID, blur_s / period_s if blur_s < _FINE_ROUNDING * period_s else 0)
     for _, steps in stamps.steps():
         periods = steps / period_s
-        strays += int(((np.abs(periods - np.rint(periods)) > _ON_GRID) | (periods < 0.5)).sum())
+        strays += int(((np.abs(periods - np.rint(periods)) > slack) | (periods < 0.5)).sum())
+        doubles += int((np.rint(periods) == 2).sum())
+    # Printed in milliseconds, 800 Hz looks like 1000 Hz with every fifth sample lost.
+    if rounding_s > 0.9 * period_s and doubles > 3 + stamps.rows // 200:
+        return None
     return period_s if strays <= 2 + stamps.rows // 5000 else None
 
 
@@ -143,8 +200,7 @@ def _usual_pause_s(counts: Array, seconds: Array) -> float:
     return float(_STEP_EDGES_S[max(np.flatnonzero(usual & (longer > 3)), default=0) + 1])
 
 
-def _clocked(stamps: _Stamps, pause_s: float, jumps: int) -> Timing:
-    least_gap_s = max(_LEAST_GAP_S, 0.5 * pause_s)
+def _clocked(stamps: _Stamps, pause_s: float, least_gap_s: float, jumps: int) -> Timing:
     suspects: list[int] = []
     rows, seconds = 0, 0.0
     for first, steps in stamps.steps():

@@ -1,0 +1,84 @@
+"""Bring the ECG to microvolts, by its size where the file gives no unit."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dsp import Array, InputError
+from dsp.channels import is_ecg, is_respiration
+from streamer.device import NO_UNIT, Device
+from streamer.units import is_unstated, microvolt_scale
+
+log = logging.getLogger(__name__)
+
+_ECG_UV = (50, 15_000)  # from peak to peak; narrower than the step from one unit to the next
+_WINDOW_ROWS = 1500  # holds a beat at nearly any rate
+_WINDOWS = 200
+
+
+class Amplitude:
+    """How large each channel is, over the first windows in which any of them moves."""
+
+    def __init__(self, names: Sequence[str], units: Sequence[str]) -> None:
+        self._names, self._units = names, units
+        self.names_a_lead = any(map(is_ecg, names))
+        # If no name says ECG, --lead may yet name any channel.
+        self._leads = np.array(
+            [is_ecg(name) if self.names_a_lead else not is_respiration(name) for name in names]
+        )
+        self._spans: list[Array] = []
+        self._whole = np.ones(len(names), bool)
+
+    def take(self, samples: Array) -> None:
+        """Note some rows."""
+        for start in range(0, len(samples), _WINDOW_ROWS):
+            if len(self._spans) == _WINDOWS:
+                return
+            window = samples[start : start + _WINDOW_ROWS]
+            spans = np.nan_to_num(np.fmax.reduce(window) - np.fmin.reduce(window))
+            if spans[self._leads].any():
+                self._spans.append(spans)
+                self._whole &= ~(window % 1 > 0).any(axis=0)
+
+    def scales(self, path: Path, device: Device) -> Array:
+        """The factor for each channel, with a warning wherever it rests on a guess."""
+        names, units = list(self._names), list(self._units)
+        told = device.unit is not None or device.scale is not None
+        bare = self._leads & [is_unstated(unit) for unit in units]
+        if not self.names_a_lead:
+            names = [
+                "ECG" if told and lead else n for n, lead in zip(names, self._leads, strict=True)
+            ]
+        elif bare.any() and not told:
+            unit = self._inferred_unit(path, bare)
+            units = [unit if is_bare else own for own, is_bare in zip(units, bare, strict=True)]
+        scales = device.scales(names, units)
+        size_uv = self._size(self._leads, np.abs(scales))
+        if self.names_a_lead and size_uv and not _ECG_UV[0] / 5 < size_uv < _ECG_UV[1] * 5:
+            message = "%s has ECG of %.3g uV from peak to peak; if that is wrong, give --unit"
+            log.warning(message, path, size_uv)
+        return scales
+
+    def _size(self, columns: np.ndarray, scales: Array | float = 1.0) -> float:
+        """The usual span of the largest of these channels, or 0."""
+        if not self._spans or not columns.any():
+            return 0.0
+        with np.errstate(over="ignore"):
+            return float(np.median((np.array(self._spans) * scales)[:, columns].max(axis=1)))
+
+    def _inferred_unit(self, path: Path, columns: np.ndarray) -> str:
+        size = self._size(columns)
+        if not size or _ECG_UV[0] <= size <= _ECG_UV[1]:  # counts are of this size too
+            log.warning("%s %s", path, NO_UNIT)
+            return "uV"
+        for unit in () if self._whole[columns].all() else ("mV", "V"):
+            if _ECG_UV[0] <= size * (microvolt_scale(unit) or 0) <= _ECG_UV[1]:
+                message = "%s gives no unit; its size shows %s; if not, give --unit or --scale"
+                log.warning(message, path, unit)
+                return unit
+        raise InputError(
+            f"{path} gives no unit, and ECG of {size:.3g} from peak to peak fits none; "
+            "give --unit, or the microvolts in one count with --scale"
+        )

@@ -1,0 +1,74 @@
+"""A file's lines in batches, whatever its encoding and line ends."""
+
+import codecs
+import re
+from collections.abc import Generator
+from contextlib import closing
+from pathlib import Path
+
+from dsp import InputError
+
+MAX_LINE = 2**16
+_BATCH_CHARACTERS = 2**19
+_CELL_LINES = 5  # the most that one quoted cell may span
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
+
+
+def batches(path: Path) -> Generator[tuple[list[str], str], None, None]:
+    """Whole lines, and with the last of them whatever follows the last line end."""
+    with path.open(encoding=_encoding(path), errors="replace") as file:
+        rest, text = "", file.read(_BATCH_CHARACTERS)
+        while text:
+            # Loggers that lose power leave zeros, and joined files keep their marks.
+            whole = rest + text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+            *lines, rest = whole.split("\n")
+            if max(map(len, [rest, *lines])) > MAX_LINE:
+                raise InputError(
+                    f"{path} has a line of over {MAX_LINE} characters; "
+                    "save it with a row for each sample and a column for each channel"
+                )
+            if '"' in whole:
+                _join_quoted(lines)
+            text = file.read(_BATCH_CHARACTERS)
+            yield lines, "" if text else rest
+
+
+def first_lines(path: Path) -> list[str]:
+    """Enough to tell the layout from."""
+    with closing(batches(path)) as each:
+        return next(each, ([], ""))[0]
+
+
+def _encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        start = file.read(MAX_LINE)
+    for mark, name in _MARKS.items():
+        if start.startswith(mark):
+            return name
+    even, odd = start[:400:2].count(0), start[1:400:2].count(0)
+    if abs(even - odd) > len(start[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError(f"{path} is a workbook or an archive, not text; save or unpack it as CSV")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"  # digits and the micro sign are the same in Windows' other one-byte pages
+    return "utf-8"
+
+
+def _join_quoted(lines: list[str]) -> None:
+    """Put a cell with line breaks on its first line. Blank lines keep the numbering."""
+    for n, line in enumerate(lines):
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            for end in range(n + 1, min(n + _CELL_LINES, len(lines))):
+                if lines[end].count('"') % 2:
+                    lines[n : end + 1] = [" ".join(lines[n : end + 1]), *[""] * (end - n)]
+                    break
