@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dsp.channels import Montage
 from dsp.errors import InputError
-from dsp.events import Changes
+from dsp.events import Changes, gap_events
 from dsp.fields import ATRIAL, to_fields
 from dsp.frame import LAG_S, Frame
 from dsp.front_end import FrontEnd
@@ -65,6 +65,7 @@ class Analyzer:
         self._verdict = Verdict("unknown", "rhythm not yet known")
         self._changes = Changes(self._montage.names, self._front_end.lead)
         self._events: list[Event] = []
+        self._gaps: list[tuple[float, int]] = []
         self._fs = float(fs)
         self._end_s: float | None = None
 
@@ -95,8 +96,7 @@ class Analyzer:
     def skip(self, rows: int) -> Iterator[Step]:
         """Pass over rows that were lost, so that signal time stays true. Iterate to the end."""
         if rows > 0:
-            text = f"{rows} samples ({rows / self._fs:.3g} s) are missing"
-            self._events.append(Event(t=self._hops.duration_s, kind="gap", text=text))
+            self._gaps.append((self._hops.duration_s, rows))
         while rows > 0:
             count = min(rows, self._hops.rows_to_next)
             yield from self.advance(np.full((count, self._width), np.nan))
@@ -203,7 +203,8 @@ class Analyzer:
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
         if breathing.wave is not None and len(signal):
             signal = breathing.wave.standardised_at(second + np.arange(SLOW_FS) / SLOW_FS)
-        events, self._events = tuple(self._events), []
+        events = (*gap_events(self._gaps, self._fs), *self._events)
+        self._gaps, self._events = [], []
         return Step(
             metrics=metrics,
             beats=tuple(beats),

@@ -16,9 +16,9 @@ _SPELLINGS = (
     | {"d1": "I", "d2": "II", "d3": "III", "v": "V", "mcl": "V", "cm5": "V5", "cc5": "V5"}
     | {"vx": "X", "vy": "Y", "vz": "Z"}
 )
-_ECG_WORD = re.compile(r"(ecg|ekg|electrocardiogram)(\d*|[iv]+\d?|av[rlf])")
+_ECG_WORD = re.compile(r"(ecg|ekg|electrocardiogram)((?:bit|bitrev)?\d*|[iv]+\d?|av[rlf])")
 _FILLER = {"lead", "leads", "surface", "chest", "raw", "ch", "channel", "mv", "uv", "µv", "μv"}
-_RESPIRATION = re.compile(r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)\d*")
+_RESPIRATION = re.compile(r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)(bit)?\d*")
 _DERIVED = {
     "rate",
     "rr",
@@ -94,7 +94,8 @@ class Montage:
                 raise InputError(f"{lead} is not a surface ECG lead; the channels are {listed}")
         elif not columns:
             raise InputError(
-                f"no ECG lead among the channels ({listed}); if one is ECG, name it with --lead"
+                f"no ECG lead among the channels ({listed}); "
+                "if one is ECG, choose it with --lead, or name them all with --channels"
             )
         if len(columns) > MAX_LEADS:
             raise InputError(f"there are {len(columns)} ECG leads; send at most {MAX_LEADS}")

@@ -80,7 +80,7 @@ async def monitor(
         duration_s=duration_s or math.inf,
     )
     files: list[Sink] = [ResultFiles(out, bed.losses), Recorder(out, bed.losses)] if out else []
-    others = [*files, *(_publisher(target, bed.name) for target in targets)]
+    others = [*files, *(_publisher(target, bed) for target in targets)]
     display = choose_display(bed, str(address), stop, ends_with_reader=not others)
     if isinstance(display, JsonLines):
         files.append(display)
@@ -151,11 +151,15 @@ def _open(
         return Playback(recording, speed=speed or 1.0), recording
     if speed is not None:
         raise InputError("--speed applies only to a file; leave it out for a live source")
-    return MqttSource(address) if isinstance(address, MqttAddress) else LslSource(address), None
+    if isinstance(address, MqttAddress):
+        return MqttSource(address, device), None
+    return LslSource(address, device), None
 
 
-def _publisher(target: MqttAddress | LslAddress, bed: str) -> Sink:
-    return MqttSink(target, bed) if isinstance(target, MqttAddress) else LslSink(target, bed)
+def _publisher(target: MqttAddress | LslAddress, bed: Bed) -> Sink:
+    if isinstance(target, MqttAddress):
+        return MqttSink(target, bed.name, bed.losses)
+    return LslSink(target, bed.name)
 
 
 def _bed_name(address: MqttAddress | LslAddress | Path) -> str:

@@ -54,7 +54,8 @@ class Recorder:
             case Step() if self._file:
                 for event in item.events:
                     self._file.add_event(event)
-            case RunEnded():
+            case RunEnded() if self._file:
+                self._file.reach(item.rows)
                 self._close()
 
     def _close(self) -> None:
@@ -85,11 +86,12 @@ class _RunRecording:
             disk, lambda: folders.claim(root, run) / folders.RECORDING_FILE, chunks.opening(run)
         )
         self._tallies = {stream: _Tally() for stream in Stream}
-        self._written_to = self._gap_to = self._unwritten = 0
+        self._written_to = self._taken_to = self._unwritten = 0
         self._boundary_s = 0.0
 
     def add_samples(self, block: Block) -> None:
         rows, first_s = len(block.samples), block.index / self._fs
+        self._taken_to = block.index + rows
         piece = chunks.samples(first_s, block.samples)
         if first_s >= self._boundary_s:
             piece, self._boundary_s = chunks.boundary() + piece, first_s + _BOUNDARY_EVERY_S
@@ -102,8 +104,6 @@ class _RunRecording:
         self._tallies[Stream.ECG].add(first_s, (self._written_to - 1) / self._fs, rows)
 
     def add_event(self, event: Event) -> None:
-        if event.kind == "gap":  # its text starts with the number of samples
-            self._gap_to = round(event.t * self._fs) + int(event.text.split()[0])
         self.add_marker(Stream.EVENTS, event.t, f"{event.kind}: {event.text}")
 
     def add_marker(self, stream: Stream, t: float, text: str) -> None:
@@ -112,9 +112,11 @@ class _RunRecording:
         else:
             self._disk.lose("events not recorded")
 
+    def reach(self, rows: int) -> None:
+        if rows > self._taken_to:  # only a sample can show where a last gap ends
+            self.add_samples(Block(rows - 1, np.full((1, self._width), np.nan)))
+
     def close(self) -> None:
-        if self._gap_to > self._written_to:  # only a sample can show where a last gap ends
-            self.add_samples(Block(self._gap_to - 1, np.full((1, self._width), np.nan)))
         self._note_unwritten()
         for stream, tally in self._tallies.items():
             footer = chunks.footer(stream, tally.first_s, tally.last_s, tally.count)

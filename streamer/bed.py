@@ -16,6 +16,7 @@ from streamer.contracts import (
     Block,
     Dropped,
     Link,
+    Note,
     RunEnded,
     RunStarted,
     SourceItem,
@@ -29,6 +30,7 @@ link_log = log.getChild("link")  # apart, so that a display of the link's state 
 
 _MAX_MARKER_AGE_S = 60
 _MAX_EARLY_CUES = 1000
+_MAX_EARLY_NOTES = 10
 
 
 class _Run:
@@ -91,6 +93,7 @@ class Bed:
         self._start_s = start_s
         self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
+        self._notes: deque[str] = deque(maxlen=_MAX_EARLY_NOTES)
         self._live = live
         self._left_s = duration_s
         self._info: StreamInfo | None = None
@@ -110,8 +113,13 @@ class Bed:
                 yield from self._set_link(item)
             case Dropped():
                 self.losses[item.what] += item.count
+            case Note():
+                link_log.warning("%s", item.text)
+                self._notes.append(item.text)
             case Cue():
                 self._take_cue(item)
+        while self._run and self._notes:
+            yield Event(t=self._run.seconds, kind="link", text=self._notes.popleft())
         yield from self._hand_on_cues()
 
     def cue(self, kind: str, text: str = "") -> None:
@@ -136,7 +144,7 @@ class Bed:
             yield from self._hand_on_cues()
             self._left_s -= run.seconds
             yield run.analyzer.finish()
-            yield RunEnded(run.analyzer.summary())
+            yield RunEnded(run.analyzer.summary(), run.rows)
 
     def _take_cue(self, cue: Cue) -> None:
         if self._run is None:

@@ -47,8 +47,15 @@ class Dropped:
     count: int = 1
 
 
+@dataclass(frozen=True, slots=True)
+class Note:
+    """Something that the source has found or assumed, and that the user should hear once."""
+
+    text: str
+
+
 # A Cue's time counts from the run's first sample.
-SourceItem = StreamInfo | Block | Link | Dropped | Cue
+SourceItem = StreamInfo | Block | Link | Dropped | Note | Cue
 
 
 class Source(Protocol):
@@ -71,9 +78,10 @@ class RunStarted:
 
 @dataclass(frozen=True, slots=True)
 class RunEnded:
-    """The run's last Step has been sent."""
+    """The run's last Step has been sent. `rows` is its length, gaps included."""
 
     phases: tuple[PhaseSummary, ...]
+    rows: int = 0
 
 
 @dataclass(frozen=True, slots=True)

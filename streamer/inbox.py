@@ -25,9 +25,9 @@ class Inbox:
         self._info: StreamInfo | None = None
         self._silent_at: float | None = None
 
-    def connected(self) -> None:
+    def expect(self) -> None:
         """Samples are now due, so their absence is worth reporting."""
-        self._expect_within(SILENCE_S)
+        self._expect_within(max(SILENCE_S, (self._silent_at or 0) - _now()))
 
     def put(self, item: SourceItem) -> None:
         """Add an item without waiting."""
@@ -80,7 +80,7 @@ class Inbox:
         return item, info
 
     def _expect_within(self, seconds: float) -> None:
-        self._silent_at = asyncio.get_running_loop().time() + seconds
+        self._silent_at = _now() + seconds
         self._changed.set()
 
     async def _wait(self) -> None:
@@ -91,6 +91,10 @@ class Inbox:
         except TimeoutError:
             if not self._changed.is_set():
                 self.put(self._silent)
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 def _size(item: SourceItem) -> int:

@@ -1,28 +1,30 @@
 """Samples from one LSL stream."""
 
 import asyncio
-import logging
 import threading
 import time
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncGenerator, Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from dsp import Array, InputError
 from dsp.channels import is_ecg
+from streamer import lsl_description
 from streamer.address import LslAddress
-from streamer.contracts import Link, SourceItem, StreamInfo
-from streamer.inbox import Inbox
+from streamer.contracts import Block, Link, Note, SourceItem
+from streamer.device import NO_UNIT, NOTHING_ADDED, Device
+from streamer.inbox import SILENCE_S, Inbox
 from streamer.lsl_library import BUFFER_S, load_pylsl, local_time, streams_in_reach
-from streamer.lsl_numbering import Numbering
-from streamer.units import microvolt_scales
-
-log = logging.getLogger(__name__)
+from streamer.timing.timekeeper import Timekeeper
 
 _OPEN_S = 3.0
 _PULL_S = 0.2
 _GATHER_S = 0.01
-_MAX_ROWS = 32768
+_MAX_VALUES = 2**18
+_MAX_BUFFERED_VALUES = 2**26
 _CHECK_AFTER_S = 3.0
 
 
@@ -32,102 +34,116 @@ class _Outlet:
 
     uid: str
     scales: Array
-    numbering: Numbering
+    timekeeper: Timekeeper
 
 
 class LslSource:
     """Finds the stream, and finds it again when it is lost. Each new outlet is a new run."""
 
-    def __init__(self, address: LslAddress) -> None:
-        self._address = address
+    def __init__(self, address: LslAddress, device: Device = NOTHING_ADDED) -> None:
+        self._address, self._device = address, device
         self._pylsl = load_pylsl()
+        self._inbox = Inbox(str(address))
         self._outlet: _Outlet | None = None
+        self._has_run = False
+        self._has_lead: dict[str, bool] = {}  # by uid
         self._stop = threading.Event()
+        self._on_loop: Callable[..., object]
 
     def read(self) -> AsyncGenerator[SourceItem, None]:
         """Yield samples for ever. Raises InputError if the first stream found is unusable."""
-        return Inbox(str(self._address)).fill_from(self._receive)
+        return self._inbox.fill_from(self._receive)
 
-    async def _receive(self, inbox: Inbox) -> None:
-        loop = asyncio.get_running_loop()
+    async def _receive(self, _: Inbox) -> None:
+        self._on_loop = asyncio.get_running_loop().call_soon_threadsafe
         try:
             # The thread never waits for the bed: liblsl discards what it holds of a lost stream.
-            await asyncio.to_thread(
-                self._stay_connected,
-                lambda item: loop.call_soon_threadsafe(inbox.put, item),
-                lambda: loop.call_soon_threadsafe(inbox.connected),
-            )
+            await asyncio.to_thread(self._stay_connected)
         finally:
             self._stop.set()
 
-    def _stay_connected(
-        self, put: Callable[[SourceItem], object], connected: Callable[[], object]
-    ) -> None:
+    def _put(self, item: SourceItem) -> None:
+        self._on_loop(self._inbox.put, item)
+
+    def _stay_connected(self) -> None:
         wanted = f"LSL stream named {self._address.name}" if self._address.name else "ECG stream"
         absent = Link(False, f"no {wanted} is in reach; start it, or look with 'fwave streams'")
         while not self._stop.is_set():
             try:
-                stream = self._find()
-                if stream is None:
-                    put(absent)
-                    continue
-                # With recovery on, an outlet that came back at another rate would go unnoticed.
-                # Clock synchronisation is left off, since its corrections would look like jitter.
-                inlet = self._pylsl.StreamInlet(stream, max_buflen=BUFFER_S, recover=False)
-                if self._outlet is None or self._outlet.uid != stream.uid():
-                    info, scales = _describe(inlet.info(_OPEN_S))
-                    self._outlet = _Outlet(stream.uid(), scales, Numbering(info.fs))
-                    put(info)
-                inlet.open_stream(_OPEN_S)
-                connected()
-                self._pull(inlet, self._outlet, put)
-            except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
-                put(absent)
+                with suppress(self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
+                    if stream := self._find():
+                        self._follow(stream)
+                if self._outlet:
+                    self._hand_on(self._outlet.timekeeper.flush(), None)
+                self._put(absent)
             except InputError as error:
-                if self._outlet is None:
+                if not self._has_run:
                     raise
-                put(Link(False, str(error)))
+                self._put(Link(False, str(error)))
 
     def _find(self) -> Any:
-        name = self._address.name
-        found = [s for s in streams_in_reach() if (s.name() == name if name else is_ecg(s.type()))]
+        name, streams = self._address.name, streams_in_reach()
+        found = [s for s in streams if (s.name() == name if name else is_ecg(s.type()))]
+        if not (found or name):
+            self._has_lead = {s.uid(): self._labelled_as_ecg(s) for s in streams}
+            found = [s for s in streams if self._has_lead[s.uid()]]
+        # A second stream that has come up meanwhile must not cost us the patient's.
+        found = [s for s in found if self._outlet and s.uid() == self._outlet.uid] or found
         if len(found) > 1:
             listed = ", ".join(f"{stream.name()} on {stream.hostname()}" for stream in found)
             remedy = "rename or stop all but one" if name else "choose one with lsl:NAME"
             raise InputError(f"{len(found)} streams match {self._address} ({listed}); {remedy}")
         return found[0] if found else None
 
-    def _pull(self, inlet: Any, outlet: _Outlet, put: Callable[[SourceItem], object]) -> None:
+    def _labelled_as_ecg(self, stream: Any) -> bool:
+        if stream.uid() in self._has_lead:
+            return self._has_lead[stream.uid()]
+        if not lsl_description.holds_numbers(stream):
+            return False
+        inlet = self._pylsl.StreamInlet(stream, max_buflen=1, recover=False)
+        return lsl_description.has_ecg_lead(inlet.info(_OPEN_S))
+
+    def _follow(self, stream: Any) -> None:
+        lsl_description.refuse_unless_numbers(stream)
+        values_a_second = max(1.0, stream.nominal_srate()) * stream.channel_count()
+        buffer_s = max(1, int(min(BUFFER_S, _MAX_BUFFERED_VALUES / values_a_second)))
+        # With recovery on, an outlet that came back at another rate would go unnoticed.
+        # Clock synchronisation is left off, since its corrections would look like jitter.
+        inlet = self._pylsl.StreamInlet(stream, max_buflen=buffer_s, recover=False)
+        if self._outlet is None or self._outlet.uid != stream.uid():
+            origin = f"the LSL stream {stream.name()}"
+            said = lsl_description.describe(inlet.info(_OPEN_S), self._device)
+            keeper = Timekeeper(origin, said.channels_of, declared=said.fs, given=self._device.fs)
+            self._outlet = _Outlet(stream.uid(), said.scales, keeper)
+            if said.lacks_unit:
+                self._put(Note(f"{origin} {NO_UNIT}"))
+        inlet.open_stream(_OPEN_S)
+        self._on_loop(self._inbox.expect)
+        self._pull(inlet, self._outlet)
+
+    def _pull(self, inlet: Any, outlet: _Outlet) -> None:
         """Hand on samples until told to stop, or until a silent outlet no longer answers."""
         heard = time.monotonic()
+        rows = _MAX_VALUES // len(outlet.scales)
         while not self._stop.wait(_GATHER_S):
-            samples, stamps = inlet.pull_chunk(_PULL_S, _MAX_ROWS, min_samples=1, as_numpy=True)
+            samples, stamps = inlet.pull_chunk(_PULL_S, rows, min_samples=1, as_numpy=True)
+            now = time.monotonic()
             if len(stamps):
-                row = 0
-                for block in outlet.numbering.blocks(samples * outlet.scales, stamps):
-                    put(replace(block, clock_s=local_time(inlet, stamps[row])))
-                    row += len(block.samples)
-                heard = time.monotonic()
-            elif time.monotonic() - heard > _CHECK_AFTER_S:
+                heard = now
+                self._on_loop(self._inbox.expect)  # even while the timekeeper holds the samples
+                with np.errstate(over="ignore"):
+                    samples = samples * outlet.scales
+                self._hand_on(outlet.timekeeper.push(samples, stamps.copy(), now), inlet)
+            elif now - heard > SILENCE_S - 2 * _PULL_S:
+                self._hand_on(outlet.timekeeper.flush(), inlet)
+            if now - heard > _CHECK_AFTER_S:
                 if all(stream.uid() != outlet.uid for stream in streams_in_reach()):
                     return
                 heard = time.monotonic()
 
-
-def _describe(stream: Any) -> tuple[StreamInfo, Array]:
-    """The stream's rate and channels, and the factors that bring it to microvolts."""
-    if stream.channel_format() == load_pylsl().cf_string or stream.nominal_srate() <= 0:
-        raise InputError(
-            f"the LSL stream {stream.name()} is not numbers at a fixed rate; "
-            "choose an ECG stream from 'fwave streams'"
-        )
-    names, units = [], []
-    channel = stream.desc().child("channels").child("channel")
-    for number in range(1, stream.channel_count() + 1):
-        names.append(channel.child_value("label") or f"{stream.type() or 'channel'} {number}")
-        units.append(channel.child_value("unit"))
-        channel = channel.next_sibling("channel")
-    if any(is_ecg(name) and not unit for name, unit in zip(names, units, strict=True)):
-        log.warning("the LSL stream %s gives no unit; taking it as microvolts", stream.name())
-    scales = microvolt_scales(names, [unit or "uV" for unit in units])
-    return StreamInfo(stream.nominal_srate(), tuple(names)), scales
+    def _hand_on(self, items: Iterable[SourceItem], inlet: Any) -> None:
+        for item in items:
+            if isinstance(item, Block) and item.clock_s is not None:
+                self._has_run = True
+                item = replace(item, clock_s=local_time(inlet, item.clock_s) if inlet else None)
+            self._put(item)

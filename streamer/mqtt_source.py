@@ -1,64 +1,96 @@
-"""Samples from one MQTT topic."""
+"""Samples from MQTT: one subscription, and for each topic a source of its own."""
 
 import asyncio
-import logging
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable, Iterable
 
 import aiomqtt
 
-from dsp import InputError
-from streamer import wire
 from streamer.address import MqttAddress
-from streamer.contracts import Dropped, Link, SourceItem, StreamInfo
-from streamer.inbox import Inbox
+from streamer.contracts import Link, SourceItem
+from streamer.device import NOTHING_ADDED, Device
+from streamer.inbox import SILENCE_S, Inbox
 from streamer.mqtt_connection import RETRY_S, connect, explain
+from streamer.mqtt_feed import MqttFeed
 
-log = logging.getLogger(__name__)
+_FLUSH_AFTER_S = 0.75 * SILENCE_S
+
+
+async def stay_subscribed(
+    address: MqttAddress,
+    on_message: Callable[[str, bytes], None],
+    on_link: Callable[[Link], None],
+) -> None:
+    """Hand on each topic and payload for ever, subscribing again whenever the broker is back."""
+
+    def take(message: aiomqtt.Message) -> None:
+        if not message.retain:  # those samples are stale, and amqtt hands out other topics' too
+            on_message(message.topic.value, message.payload)
+
+    while True:
+        try:
+            async with connect(address, on_message=take) as client:
+                # With a clean session QoS 1 recovers nothing, and only limits throughput.
+                await client.subscribe(address.topic, qos=0)
+                on_link(Link(True))
+                async for _ in client.messages:  # yields nothing; raises on disconnection
+                    pass
+        except aiomqtt.MqttError as error:
+            on_link(Link(False, explain(address, error)))
+        await asyncio.sleep(RETRY_S)
+
+
+class TopicReader:
+    """Puts what the messages of one topic hold into an inbox."""
+
+    def __init__(self, topic: str, device: Device, inbox: Inbox) -> None:
+        self._feed, self._inbox = MqttFeed(topic, device), inbox
+        self._flush: asyncio.TimerHandle | None = None
+
+    def take(self, payload: bytes, arrived_s: float) -> None:
+        """Read one message, which arrived at this time of the event loop's clock."""
+        self._put(self._feed.take(payload, arrived_s))
+        if self._feed.heard_s != arrived_s:
+            return
+        self._inbox.expect()  # even while the feed holds the samples
+        if self._flush:
+            self._flush.cancel()
+        self._flush = asyncio.get_running_loop().call_later(
+            _FLUSH_AFTER_S, lambda: self._put(self._feed.flush())
+        )
+
+    def set_link(self, link: Link) -> None:
+        """Take the state of the subscription."""
+        if link.online:
+            self._inbox.expect()
+        else:
+            self._put([*self._feed.flush(), link])
+
+    def _put(self, items: Iterable[SourceItem]) -> None:
+        for item in items:
+            self._inbox.put(item)
 
 
 class MqttSource:
-    """Subscribes, and does so again whenever the broker comes back."""
+    """One topic, on a connection of its own."""
 
-    def __init__(self, address: MqttAddress) -> None:
+    def __init__(self, address: MqttAddress, device: Device = NOTHING_ADDED) -> None:
         self.subscribed = asyncio.Event()
-        self._address = address
-        self._info: StreamInfo | None = None
-        self._warned = False
+        self._address, self._device = address, device
 
     def read(self) -> AsyncGenerator[SourceItem, None]:
         """Yield samples for ever."""
-        return Inbox(str(self._address)).fill_from(self._stay_subscribed)
+        return Inbox(str(self._address)).fill_from(self._receive)
 
-    async def _stay_subscribed(self, inbox: Inbox) -> None:
-        while True:
-            try:
-                async with connect(
-                    self._address, on_message=lambda m: self._take(m, inbox)
-                ) as client:
-                    # With a clean session QoS 1 recovers nothing, and only limits throughput.
-                    await client.subscribe(self._address.topic, qos=0)
-                    self.subscribed.set()
-                    inbox.connected()
-                    async for _ in client.messages:  # yields nothing; raises on disconnection
-                        pass
-            except aiomqtt.MqttError as error:
-                self.subscribed.clear()
-                inbox.put(Link(False, explain(self._address, error)))
-            await asyncio.sleep(RETRY_S)
+    async def _receive(self, inbox: Inbox) -> None:
+        reader = TopicReader(self._address.topic, self._device, inbox)
+        clock = asyncio.get_running_loop().time
 
-    def _take(self, message: aiomqtt.Message, inbox: Inbox) -> None:
-        # Retained samples are stale, and amqtt also hands out those of other topics.
-        if message.retain or message.topic.value != self._address.topic:
-            return
-        try:
-            info, block = wire.decode(message.payload)
-        except InputError as error:
-            if not self._warned:
-                self._warned = True
-                log.warning("skipping malformed messages on %s: %s", self._address.topic, error)
-            inbox.put(Dropped("malformed messages"))
-            return
-        if info != self._info:
-            self._info = info
-            inbox.put(info)
-        inbox.put(block)
+        def on_message(topic: str, payload: bytes) -> None:
+            if topic == self._address.topic:
+                reader.take(payload, clock())
+
+        def on_link(link: Link) -> None:
+            (self.subscribed.set if link.online else self.subscribed.clear)()
+            reader.set_link(link)
+
+        await stay_subscribed(self._address, on_message, on_link)

@@ -1,0 +1,109 @@
+"""Number a stream's samples by their timestamps, leaving room for those that never came."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp import Array
+from streamer.contracts import Block, Note
+from streamer.limits import MAX_GAP_S
+from streamer.timing.meter import RateMeter
+from streamer.timing.opening import ON_GRID
+
+CATCH_UP_S = 3.0
+_TRUST_AFTER_S = 20.0  # longer than any chunk whose timestamps were filled in from one
+_COUNTED_GAP_S = 1.0  # a longer one may be a single wild timestamp, so it has to last
+_LEAST_GAP_S, _MOST_JITTER_S = 0.08, 0.5
+_CLOCK_STEP_S = 10.0
+_MAX_HELD_S = 60
+
+
+class Gaps:
+    """Tells a delay from a gap: after a delay the timestamps catch up, and after a gap they do not.
+
+    Late samples are held until that is known. Timestamps that have kept to a grid were counted
+    by the sender, so there one missing sample shows at once.
+    """
+
+    def __init__(self, meter: RateMeter, width: int, *, counted: bool) -> None:
+        self._meter = meter
+        self._tolerance_s = _LEAST_GAP_S
+        self._on_grid_for = _TRUST_AFTER_S * meter.fs if counted else 0.0
+        self._last_stamp: float | None = None
+        self._shift_s = 0.0  # the sum of the forward steps of the sender's clock
+        self._next = 0.0
+        self._numbers = self._stamps = np.empty(0)
+        self._samples = np.empty((0, width))
+
+    def allow_for(self, jitter_s: float) -> None:
+        """Take no lateness for a gap that this much jitter could explain."""
+        self._tolerance_s = min(_MOST_JITTER_S, _LEAST_GAP_S + 2 * jitter_s)
+
+    def push(self, samples: Array, stamps: Array, silence_s: float) -> Iterator[Block | Note]:
+        """Blocks with their timestamp as `clock_s`.
+
+        Args:
+            silence_s: The longest recent wait for samples; infinite if they outrun real time.
+        """
+        numbers = self._next + np.cumsum(1 + self._counted_gaps(stamps)) - 1
+        self._next = numbers[-1] + 1
+        self._numbers = np.concatenate([self._numbers, numbers])
+        self._stamps = np.concatenate([self._stamps, stamps])
+        self._samples = np.concatenate([self._samples, samples])
+        yield from self._settle(silence_s, final=len(self._stamps) > _MAX_HELD_S * self._meter.fs)
+
+    def flush(self, silence_s: float) -> Iterator[Block | Note]:
+        """Decide on what is held, since nothing more is coming for now."""
+        return self._settle(silence_s, final=True)
+
+    def _counted_gaps(self, stamps: Array) -> Array:
+        fs = self._meter.fs
+        before = stamps[0] - 1 / fs if self._last_stamp is None else self._last_stamp
+        self._last_stamp = float(stamps[-1])
+        late = np.diff(stamps, prepend=before) * fs - 1
+        missing = np.rint(late)
+        stray = (np.abs(late - missing) > ON_GRID) | (missing < 0)
+        rows = np.arange(len(stamps))
+        on_grid_for = rows - np.maximum.accumulate(np.where(stray, rows, -1 - self._on_grid_for))
+        self._on_grid_for = float(on_grid_for[-1])
+        counted = (on_grid_for >= _TRUST_AFTER_S * fs) & (missing <= _COUNTED_GAP_S * fs)
+        return np.where(counted, missing, 0.0)
+
+    def _settle(self, silence_s: float, *, final: bool) -> Iterator[Block | Note]:
+        while len(self._stamps):
+            # A few seconds at a time, so that a large chunk is judged as a trickle would be.
+            ripe = self._stamps >= self._stamps[0] + CATCH_UP_S
+            ripe[: int(self._meter.fs)] = False
+            rows = int(ripe.argmax()) if ripe.any() else len(ripe)
+            late = self._meter.lateness(self._numbers[:rows], self._stamps[:rows] - self._shift_s)
+            prompt = np.flatnonzero(late <= self._tolerance_s)
+            if len(prompt):
+                yield from self._release(int(prompt[-1]) + 1)
+            elif final or rows < len(ripe):
+                if rows < len(ripe) or late.min() > _MOST_JITTER_S:
+                    yield from self._make_room(float(late.min()), silence_s)
+                yield from self._release(int(late.argmin()) + 1)
+            else:
+                return
+
+    def _make_room(self, late_s: float, silence_s: float) -> Iterator[Note]:
+        gap_s = late_s
+        if late_s > MAX_GAP_S or late_s > max(_CLOCK_STEP_S, 2 * silence_s):
+            gap_s = silence_s if CATCH_UP_S < silence_s < min(late_s, MAX_GAP_S) else 0.0
+            self._shift_s += late_s - gap_s
+            yield Note(f"the sender's clock leapt by {late_s - gap_s:.0f} s, which is not a gap")
+        missing = round(gap_s * self._meter.fs)
+        self._numbers = self._numbers + missing
+        self._next += missing
+
+    def _release(self, rows: int) -> Iterator[Block]:
+        numbers, self._numbers = self._numbers[:rows], self._numbers[rows:]
+        stamps, self._stamps = self._stamps[:rows], self._stamps[rows:]
+        samples, self._samples = self._samples[:rows], self._samples[rows:]
+        self._meter.add(numbers, stamps - self._shift_s)
+        start = 0
+        for stop in [*(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), rows]:
+            # By the last row, since a burst under one timestamp was stamped when it was whole.
+            clock_s = stamps[stop - 1] - (stop - 1 - start) / self._meter.fs
+            yield Block(int(numbers[start]), samples[start:stop], float(clock_s))
+            start = stop

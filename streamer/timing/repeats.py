@@ -1,0 +1,59 @@
+"""Find the samples that a sender has sent twice."""
+
+from collections import deque
+
+import numpy as np
+
+from dsp import Array
+from dsp.results import Mask
+
+
+class Repeats:
+    """A repeat has the timestamp and the values of an earlier sample.
+
+    Timestamps alone do not tell: those of new samples overlap and run backwards too.
+    """
+
+    def __init__(self, memory_rows: int, *, counted: bool) -> None:
+        self._memory_rows, self._counted = memory_rows, counted
+        self._seen: deque[tuple[Array, Array]] = deque()
+        self._rows = 0
+        self._last_s = -np.inf
+        self._in_repeat = False
+
+    def find(self, samples: Array, stamps: Array) -> Mask:
+        """Which rows are repeats."""
+        steps = np.diff(stamps, prepend=self._last_s)
+        # In a burst under one timestamp, equal neighbours are ordinary.
+        back = steps <= 0 if self._counted else steps < 0
+        repeated = np.zeros(len(stamps), dtype=bool)
+        self._seen.append((stamps, samples))
+        if self._in_repeat or back.any():
+            first = 0 if self._in_repeat else int(back.argmax())
+            repeated[first:] = self._seen_before(len(stamps) - first, back[first:])
+            self._seen[-1] = stamps[~repeated], samples[~repeated]
+        self._last_s, self._in_repeat = stamps[-1], bool(repeated[-1])
+        self._rows += len(self._seen[-1][0])
+        if repeated.all():
+            self._seen.pop()
+        while self._rows - len(self._seen[0][0]) > self._memory_rows:
+            self._rows -= len(self._seen.popleft()[0])
+        return repeated
+
+    def _seen_before(self, rows: int, back: Mask) -> Mask:
+        """For the newest rows. A run of repeats starts where the timestamps step back."""
+        stamps = np.concatenate([stamps for stamps, _ in self._seen])
+        _, first, which = np.unique(stamps, return_index=True, return_inverse=True)
+        new = np.arange(len(stamps) - rows, len(stamps))
+        known = first[which[new]] < new
+        if known.any():
+            samples = np.concatenate([samples for _, samples in self._seen])
+            whole = np.column_stack([stamps, samples])
+            keys = whole.view(f"V{whole.itemsize * whole.shape[1]}").ravel()
+            _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+            known = first[which[new]] < new
+        order = np.arange(rows)
+        began = np.maximum.accumulate(np.where(back, order, 0 if self._in_repeat else -1))
+        ended = np.maximum.accumulate(np.where(known, -1, order))
+        repeated: Mask = began > ended
+        return repeated

@@ -1,0 +1,188 @@
+"""From samples with timestamps to a run with a true rate and true gaps."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from dsp import Array, InputError
+from dsp.analyzer import MAX_FS, MIN_FS
+from streamer.contracts import Block, Dropped, Note, SourceItem, StreamInfo
+from streamer.limits import MAX_REPEAT_S
+from streamer.timing.gaps import CATCH_UP_S, Gaps
+from streamer.timing.meter import RateMeter
+from streamer.timing.opening import Opening, judge
+from streamer.timing.repeats import Repeats
+from streamer.timing.retime import Retimer
+
+TOLERANCE = 0.002  # a rate this close moves a fibrillatory rate by 0.01 Hz
+_MOST_DRIFT = 0.1
+_SURE_AFTER = 15  # seconds of timestamps
+_JUDGE_EVERY_S = 0.25
+_LONGEST_OPENING_S = 20.0
+_LONGEST_OPENING_VALUES = 2**21
+_LATEST_STAMP = 1e19
+
+
+class Timekeeper:
+    """Holds the first seconds to judge the rate, and then keeps measuring it.
+
+    Args:
+        declared: The rate that the stream states, if any.
+        given: The rate that the user states, which is never corrected.
+        channels: Names the channels, having seen the first samples.
+    """
+
+    def __init__(
+        self,
+        origin: str,
+        channels: Callable[[Array], tuple[str, ...]],
+        *,
+        declared: float | None,
+        given: float | None,
+    ) -> None:
+        self._origin, self._channels = origin, channels
+        self._stated, self._given = given or declared, given
+        self._first: list[tuple[Array, Array]] = []
+        self._first_values = 0
+        self._began_s = self._judged_s = self._arrived_s = math.nan
+        self._waits: deque[tuple[float, float]] = deque()
+        self._last_stamp = 0.0
+        self._rows = 0
+        self._run: _Run | None = None
+
+    def push(self, samples: Array, stamps: Array, now_s: float) -> Iterator[SourceItem]:
+        """Take a chunk that has just arrived. Raises InputError if no rate can be had."""
+        stamps = self._mended(stamps)
+        if not self._rows:
+            self._began_s = self._judged_s = now_s
+        elif now_s - self._arrived_s > 1:
+            self._waits.append((now_s, now_s - self._arrived_s))
+        while self._waits and now_s - self._waits[0][0] > 3 * CATCH_UP_S:
+            self._waits.popleft()
+        self._arrived_s, self._rows = now_s, self._rows + len(stamps)
+        if self._run:
+            yield from self._run.push(samples, stamps, self._silence_s(self._run))
+            return
+        self._first.append((samples, stamps))
+        self._first_values += samples.size
+        final = (
+            now_s - self._began_s > _LONGEST_OPENING_S
+            or self._first_values > _LONGEST_OPENING_VALUES
+        )
+        if final or now_s - self._judged_s >= _JUDGE_EVERY_S:
+            self._judged_s = now_s
+            yield from self._open(final=final)
+
+    def flush(self) -> Iterator[SourceItem]:
+        """Hand on whatever is held, since the stream has fallen silent."""
+        if self._first:
+            yield from self._open(final=True)
+        if self._run:
+            yield from self._run.flush(self._silence_s(self._run))
+
+    def _mended(self, stamps: Array) -> Array:
+        """A sample with no usable timestamp takes that of the sample before."""
+        usable = np.abs(stamps) < _LATEST_STAMP
+        if not usable.all():
+            before = np.maximum.accumulate(np.where(usable, np.arange(1, len(stamps) + 1), 0))
+            stamps = np.append(self._last_stamp, stamps)[before]
+        self._last_stamp = float(stamps[-1])
+        return stamps
+
+    def _silence_s(self, run: "_Run") -> float:
+        if self._rows / run.meter.fs > 1.5 * (self._arrived_s - self._began_s):
+            return math.inf
+        return max((wait for _, wait in self._waits), default=0.0)
+
+    def _open(self, *, final: bool) -> Iterator[SourceItem]:
+        samples, stamps = map(np.concatenate, zip(*self._first, strict=True))
+        self._first = [(samples, stamps)]
+        repeated = Repeats(len(stamps), counted=False).find(samples, stamps)
+        if (opening := judge(stamps[~repeated], self._stated, final=final)) is None:
+            return
+        self._first, self._first_values = [], 0
+        fs, pace, note = self._choose_rate(opening)
+        yield StreamInfo(fs, self._channels(samples))
+        if note:
+            yield Note(f"{self._origin} {note}")
+        self._run = _Run(self._origin, fs, pace, samples.shape[1], opening, fixed=bool(self._given))
+        yield from self._run.push(samples, stamps, math.inf)
+
+    def _choose_rate(self, opening: Opening) -> tuple[float, float, str | None]:
+        """The rate of the run, the rate by which to look for gaps, and what to say."""
+        rate, stated = opening.rate, self._stated
+        if stated is None:
+            if rate is None or not MIN_FS <= rate.fs <= MAX_FS:
+                found = f"give {rate.fs:.4g} Hz" if rate else "give none"
+                raise InputError(
+                    f"{self._origin} states no rate, and its timestamps {found}; give it with --fs"
+                )
+            fs = float(f"{rate.fs:.6g}" if opening.counted else f"{rate.fs:.4g}")
+            return fs, fs, f"states no rate; its timestamps give {fs:g} Hz"
+        if rate is None:
+            return stated, stated, None
+        off = abs(rate.fs / stated - 1)
+        if opening.counted and off <= TOLERANCE:
+            return stated, stated if off < 1e-5 else rate.fs, None
+        if off <= rate.doubt and (opening.credible or rate.doubt >= 1):
+            return stated, stated, None
+        fs = float(f"{rate.fs:.6g}" if opening.counted else f"{rate.fs:.4g}")
+        if self._given:
+            pace = rate.fs if opening.credible else stated
+            return stated, pace, f"has timestamps that give {fs:g} Hz; using --fs {stated:g}"
+        if opening.credible and (MIN_FS <= fs <= MAX_FS or fs < stated):
+            return fs, fs, f"states {stated:g} Hz; using the {fs:g} Hz of its timestamps"
+        cause = "it is replayed fast" if fs > stated else "the rest are lost"
+        note = f"states {stated:g} Hz but sends {fs:g} samples a second; assuming that {cause}"
+        return stated, stated, f"{note}. If the rate is wrong, give --fs"
+
+
+class _Run:
+    """The stream once its rate has been chosen."""
+
+    def __init__(
+        self, origin: str, fs: float, pace: float, width: int, opening: Opening, *, fixed: bool
+    ) -> None:
+        self.meter = RateMeter(pace)
+        self._origin, self._fs, self._fixed = origin, fs, fixed
+        self._repeats = Repeats(math.ceil(MAX_REPEAT_S * min(fs, MAX_FS)), counted=opening.counted)
+        self._gaps = Gaps(self.meter, width, counted=opening.counted)
+        self._retimer = Retimer(fs, width)
+        self._windows = 0
+        self._told = abs(pace / fs - 1) > TOLERANCE
+
+    def push(self, samples: Array, stamps: Array, silence_s: float) -> Iterator[SourceItem]:
+        repeated = self._repeats.find(samples, stamps)
+        if repeated.any():
+            yield Dropped("samples repeated", int(repeated.sum()))
+            samples, stamps = samples[~repeated], stamps[~repeated]
+        if len(stamps):
+            yield from self._hand_on(self._gaps.push(samples, stamps, silence_s))
+
+    def flush(self, silence_s: float) -> Iterator[SourceItem]:
+        return self._hand_on(self._gaps.flush(silence_s))
+
+    def _hand_on(self, items: Iterator[Block | Note]) -> Iterator[SourceItem]:
+        for item in items:
+            yield from self._retimer.push(item) if isinstance(item, Block) else [item]
+            if self.meter.windows > self._windows:
+                self._windows = self.meter.windows
+                yield from self._follow_rate()
+
+    def _follow_rate(self) -> Iterator[Note]:
+        self._gaps.allow_for(self.meter.jitter_s())
+        rate = self.meter.rate()
+        if rate is None or self._windows < _SURE_AFTER:
+            return
+        off = abs(rate.fs / self._fs - 1)
+        if off > _MOST_DRIFT or rate.doubt > max(TOLERANCE, off / 2):
+            return
+        if off > TOLERANCE or self._told:
+            self.meter.fs = rate.fs
+            self._retimer.stride = 1.0 if self._fixed else rate.fs / self._fs
+        if off > TOLERANCE and not self._told:
+            self._told = True
+            what = f"using --fs {self._fs:g}" if self._fixed else f"resampling to {self._fs:g} Hz"
+            yield Note(f"{self._origin} has timestamps that give {rate.fs:.4g} Hz; {what}")
