@@ -69,7 +69,8 @@ def measure(pieces: Iterable[Array], *, printed: bool = False) -> Timing:
             seconds += np.bincount(bins, steps, minlength=len(counts))
             jumps += int(_is_clock_jump(steps).sum())
             if printed and (len(steps) > 100 or not rounding_s):
-                rounding_s = max(rounding_s, _rounding_s(steps))
+                # With a fixed number of digits, the latest times are the coarsest.
+                rounding_s = max(rounding_s, _rounding_s(steps[-128:]))
         counts, seconds = counts[1:-1], seconds[1:-1]
         if not counts.any():
             return Timing(stamps.rows, None)
@@ -77,7 +78,7 @@ def measure(pieces: Iterable[Array], *, printed: bool = False) -> Timing:
         if period_s := _grid(stamps, seconds[short] / counts[short], rounding_s):
             doubt = rounding_s / period_s / stamps.rows
             return Timing(stamps.rows, 1 / period_s, doubt, counted=True, clock_jumps=jumps)
-        pause_s = _usual_pause_s(counts, seconds)
+        pause_s = max(_usual_pause_s(counts, seconds), 1.01 * rounding_s)
         usual = _STEP_EDGES_S[1:] <= pause_s
         only_rounded = pause_s < 1.03 * (rounding_s + seconds[usual].sum() / stamps.rows)
         least_gap_s = max(0 if rounding_s and only_rounded else _LEAST_GAP_S, 0.5 * pause_s)
@@ -181,14 +182,16 @@ def _grid(stamps: _Stamps, about_s: float, rounding_s: float) -> float | None:
     for _, steps in stamps.steps():
         single = steps[np.abs(steps - about_s) < max(_ON_GRID * about_s, blur_s)]
         singles, seconds = singles + len(single), seconds + float(single.sum())
-    period_s, strays, doubles = seconds / singles, 0, 0
+    period_s, strays, doubles, regular = seconds / singles, 0, 0, 0
     slack = max(_ON_GRID, blur_s / period_s if blur_s < _FINE_ROUNDING * period_s else 0)
     for _, steps in stamps.steps():
         periods = steps / period_s
         strays += int(((np.abs(periods - np.rint(periods)) > slack) | (periods < 0.5)).sum())
-        doubles += int((np.rint(periods) == 2).sum())
+        if len(apart := np.diff(np.flatnonzero(np.rint(periods) == 2))):
+            doubles += len(apart)
+            regular += int((np.abs(apart - np.median(apart)) <= 1).sum())
     # Printed in milliseconds, 800 Hz looks like 1000 Hz with every fifth sample lost.
-    if rounding_s > 0.9 * period_s and doubles > 3 + stamps.rows // 200:
+    if rounding_s > 0.9 * period_s and regular > max(3, 0.7 * doubles):
         return None
     return period_s if strays <= 2 + stamps.rows // 5000 else None
 

@@ -12,9 +12,14 @@ from hypothesis import strategies as st
 
 from dsp import InputError
 from replay_tools.readers import frames, open_recording, timing, xdf_file, xdf_foreign
+from replay_tools.readers.text import lines as text_lines
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
 SIGNAL = "r.dat {} 200(3)/mV 12 0 0 0 0 {}\n"
+OPENSIGNALS = (
+    '# OpenSignals Text File Format\n# {"a": {"device": "bitalino", "sampling rate": 1000,'
+    ' "sensor": ["ECG"], "column": ["nSeq", "A1"], "resolution": [4, 10]}}\n# EndOfHeader\n'
+)
 
 
 def files(seconds):
@@ -36,7 +41,17 @@ def files(seconds):
             + xdf_stream(3, "Resp", 10, t[::20], x[::20])
         }
 
+    def text(header, row, encoding="utf-8"):
+        return {"r.txt": (header + "".join(map(row, range(len(x) // 4)))).encode(encoding)}
+
     return {
+        "csv": text("time,II (uV),V1\n", lambda n: f"{n / 360:.3f},{n % 999},{n % 7 / 9:.2f}\n"),
+        "csv clock": text(
+            'Title\r\n"Zeit";"EKG"\r\ns;mV\r\n',
+            lambda n: f"{n // 12000}:{n // 200 % 60:02},{n % 200 * 5:03};0,{n % 99}\r\n",
+            "utf-16",
+        ),
+        "opensignals": text(OPENSIGNALS, lambda n: f"{n % 16}\t{n % 999}\t\n"),
         "wfdb 16": wfdb(16),
         "wfdb 212": wfdb(212),
         "wfdb 24": wfdb(24),
@@ -63,6 +78,7 @@ WORDS = [
     b"\xff" * 4,
     b"\0" * 4,
 ]
+WORDS += [b'"', b",", b";", b"\t", b":", b"#", b"\n\n", b"2024-01-01T00:00:00Z"]
 WORDS += [struct.pack("<d", x) for x in (np.nan, np.inf, 1e300, -1e9, 1e9, 1e-300)]
 EDITS = st.tuples(
     st.integers(0, 1100) | st.integers(0, 10_000),
@@ -106,7 +122,7 @@ def test_a_mutated_file_is_read_or_refused(folder, case, edits):
     assert check(place(folder, SMALL[case] | {name: data})) or edits
 
 
-@pytest.mark.parametrize("case", ["wfdb 16", "edf", "ishne", "xdf"])
+@pytest.mark.parametrize("case", ["wfdb 16", "edf", "ishne", "xdf", "csv", "opensignals"])
 @settings(derandomize=True, deadline=None, max_examples=40, database=None)
 @given(kept=st.sampled_from([0, 4, 8, 256]), rest=st.binary(max_size=1000))
 def test_arbitrary_bytes_are_read_or_refused(folder, case, kept, rest):
@@ -114,12 +130,27 @@ def test_arbitrary_bytes_are_read_or_refused(folder, case, kept, rest):
     check(place(folder, SMALL[case] | {name: data[:kept] + rest}))
 
 
-@pytest.mark.parametrize("case", SMALL)
+CELLS = ["", "0", "1", "2", "-0,5", "0.004", "1,234", "1e29", "1e999", "nan", '"', "#", "mV", "II"]
+CELLS += ["time", "index", "Resp", "0:01", "0001-01-01T00:00+09:00", "9999-12-31 23:59Z", "٣"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=200, database=None)
+@given(
+    rows=st.lists(st.lists(st.sampled_from(CELLS), max_size=3), max_size=12),
+    delimiter=st.sampled_from(",;\t "),
+    rate=st.sampled_from(["", "fs: 250\n"]),
+)
+def test_any_table_is_read_or_refused(folder, rows, delimiter, rate):
+    check(place(folder, {"r.csv": (rate + "\n".join(map(delimiter.join, rows))).encode()}))
+
+
+@pytest.mark.parametrize("case", [case for case in SMALL if case != "csv clock"])
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
     monkeypatch.setattr(timing, "_PIECE", 2**12)
     monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
+    monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**13)
 
     def peak(seconds):
         path = place(tmp_path, files(seconds)[case])
@@ -131,4 +162,5 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
             tracemalloc.stop()
 
     peak(2)  # imports
-    assert peak(4000) < 1.2 * peak(400)
+    long_s = 1200 if "r.txt" in SMALL[case] else 4000  # text is slow to trace
+    assert peak(long_s) < 1.2 * peak(400)

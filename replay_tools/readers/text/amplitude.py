@@ -55,10 +55,12 @@ class Amplitude:
             unit = self._inferred_unit(path, bare)
             units = [unit if is_bare else own for own, is_bare in zip(units, bare, strict=True)]
         scales = device.scales(names, units)
-        size_uv = self._size(self._leads, np.abs(scales))
-        if self.names_a_lead and size_uv and not _ECG_UV[0] / 5 < size_uv < _ECG_UV[1] * 5:
-            message = "%s has ECG of %.3g uV from peak to peak; if that is wrong, give --unit"
-            log.warning(message, path, size_uv)
+        for n in np.flatnonzero(self._leads & self.names_a_lead):
+            size_uv = self._size(np.arange(len(names)) == n, np.abs(scales))
+            if size_uv and not _ECG_UV[0] / 5 < size_uv < _ECG_UV[1] * 5:
+                message = "%s has %.3g uV from peak to peak in %s; check its unit (see --unit)"
+                log.warning(message, path, size_uv, names[n])
+                break
         return scales
 
     def _size(self, columns: np.ndarray, scales: Array | float = 1.0) -> float:

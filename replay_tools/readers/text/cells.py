@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -17,11 +18,11 @@ _GROUPED = {  # by the decimal mark
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
 }
-_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’\xa0\u202f\u2009]\d{3})+(?:[.,]\d+)?")
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 _DATE = r"\d{1,4}[-/. ](?:\d\d?|[^\W\d]{3,9})[-/. ]\d{1,4}"
 _CLOCK = re.compile(
     rf"\[?(?:{_DATE},?[ T_]+|\d+ days? )?(?:(\d{{1,4}}):)?(\d{{1,4}}):(\d\d?)(?:[.,:](\d+))?"
-    rf"\s?(?:([ap])\.?m\.?)?(?: {_DATE})?]?",
+    rf"\s?(?:([ap])\.?m\.?)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?(?: {_DATE})?]?",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:\d\d")
@@ -33,6 +34,8 @@ class AmbiguousNumber(Exception):
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells, without padding and quotes."""
+    if not line.isascii():  # full-width digits and brackets, and spaces of other widths
+        line = unicodedata.normalize("NFKC", line)
     if delimiter == SPACES:
         cells = re.findall(r"""(?:"[^"]*"|'[^']*'|\S+)""", line)
     elif '"' in line:

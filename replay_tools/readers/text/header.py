@@ -77,11 +77,18 @@ def _delimiter(lines: list[str], sample: list[str]) -> str:
         return sum(map(len, values)) if len(rows) > len(sample) / 2 else 0
 
     best = max(_DELIMITERS, key=score)
-    # One column with decimal commas looks like two, but for such as -0,5 and 1,05.
+    # One column with decimal commas looks like two, but for its heading, -0,5 or 1,05.
     pairs = all(re.fullmatch(r"\s*-?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in sample)
-    if best == "," and pairs and any(re.match(r"\s*(-0,|-?\d+,0\d)", line) for line in lines):
-        return _ONE_COLUMN
+    if best == "," and pairs:
+        telling = any(re.match(r"\s*(-0,|-?\d+,0\d)", line) for line in lines)
+        if telling or any(map(_heads_one_lead, lines[:10])):
+            return _ONE_COLUMN
     return best if score(best) else _ONE_COLUMN
+
+
+def _heads_one_lead(line: str) -> bool:
+    name, unit = name_and_unit(line)
+    return "," not in line and is_ecg(name) and bool(unit or " " not in name)
 
 
 def _usual_kind(column: list[str]) -> str:
@@ -122,6 +129,8 @@ def _headings(
         named = sum(cells.kind(row[n]) == "text" for n in valued if n < len(row))
         has_lead = any(is_ecg(name_and_unit(cell)[0]) for cell in row[: len(kinds)])
         enough = named > len(valued) / 2 or (has_lead and row[0] == "")
+        if len(kinds) == 1 and ((commented and not has_lead) or _is_note(row[0])):
+            continue
         if len(row) > valued[-1] and enough and len(row) <= MAX_CHANNELS + 2:
             is_units = bool(fitting) and _is_units(row)
             rank = (not is_units, not any(row[len(kinds) :]), not commented, has_lead, at)
@@ -137,6 +146,11 @@ def _headings(
             headings = [(name, own or units[n]) for n, (name, own) in enumerate(headings)]
             last = above[at + 1][0]
     return headings, last + 1
+
+
+def _is_note(text: str) -> bool:
+    """Such as "Rate: 512 Hz", which above a single column could pass for its heading."""
+    return bool(re.search("[,;:=]", name_and_unit(text)[0])) or text.casefold().startswith("unit")
 
 
 def _as_headings(row: list[str], delimiter: str, commented: bool) -> list[str]:

@@ -56,8 +56,13 @@ def name_and_unit(heading: str) -> tuple[str, str]:
             if pattern is _SUFFIXED and unit in "Vv" and not standard_lead(name):
                 break  # as in "Lead V"
             return name or text, unit
-    if (found := _BRACKETED.fullmatch(text)) and re.fullmatch(r"[^\w ]\w?V|æV|ÂµV", found[2]):
-        return found[1].strip(), ""  # a micro sign that its code page lost
+    if found := _BRACKETED.fullmatch(text):
+        name, inside = found[1].strip(), found[2].replace(" ", "")
+        if is_unit(inside):
+            return name or text, inside
+        # A remark, or a unit that its code page garbled, must not hide a lead. I and V say little.
+        if standard_lead(name) and not is_ecg(text) and (len(name) > 1 or inside.endswith("V")):
+            return name, ""
     return text, ""
 
 

@@ -23,6 +23,7 @@ _DECLARED_RATE = re.compile(
     r"(\d{3,4}(?:\.\d{1,9})?)(?: ?(?:hz|hertz)\b|\W*$)",
     re.IGNORECASE,
 )
+_DECLARED_UNIT = re.compile(r"\W*units?\W+([nuµμm]?V)\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,13 +80,18 @@ def find_layout(path: Path, lines: list[str], device: Device) -> Layout:
     signals = [replace(c, name=c.name or f"column {c.position + 1}") for c in signals]
     # Beside a device's own time, a date and time is mostly when the sample arrived.
     time = min(times, key=lambda column: column.is_clock, default=None)
-    declared = (_DECLARED_RATE.search(line[:200]) for line in lines[: shape.skip])
+    notes = [line[:200] for line in lines[: shape.skip]]
+    if unit := next(filter(None, map(_DECLARED_UNIT.fullmatch, notes)), None):
+        signals = [replace(c, unit=c.unit or unit[1]) if is_ecg(c.name) else c for c in signals]
+    rate = next(filter(None, map(_DECLARED_RATE.search, notes)), None)
+    if not (time or rate or device.fs):
+        _refuse_unreadable_time(path, header, sample)
     return Layout(
         shape,
         signals,
         time,
         counters[0] if counters and not time else None,
-        fs=next((float(found[1]) for found in declared if found), None),
+        fs=float(rate[1]) if rate else None,
         start_time=_start_time(body, shape, times),
     )
 
@@ -114,6 +120,17 @@ def _columns(path: Path, header: Header, rows: list[list[str]]) -> list[Column]:
             mark = min(shown) if len(shown) == 1 else _unshown_mark(path, texts[n], len(marks[n]))
             columns.append(Column(n, name, unit, mark, kind == "clock"))
     return columns
+
+
+def _refuse_unreadable_time(path: Path, header: Header, sample: list[str]) -> None:
+    rows = [cells.split(line, header.shape.delimiter) for line in sample]
+    for n, (name, unit) in enumerate(header.headings):
+        odd = _like_a_number([row[n] for row in rows if n < len(row)])
+        if odd and header.kinds[n] == "text" and tells_time(name, unit):
+            raise InputError(
+                f"{path} has {odd[:40]!r} in {name}; "
+                "save its times as plain numbers, or give the rate with --fs"
+            )
 
 
 def _like_a_number(texts: list[str]) -> str | None:

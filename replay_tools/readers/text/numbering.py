@@ -24,9 +24,9 @@ def time_unit_s(path: Path, column: Column, times: Array, fs: float | None) -> f
     """The seconds in one unit of the column. Units are further apart than the rates of ECG."""
     if stated := 1.0 if column.is_clock else seconds_in(column.unit):
         return stated
-    times = times[np.isfinite(times)]
+    times, rows = times[np.isfinite(times)], len(times)
     steps = np.diff(times)
-    if not (steps > 0).any():
+    if len(times) < rows / 2 or not (steps > 0).any():
         return None
     step = steps[np.abs(steps) <= 10 * np.median(steps[steps > 0])].mean()
     for unit_s, name in _UNITS.items():

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
+from dsp.channels import is_ecg
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.lines import batches
 
@@ -54,6 +55,7 @@ class Table:
     def __init__(self, path: Path, shape: Shape, columns: Sequence[Column]) -> None:
         self._path, self._shape, self._columns = path, shape, columns
         self._bad_rows, self._first_bad = 0, ""
+        self._misspelt = 0  # cells of ECG with digits that make no number
         self._cut_short = False
         self._empty_rows = 0  # since the last row that held something
         self._blank_lines = 0
@@ -85,7 +87,12 @@ class Table:
         return values
 
     def warn(self) -> None:
-        """Say what was wrong with the rows."""
+        """Say what was wrong with the rows, and refuse them if it is no accident."""
+        if self._misspelt > 10 + self._rows / 10:
+            raise InputError(
+                f"{self._path} has {self._bad_rows} rows that cannot be read, "
+                f"first {self._first_bad}; save its values as plain numbers"
+            )
         if self._bad_rows:
             message = "%s has %d damaged rows, first %s; leaving out what cannot be read"
             log.warning(message, self._path, self._bad_rows, self._first_bad)
@@ -150,7 +157,8 @@ class Table:
                 values.append(column.read(row[column.position]))
             except ValueError:
                 values.append(math.nan)
-                bad.append(row[column.position])
+                bad.append(cell := row[column.position])
+                self._misspelt += bool(re.search(r"\d", cell)) and is_ecg(column.name)
             except cells.AmbiguousNumber as error:
                 raise ambiguous(self._path, f"{error} in line {number}") from None
         if bad:
