@@ -66,7 +66,7 @@ class MqttSink:
         self._log = logging.getLogger(__name__).getChild(self.name)
         self._address = address
         self._bed = bed
-        self._losses = Counter[str]() if losses is None else losses
+        self._losses = losses
         prefix = address.topic.strip("/") or "fwave"
         level = re.sub(r"[/+#\x00-\x1f\x7f-\x9f]", "_", bed)
         self._root = f"{prefix}/{level}"
@@ -101,7 +101,8 @@ class MqttSink:
                 self._client.close(keep_will=True)
             unconfirmed = self._in_flight is not None and not self._in_flight.arrived
             self._drop(len(self._backlog) + unconfirmed)
-            self._report_dropped()
+            if self._losses is None:  # otherwise their owner reports them
+                self._report_dropped()
 
     async def _take(self, item: BedItem) -> None:
         if isinstance(item, RunStarted | Link):
@@ -148,8 +149,8 @@ class MqttSink:
         await self._moved.wait()
 
     def _drop(self, count: int) -> None:
-        if count:
-            self._dropped += count
+        self._dropped += count
+        if count and self._losses is not None:
             self._losses[f"messages never published to {self.name}"] += count
 
     def _report_dropped(self) -> None:

@@ -118,16 +118,22 @@ class Connection(aiomqtt.Client):
         return self._client.socket() is not None
 
     async def __aenter__(self) -> Self:
+        dialled, line = False, None
         try:
             # The resolver keeps its own time: cut short, a slow one would never be heard.
             places = await _resolve(self._address)
             async with asyncio.timeout(TIMEOUT_S):
-                line = _Line(await _open(self._address, places))
+                sock, dialled = await _dial_any(places), True
+                line = _Line(await _encrypt(self._address, sock) if self._address.tls else sock)
                 vars(self._client)["_create_socket_connection"] = lambda: line
                 self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
                 await self._either(self._connected)
         except BaseException as error:
             self.close()
+            if isinstance(error, TimeoutError) and dialled and self._address.tls and not line:
+                # A plain broker may take the greeting for the start of a long message.
+                remedy = "check that it is running, and if this port is plain, write mqtt://"
+                raise _Fault("it does not answer in TLS", remedy) from None
             if isinstance(error, OSError):
                 raise _network_fault(error) from None
             raise
@@ -263,16 +269,15 @@ async def _resolve(address: MqttAddress) -> list[Any]:
     return await asyncio.wrap_future(found)
 
 
-async def _open(address: MqttAddress, places: list[Any]) -> socket.socket:
+async def _dial_any(places: list[Any]) -> socket.socket:
     for place in places[:-1]:
         with suppress(OSError):
             async with asyncio.timeout(max(TIMEOUT_S / len(places), 1.0)):
-                sock = await _dial(place)
-            break
-    else:
-        sock = await _dial(places[-1])
-    if not address.tls:
-        return sock
+                return await _dial(place)
+    return await _dial(places[-1])
+
+
+async def _encrypt(address: MqttAddress, sock: socket.socket) -> socket.socket:
     try:
         sock = address.access.tls_context().wrap_socket(
             sock, server_hostname=address.host, do_handshake_on_connect=False

@@ -25,6 +25,7 @@ class SinkQueue:
         self.failed = False
         self._losses = losses
         self._items: deque[BedItem] = deque()
+        self._in_hand: BedItem | None = None  # until the sink asks for the next
         self._closed = False
         self._filled = asyncio.Event()
         self._moved = asyncio.Event()
@@ -63,6 +64,8 @@ class SinkQueue:
                     await self._moved.wait()
         except TimeoutError:
             log.warning("gave up waiting for %s", self.sink.name)
+            if self._in_hand is not None:
+                self._count(self._in_hand)
             self._task.cancel()
             await asyncio.wait([self._task], timeout=PATIENCE_S)
 
@@ -82,7 +85,9 @@ class SinkQueue:
         while self._items or not self._closed:
             if self._items:
                 self._moved.set()
-                yield self._items.popleft()
+                self._in_hand = self._items.popleft()
+                yield self._in_hand
+                self._in_hand = None
             else:
                 self._filled.clear()
                 await self._filled.wait()

@@ -1,7 +1,10 @@
 import asyncio
 import json
+import threading
 import uuid
+from collections import Counter
 from contextlib import asynccontextmanager, closing, suppress
+from pathlib import Path
 
 import aiomqtt
 import pytest
@@ -9,6 +12,7 @@ import pytest
 from dsp import Event
 from sinks import mqtt
 from sinks.mqtt import MqttSink
+from streamer import mqtt_connection
 from streamer.address import MqttAddress
 from streamer.contracts import Link
 from tests.sinks.items import fed_by, started, step, stream, until
@@ -123,6 +127,70 @@ async def test_an_absent_broker_holds_nothing_up_and_the_loss_is_counted(
     free_port, caplog, monkeypatch
 ):
     monkeypatch.setattr(mqtt, "BACKLOG", 4)
+    losses = Counter()
+    sink = MqttSink(MqttAddress(HOST, free_port), "bed1", losses)
     async with asyncio.timeout(20):
-        await MqttSink(MqttAddress(HOST, free_port), "bed1").run(stream(*map(step, range(1, 11))))
-    assert caplog.messages[-1] == f"messages never published to mqtt://{HOST}:{free_port}: 10"
+        await sink.run(stream(*map(step, range(1, 11))))
+    assert "dropping the oldest messages" in caplog.text
+    assert losses == {f"messages never published to mqtt://{HOST}:{free_port}": 10}
+
+
+async def test_the_newest_hour_waits_for_the_broker_and_comes_in_order(
+    mosquitto, free_port, prefix
+):
+    queue, losses, made = asyncio.Queue(), Counter(), mqtt.BACKLOG + 5
+    sink = MqttSink(MqttAddress(HOST, free_port, topic=prefix), "bed1", losses)
+    task = asyncio.create_task(sink.run(fed_by(queue)))
+    for t in range(1, made + 1):
+        queue.put_nowait(step(t))
+    await until(lambda: losses.total() == 5)
+    async with listening(mosquitto, f"{prefix}/bed1") as heard, relay(free_port, mosquitto):
+        for part in range(1, 9):
+            await until(lambda part=part: len(heard("metrics")) >= mqtt.BACKLOG * part / 8)
+        queue.put_nowait(None)
+        await task
+    assert [message["t"] for message in heard("metrics")] == list(range(6, made + 1))
+    assert mqtt.BACKLOG >= 3600
+    assert losses.total() == 5
+
+
+async def test_a_broker_that_thaws_gets_each_message_once(own_mosquitto, caplog, monkeypatch):
+    queue = asyncio.Queue()
+    sink = MqttSink(MqttAddress(HOST, own_mosquitto.port), "bed1")
+    async with listening(own_mosquitto.port, "fwave/bed1") as heard:
+        task = asyncio.create_task(sink.run(fed_by(queue)))
+        queue.put_nowait(started())
+        queue.put_nowait(step(1))
+        await until(lambda: heard("metrics"))
+        own_mosquitto.freeze()
+        monkeypatch.setattr(mqtt_connection, "TIMEOUT_S", 1.5)
+        queue.put_nowait(step(2))
+        queue.put_nowait(step(3))
+        await until(lambda: "does not answer" in caplog.text)
+        own_mosquitto.thaw()
+        await until(lambda: heard("metrics")[-1]["t"] == 3 and heard("status")[-1]["online"])
+        queue.put_nowait(None)
+        await task
+    assert [message["t"] for message in heard("metrics")] == [1, 2, 3]
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="counts open files in /proc")
+@pytest.mark.parametrize("tls", [False, True])
+@pytest.mark.parametrize("fault", ["freeze", "kill"])
+async def test_failed_attempts_leave_no_socket_task_or_thread(
+    own_mosquitto, fault, tls, monkeypatch
+):
+    def held():
+        files = len(list(Path("/proc/self/fd").iterdir()))
+        return files, len(asyncio.all_tasks()), threading.active_count()
+
+    monkeypatch.setattr(mqtt_connection, "TIMEOUT_S", 0.01)
+    getattr(own_mosquitto, fault)()
+    before = held()
+    # Kept, so that it is not the garbage collector that closes them.
+    address = MqttAddress(HOST, own_mosquitto.port, tls=tls)
+    clients = [mqtt_connection.connect(address) for _ in range(20)]
+    for client in clients:
+        with pytest.raises(aiomqtt.MqttError, match=r"does not answer|connection refused"):
+            await client.__aenter__()
+    assert all(now <= then for now, then in zip(held(), before, strict=True))
