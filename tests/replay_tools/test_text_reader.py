@@ -161,6 +161,11 @@ def test_rows_written_twice_are_read_once(read, caplog):
     assert "repeats 112 rows" in caplog.text
 
 
+def test_words_below_the_header_do_not_hide_the_start_time(read):
+    text = table("when", lambda n: moment(n).isoformat()).replace("\n", "\nISO,kg,kg\n", 1)
+    assert read(text)[0].start_time == START
+
+
 def test_one_mistyped_time_is_no_gap(read):
     np.testing.assert_allclose(read(CLEAN.replace("\n2.400", "\n92.400"))[1], UV)
 

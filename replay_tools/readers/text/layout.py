@@ -18,6 +18,7 @@ from streamer.device import Device
 from streamer.limits import MAX_CHANNELS
 
 _SAMPLED_CELLS = 20_000
+_DATED_WITHIN = 20  # lines
 _DECLARED_RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|\bfs)\W{0,4}(?:hz\W{1,4})?"
     r"(\d{3,4}(?:\.\d{1,9})?)(?: ?(?:hz|hertz)\b|\W*$)",
@@ -167,7 +168,7 @@ def _is_time(path: Path, column: Column, steps: Array, *, first: bool) -> bool:
 
 
 def _start_time(body: list[str], shape: Shape, times: list[Column]) -> datetime | None:
-    rows = (cells.split(line, shape.delimiter) for line in body if line[:1] not in cells.COMMENT)
-    row = next(filter(any, rows), [])
-    moments = (cells.moment(row[column.position]) for column in times if column.position < len(row))
-    return next((when for when in moments if when and when.tzinfo), None)
+    """That of the first row with a date and time, if it has a zone."""
+    rows = (cells.split(line, shape.delimiter) for line in body[:_DATED_WITHIN])
+    texts = (row[c.position] for row in rows for c in times if c.position < len(row))
+    return next((when for when in map(cells.moment, texts) if when and when.tzinfo), None)
