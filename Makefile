@@ -1,6 +1,7 @@
 PYTHON ?= python3
 UV := $(or $(shell command -v uv),.uv/bin/uv)
 BIN := $(CURDIR)/.venv/bin
+JOBS ?= 4  # more than cores, since many tests wait on real sockets
 LOCK := requirements.lock
 
 .PHONY: setup demo test lint lock
@@ -12,7 +13,7 @@ demo: setup
 	exec "$(BIN)/fwave" demo
 
 test: setup
-	PATH="$(BIN):$$PATH" .venv/bin/python -m pytest
+	PATH="$(BIN):$$PATH" .venv/bin/python -m pytest --numprocesses $(JOBS) --dist loadgroup
 
 lint: setup
 	.venv/bin/ruff check

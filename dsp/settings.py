@@ -59,6 +59,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     modulation_window_s: int = 300
 
     def __post_init__(self) -> None:
+        if self.lead is not None and not self.lead.strip():
+            raise InputError("lead is empty; name one, or leave it out")
         for name, choices in _CHOICES.items():
             if (choice := getattr(self, name)) not in choices:
                 raise InputError(f"{name} is {choice!r}; choose one of {', '.join(choices)}")

@@ -62,4 +62,7 @@ def load_patient(path: Path | None, **options: Any) -> "Patient":
 
 
 def _load(path: Path) -> Config:
-    return checked(read_tables(path, VERSION), Config, path)
+    tables = read_tables(path, VERSION)
+    if isinstance(mqtt := tables.get("mqtt"), dict) and "password" in mqtt:
+        raise InputError(f"{path} holds a password; move it to a file, and give password_file")
+    return checked(tables, Config, path)

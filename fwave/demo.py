@@ -42,4 +42,5 @@ async def demo(stop: asyncio.Event, *, duration_s: float | None) -> int:
         notice = f"Simulated patient. Broker: {broker}"
         display = choose_display(bed, str(topic), stop, ends_with_reader=True, notice=notice)
         async with alongside(stop, play()):
-            return await watch(source, bed, [display, MqttSink(broker, BED), patient], stop)
+            publisher = MqttSink(broker, BED, bed.losses)
+            return await watch(source, bed, [display, publisher, patient], stop)

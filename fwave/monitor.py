@@ -35,6 +35,7 @@ from streamer.device import Device
 from streamer.lsl_markers import LslMarkers
 from streamer.lsl_source import LslSource
 from streamer.mqtt_access import ANONYMOUS, MqttAccess
+from streamer.mqtt_connection import check_access
 from streamer.mqtt_source import MqttSource
 
 log = logging.getLogger(__name__)
@@ -152,6 +153,7 @@ def _open(
     if speed is not None:
         raise InputError("--speed applies only to a file; leave it out for a live source")
     if isinstance(address, MqttAddress):
+        check_access(address)
         return MqttSource(address, device), None
     return LslSource(address, device), None
 

@@ -9,6 +9,8 @@ from dsp import InputError
 from streamer.mqtt_access import ANONYMOUS, MqttAccess
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(lsl|mqtts?):", re.IGNORECASE)
+# Before the first "/", or after what cannot be a port: a password may hold a "/" itself.
+_LOGIN = re.compile(r"[^/]*@|[^/\[]*:(?!\d+/).*@", re.DOTALL)
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
@@ -90,8 +92,10 @@ def _parse(text: str, access: MqttAccess) -> MqttAddress | LslAddress | None:
         return LslAddress(rest)
     if scheme not in _DEFAULT_PORTS:
         raise InputError(f"{scheme}:// is not supported; use lsl:NAME, mqtt:// or mqtts://")
-    if "@" in rest.partition("/")[0]:
-        raise InputError("a user name or password in the URL is not supported; leave it out")
+    if _LOGIN.match(rest):
+        raise InputError(
+            "a login in the URL would show in logs; use --username and --password-file"
+        )
     return _parse_mqtt(scheme, rest if match[1] else "", text, access)
 
 

@@ -30,8 +30,12 @@ async def stay_subscribed(
         try:
             async with connect(address, on_message=take) as client:
                 # With a clean session QoS 1 recovers nothing, and only limits throughput.
-                await client.subscribe(address.topic, qos=0)
-                on_link(Link(True))
+                (answer,) = await client.subscribe(address.topic, qos=0)
+                if isinstance(answer, int) or not answer.is_failure:
+                    on_link(Link(True))
+                else:
+                    refusal = f"{address.broker} does not let us read {address.topic}"
+                    on_link(Link(False, f"{refusal}; check --username and the broker's rules"))
                 async for _ in client.messages:  # yields nothing; raises on disconnection
                     pass
         except aiomqtt.MqttError as error:

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: tests share the cores
+
 LOOPBACK_ONLY_LSL = """\
 [ports]
 IPv6 = disable
@@ -28,6 +30,14 @@ level = -3
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "lsl: uses LSL, so runs only where loopback is the network")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Every LSL stream is in reach of every test, so those tests take turns."""
+    for item in items:
+        if item.get_closest_marker("lsl"):
+            item.add_marker(pytest.mark.xdist_group("lsl"))
 
 
 def pytest_runtest_setup(item):

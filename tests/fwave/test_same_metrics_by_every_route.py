@@ -11,10 +11,16 @@ import fwave
 from fwave.monitor import monitor
 from fwave.plan import Options
 from fwave.tools import replay
+from replay_tools.playback import Playback
 from replay_tools.readers import open_recording
 from streamer import inbox
-from streamer.address import MqttAddress
+from streamer.address import MqttAddress, parse_replay_target
 from streamer.mqtt_connection import connect
+
+
+async def play(recording, target, speed):
+    playback = Playback(open_recording(recording), speed=speed)
+    await replay(asyncio.Event(), playback, parse_replay_target(target))
 
 
 def parse(lines):
@@ -70,7 +76,7 @@ async def test_mqtt_gives_them_and_publishes_each(recording, expected, broker, c
         watching = watch(f"{url}/bed1/ecg", publish=[url])
         while b"no samples are arriving" not in await receive("status"):
             pass
-        await replay(asyncio.Event(), recording, f"{url}/bed1/ecg", speed=333, repeat=False)
+        await play(recording, f"{url}/bed1/ecg", speed=333)
         published = [await receive("metrics") for _ in expected]
     assert await watching == 0
     assert parse(published) == parse(capsys.readouterr().out.splitlines()) == expected
@@ -81,6 +87,6 @@ async def test_mqtt_gives_them_and_publishes_each(recording, expected, broker, c
 @pytest.mark.lsl
 async def test_lsl_gives_them(recording, expected, capsys):
     watching = watch("lsl:bed1")
-    await replay(asyncio.Event(), recording, "lsl:bed1", speed=math.inf, repeat=False)
+    await play(recording, "lsl:bed1", speed=math.inf)
     assert await watching == 0
     assert parse(capsys.readouterr().out.splitlines()) == expected

@@ -47,7 +47,8 @@ def test_a_bad_address_names_its_fault(parse, text, cause):
         parse(text)
 
 
-def test_a_password_is_not_echoed():
+@pytest.mark.parametrize("password", ["secret", "a/secret"])
+def test_a_password_is_not_echoed(password):
     with pytest.raises(InputError) as refusal:
-        parse_source("mqtt://nurse:secret@localhost/a")
+        parse_source(f"mqtt://nurse:{password}@localhost/a")
     assert "secret" not in str(refusal.value)
