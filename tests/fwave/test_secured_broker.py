@@ -217,7 +217,7 @@ def test_bad_access_ends_each_command_with_one_line(keys, recording, free_port, 
     processes = {
         "--ca-file": start("monitor", url, "--out", out, *options(keys, ca_file="absent")),
         "encrypted": start("replay", recording, "--to", url, *options(keys, key_file="locked.key")),
-        "`password`": start("monitor", recording, "--publish", url, "--config", config),
+        "password_file": start("monitor", recording, "--publish", url, "--config", config),
     }
     for cause, process in processes.items():
         output, errors = process.communicate()
