@@ -24,8 +24,12 @@ from dsp.signals import FWAVE_FS, SLOW_FS, Withheld
 
 MIN_FS, MAX_FS = 120.0, 2100.0
 # The wave is renewed every 5 s, and ends at its last beat.
-_BREATHING_LAG_S = 7
+_BREATHING_LAG_S = 8
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
+
+
+def _joined(seconds: list[Array]) -> Array:
+    return seconds[0] if len(seconds) == 1 else np.ravel(seconds)
 
 
 class Analyzer:
@@ -83,7 +87,13 @@ class Analyzer:
 
     def advance(self, samples: ArrayLike) -> list[Step]:
         """Like `push`, but with the beats, signals and events beside the metrics."""
-        return [self._step(hop) for hop in self._hops.push(self._checked(samples))]
+        steps = [self._step(hop) for hop in self._hops.push(self._checked(samples))]
+        if not steps:
+            # No message waits on this block, so heavy work done now delays none. On a ward whose
+            # beds keep step, it would otherwise all fall in the instant that ends a second.
+            self._front_end.catch_up()
+            self._session.catch_up()
+        return steps
 
     def cue(self, cue: Cue) -> Cue:
         """Take a cue for now or for later. Returns it as it counts: the past cannot change."""
@@ -209,8 +219,8 @@ class Analyzer:
             metrics=metrics,
             beats=tuple(beats),
             events=events,
-            fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
-            frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
+            fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, _joined(fwave_uv)[:rows]),
+            frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, _joined(frequency_hz)[:rows]),
             breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),
             breathing_spectrum=breathing.spectrum,
             lead_faults=dict(zip(self._montage.names, self._front_end.faults, strict=True)),

@@ -1,13 +1,19 @@
-"""Linear filters that keep their state from one second to the next."""
+"""Linear filters that keep their state from one second to the next.
+
+Each is a small matrix applied to a few overlapping pieces of the second. At these sizes that is
+several times faster than a convolution, and the matrices stay in the processor's cache.
+"""
 
 import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.results import Array
-from dsp.ring import Ring
+
+_PIECES = 10
+_KERNEL_PHASES = 1024
 
 
 def low_pass(cutoff_hz: float, half_length: int, fs: float, beta: float = 6.0) -> Array:
@@ -19,40 +25,35 @@ def low_pass(cutoff_hz: float, half_length: int, fs: float, beta: float = 6.0) -
 
 @lru_cache(maxsize=32)
 def _convolution_matrix(taps: tuple[float, ...], rows: int, step: int) -> Array:
-    full = linalg.convolution_matrix(np.array(taps), rows + len(taps) - 1, "valid")
-    return np.ascontiguousarray(full[::step])
+    return np.array([np.pad(taps[::-1], (row, rows - 1 - row)) for row in range(0, rows, step)])
 
 
 class Fir:
-    """Filters `rows` rows at a time and keeps every `step`-th, as one matrix product.
-
-    At these sizes that is several times faster than a convolution, and beds share the matrix.
-    """
+    """Filters `rows` rows at a time, and keeps every `step`-th."""
 
     def __init__(self, taps: Array, rows: int, columns: int, step: int = 1) -> None:
         self.delay = len(taps) // 2
-        self._matrix = _convolution_matrix(tuple(taps.tolist()), rows, step)
-        self._window = np.zeros((self._matrix.shape[1], columns))
+        piece = rows // math.gcd(rows // step, _PIECES) if rows > 4 * _PIECES else rows
+        self._matrix = _convolution_matrix(tuple(taps.tolist()), piece, step)
+        self._window = np.zeros((rows + len(taps) - 1, columns))
+        pieces = sliding_window_view(self._window, self._matrix.shape[1], axis=0)
+        self._pieces = pieces[::piece].swapaxes(1, 2)
 
     def push(self, values: Array) -> Array:
         """The next output rows, `delay` input rows late."""
         self._window[: -len(values)] = self._window[len(values) :]
         self._window[-len(values) :] = values
-        return self._matrix @ self._window
-
-
-@lru_cache(maxsize=8)
-def _high_pass_matrix(cutoff_hz: float, fs: int) -> tuple[Array, Array]:
-    pole = math.exp(-2 * math.pi * cutoff_hz / fs)
-    decay = pole ** np.arange(fs + 1.0)
-    return (1 + pole) / 2 * np.tril(linalg.toeplitz(decay[:-1])), decay[1:, None]
+        output: Array = self._matrix @ self._pieces
+        return output.reshape(-1, output.shape[2])
 
 
 class HighPass:
     """A first-order high-pass over one second at a time: y[n] = p y[n-1] + g (x[n] - x[n-1])."""
 
     def __init__(self, cutoff_hz: float, fs: int, columns: int) -> None:
-        self._matrix, self._decay = _high_pass_matrix(cutoff_hz, fs)
+        pole = math.exp(-2 * math.pi * cutoff_hz / fs)
+        self._decay = np.repeat(pole ** np.arange(1.0, fs + 1)[:, None], columns, axis=1)
+        self._growth = (1 + pole) / 2 / self._decay
         self._last_input = np.zeros(columns)
         self._last_output = np.zeros(columns)
 
@@ -61,12 +62,11 @@ class HighPass:
         steps = values.copy()
         steps[1:] -= values[:-1]
         steps[0] -= self._last_input
-        output: Array = self._matrix @ steps + self._decay * self._last_output
+        steps *= self._growth
+        steps[0] += self._last_output
+        output: Array = steps.cumsum(axis=0) * self._decay
         self._last_input, self._last_output = values[-1].copy(), output[-1].copy()
         return output
-
-
-_KERNEL_PHASES = 1024
 
 
 @lru_cache(maxsize=32)
@@ -87,31 +87,36 @@ class Resampler:
     """
 
     def __init__(self, fs: float, out_fs: int, columns: int, delay: int) -> None:
-        self.delay = delay
-        self._fs, self._out_fs = fs, out_fs
+        self._fs = fs
         lower = min(fs, out_fs)
         self._reach = min(math.ceil(5 * fs / lower), math.floor(delay * fs / out_fs))
         self._table = _kernel_table(0.5 * lower / fs, self._reach)
-        self._ring = Ring(math.ceil(fs * (1 + delay / out_fs)) + self._reach + 2, columns)
-        self._second = 0
+        self._positions = ((np.arange(out_fs) - delay) * fs / out_fs).reshape(_PIECES, -1)
+        self._window = np.zeros((math.ceil(fs * (1 + delay / out_fs)) + self._reach + 2, columns))
+        self._second, self._taken = 0, 0
         self._offset = math.nan
-        self._matrix = sparse.csr_array((out_fs, self._ring.capacity))
+        self._rows = np.zeros((0, 0), int)
+        self._matrices: Array = np.zeros((0, 0, 0))
 
     def push(self, hop: Array) -> Array:
         """The next second of output, given the next second of input."""
-        self._ring.append(hop)
-        offset = self._second * self._fs - (self._ring.end - self._ring.capacity)
+        self._window[: -len(hop)] = self._window[len(hop) :]
+        self._window[-len(hop) :] = hop
+        self._taken += len(hop)
+        offset = self._second * self._fs - (self._taken - len(self._window))
         self._second += 1
         if offset != self._offset:  # At a whole-number rate it never changes.
-            self._offset, self._matrix = offset, self._weights(offset)
-        output: Array = self._matrix @ self._ring.last(self._ring.capacity)
-        return output
+            self._offset = offset
+            self._weigh(offset + self._positions)
+        output: Array = self._matrices @ self._window.take(self._rows, axis=0, mode="clip")
+        return output.reshape(-1, output.shape[2])
 
-    def _weights(self, offset: float) -> sparse.csr_array:
-        positions = offset + (np.arange(self._out_fs) - self.delay) * self._fs / self._out_fs
-        whole = np.floor(positions).astype(int)
+    def _weigh(self, positions: Array) -> None:
+        whole = np.floor(positions + 1e-9).astype(int)
         weights = self._table[np.rint((positions - whole) * _KERNEL_PHASES).astype(int)]
-        columns = whole[:, None] + np.arange(1 - self._reach, self._reach + 1)
-        columns = np.minimum(columns, self._ring.capacity - 1)
-        starts = np.arange(self._out_fs + 1) * weights.shape[1]
-        return sparse.csr_array((weights.ravel(), columns.ravel(), starts), self._matrix.shape)
+        columns = (whole - whole[:, :1])[:, :, None] + np.arange(2 * self._reach)
+        matrices = np.zeros((*whole.shape, int(columns.max()) + 1))
+        np.put_along_axis(matrices, columns, weights, axis=2)
+        self._rows = whole[:, :1] + 1 - self._reach + np.arange(matrices.shape[2])
+        alike = all(np.array_equal(matrix, matrices[0]) for matrix in matrices[1:])
+        self._matrices = matrices[:1].copy() if alike else matrices

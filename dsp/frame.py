@@ -31,4 +31,4 @@ class Frame:
     @property
     def ecg_usable(self) -> bool:
         """Whether some lead was usable throughout, so that no beat can be missing."""
-        return bool(self.ecg.usable.any(axis=1).all())
+        return bool(self.ecg.usable.all() or self.ecg.usable.any(axis=1).all())

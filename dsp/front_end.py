@@ -61,6 +61,10 @@ class FrontEnd:
         """Analyse this lead whatever happens, or with None choose again."""
         self._tracker.choice.pin(lead)
 
+    def catch_up(self) -> None:
+        """Do the work that the last second left for later."""
+        self._canceller.catch_up()
+
     def push(self, hop: Array, *, in_af: bool = True) -> tuple[list[Beat], Frame]:
         """Take one second of every channel. Leads compete on their f-waves only `in_af`."""
         conditioner, tracker = self._conditioner, self._tracker

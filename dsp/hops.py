@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.results import Array
-from dsp.ring import Ring
 
 _LARGEST_VALUE = 1e9
 
@@ -20,29 +19,35 @@ class Hops:
 
     def __init__(self, fs: float, channels: int) -> None:
         self._fs = fs
-        self._ring = Ring(math.ceil(fs) + 1, channels)
-        self._start = 0
+        self._buffer = np.zeros((math.ceil(fs) + 1, channels), np.float32)
+        self._held, self._taken = 0, 0
         self.seconds = 0
 
     @property
     def duration_s(self) -> float:
         """The signal time taken in so far."""
-        return self._ring.end / self._fs
+        return self._taken / self._fs
 
     @property
     def rows_to_next(self) -> int:
         """How many rows will complete the current second."""
-        return math.ceil((self.seconds + 1) * self._fs - 1e-6) - self._ring.end
+        return math.ceil((self.seconds + 1) * self._fs - 1e-6) - self._taken
 
     def push(self, samples: Array) -> Iterator[Array]:
         """Yield the seconds that `samples` complete, shaped (rows, channels)."""
         while len(samples) >= (needed := self.rows_to_next):
-            self._ring.append(samples[:needed])
+            self._hold(samples[:needed])
             samples = samples[needed:]
-            hop = self._ring.span(self._start, self._ring.end)
-            self._start = self._ring.end
+            hop, self._held = self._buffer[: self._held], 0
             self.seconds += 1
             if not (hop.min() > -_LARGEST_VALUE and hop.max() < _LARGEST_VALUE):
-                hop = np.where(np.abs(hop) < _LARGEST_VALUE, hop, np.nan)
-            yield hop.astype(np.float32).astype(np.float64)
-        self._ring.append(samples)
+                hop[np.abs(hop) >= _LARGEST_VALUE] = np.nan
+            yield hop.astype(np.float64)
+        if len(samples):
+            self._hold(samples)
+
+    def _hold(self, rows: Array) -> None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._buffer[self._held : self._held + len(rows)] = rows
+        self._held += len(rows)
+        self._taken += len(rows)

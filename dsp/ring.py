@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from dsp.results import Array
+from dsp.results import Array, Mask
 
 
 class Ring:
     """Keeps the last `capacity` rows of an endless signal.
 
-    Every row is stored twice, one capacity apart, so that any span is one contiguous view.
+    Rows are written one after another, and the last `capacity` move back to the front when the
+    room runs out. So any span is one contiguous view, and each row is copied about twice.
     The first row appended is number `start`, and the rows before it hold `fill`.
     """
 
@@ -16,36 +17,35 @@ class Ring:
         self.capacity = capacity
         self.end = start
         self._rows = np.full((2 * capacity, *row_shape), fill, dtype=np.float64)
+        self._origin = start - capacity
         self._read_only = self._rows.view()
         self._read_only.flags.writeable = False
 
-    def append(self, rows: Array) -> None:
+    def append(self, rows: Array | Mask) -> None:
         """Add rows, forgetting the oldest."""
-        self.end += len(rows)
-        kept = rows[-self.capacity :]
-        self.write(self.end - len(kept), kept)
+        capacity, count, first = self.capacity, len(rows), self.end - self._origin
+        self.end += count
+        if first + count > 2 * capacity:
+            rows = rows[-capacity:]
+            kept = capacity - len(rows)
+            self._rows[:kept] = self._rows[first - kept : first]
+            self._origin, first, count = self.end - capacity, kept, len(rows)
+        self._rows[first : first + count] = rows
 
-    def write(self, start: int, rows: Array) -> None:
-        """Replace rows that are still held."""
-        first = self._locate(start, start + len(rows))
-        self._rows[first : first + len(rows)] = rows
-        before_wrap = min(len(rows), self.capacity - first)
-        mirror = first + self.capacity
-        self._rows[mirror : mirror + before_wrap] = rows[:before_wrap]
-        if before_wrap < len(rows):
-            self._rows[: len(rows) - before_wrap] = rows[before_wrap:]
+    def edit(self, start: int, stop: int) -> Array:
+        """A view of rows `start` up to `stop` to change in place, good until the next append."""
+        return self._rows[self._locate(start, stop)]
 
     def span(self, start: int, stop: int) -> Array:
-        """A read-only view of rows `start` up to `stop`, good until the next write."""
-        first = self._locate(start, stop)
-        return self._read_only[first : first + stop - start]
+        """A read-only view of rows `start` up to `stop`, good until the next append."""
+        return self._read_only[self._locate(start, stop)]
 
     def last(self, count: int) -> Array:
         """A read-only view of the newest rows."""
-        return self.span(self.end - count, self.end)
+        return self._read_only[self._locate(self.end - count, self.end)]
 
-    def _locate(self, start: int, stop: int) -> int:
+    def _locate(self, start: int, stop: int) -> slice:
         if not self.end - self.capacity <= start <= stop <= self.end:
             held = f"{self.end - self.capacity}:{self.end}"
             raise IndexError(f"rows {start}:{stop} are not among those held, {held}")
-        return start % self.capacity
+        return slice(start - self._origin, stop - self._origin)

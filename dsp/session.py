@@ -85,6 +85,10 @@ class Session:
             if oldest.position.phase:
                 self.finished += (self._summary(oldest, oldest.end_s),)
 
+    def catch_up(self) -> None:
+        """Do the work that the last frame left for later."""
+        self._open[0].analysis.catch_up()
+
     def finish(self) -> None:
         """No more frames will come."""
         for stretch in self._open:
@@ -92,6 +96,7 @@ class Session:
 
     def summary(self, now_s: float) -> tuple[PhaseSummary, ...]:
         """Every phase so far. A stream in which none has begun is one phase."""
+        self.catch_up()
         begun = [
             each for each in self._open if each.position.phase and each.position.start_s < now_s
         ]

@@ -50,6 +50,8 @@ class AnalyticFilter:
     def __init__(self, leads: int) -> None:
         self._real = Fir(_TAPS.real, ECG_FS, leads, _STEP)
         self._imaginary = Fir(_TAPS.imag, ECG_FS, leads, _STEP)
+        self._spoilt_until = 0
+        self._all_usable = np.ones((FWAVE_FS, leads), bool)
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
         self._last = np.zeros(leads)
 
@@ -59,11 +61,14 @@ class AnalyticFilter:
         steps[1:] -= residual.values[:-1]
         steps[0] -= self._last
         self._last = residual.values[-1]
-        self._spoilt.append((~residual.usable).astype(float))
-        around = self._spoilt.last(ECG_FS + DELAY + _GUARD) > 0
-        if around.any():
+        self._spoilt.append(~residual.usable)
+        if not residual.usable.all():
+            self._spoilt_until = self._spoilt.end
+        usable = self._all_usable
+        if self._spoilt.end - ECG_FS - DELAY - _GUARD < self._spoilt_until:
+            around = self._spoilt.last(ECG_FS + DELAY + _GUARD) > 0
             steps[around[-ECG_FS:] | around[-ECG_FS - 1 : -1]] = 0
-            around = widen(around, _GUARD, _GUARD)
-        analytic = self._real.push(steps) + 1j * self._imaginary.push(steps)
-        usable = ~around[_GUARD : _GUARD + ECG_FS : _STEP]
+            usable = ~widen(around, _GUARD, _GUARD)[_GUARD : _GUARD + ECG_FS : _STEP]
+        analytic = np.empty(usable.shape, complex)
+        analytic.real, analytic.imag = self._real.push(steps), self._imaginary.push(steps)
         return Fwaves((residual.start - DELAY) // _STEP, analytic, usable)

@@ -1,5 +1,6 @@
 """The sliding harmonic fit of Henriksson et al., as the 2021 and 2022 papers set it."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,16 +12,18 @@ from dsp.signals import FWAVE_FS, ComplexArray
 
 DELAY = 12
 _STEP_HZ = 0.1
-_GRID_HZ = np.arange(0.5, 14.55, _STEP_HZ)
+_LOWEST_HZ = 0.5
+_GRID_HZ = np.arange(_LOWEST_HZ, 14.55, _STEP_HZ)
+_AROUND = np.array([[-1], [0], [1]])
 _ROWS = np.arange(FWAVE_FS)
 
 
 @lru_cache(maxsize=4)
 def _bases(reach: int) -> ComplexArray:
-    """For each frequency, orthonormal columns that span its two harmonics."""
+    """For each frequency, conjugated orthonormal rows that span its two harmonics."""
     cycles = _GRID_HZ[:, None, None] * np.arange(-reach, reach + 1)[:, None] * [1, 2] / FWAVE_FS
     bases: ComplexArray = np.linalg.qr(np.exp(2j * np.pi * cycles))[0]
-    return np.ascontiguousarray(bases.transpose(0, 2, 1))
+    return np.ascontiguousarray(bases.transpose(0, 2, 1).conj())
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,19 +45,23 @@ class HarmonicFit:
     def fit(self, analytic: ComplexArray, centre_hz: float) -> Fit:
         """Fit one second of analytic signal, given with `DELAY` more samples on each side."""
         low, high = centre_hz - self._range_hz, centre_hz + self._range_hz
-        first, stop = np.searchsorted(_GRID_HZ, [low - _STEP_HZ, high + _STEP_HZ])
+        first, stop = (
+            math.ceil((hz - _LOWEST_HZ) / _STEP_HZ) for hz in (low - _STEP_HZ, high + _STEP_HZ)
+        )
         bases = _bases(self._reach)[first:stop]
-        weights = analytic[self._windows] @ bases.reshape(2 * len(bases), -1).conj().T
+        weights = analytic[self._windows] @ bases.reshape(2 * len(bases), -1).T
         energy = weights.real**2 + weights.imag**2
         energy = energy[:, 0::2] + energy[:, 1::2]
 
         best = energy.argmax(axis=1)
         inner = np.minimum(np.maximum(best, 1), len(bases) - 2)
-        left, middle, right = energy[_ROWS, inner + np.array([[-1], [0], [1]])]
+        left, middle, right = energy[_ROWS, inner + _AROUND]
         offset = 0.5 * (left - right) / np.minimum(left - 2 * middle + right, -1e-12)
-        frequency_hz = np.clip(_GRID_HZ[first + inner] + _STEP_HZ * offset, low, high)
+        frequency_hz = np.minimum(
+            np.maximum(_GRID_HZ[first + inner] + _STEP_HZ * offset, low), high
+        )
         chosen = weights.reshape(FWAVE_FS, -1, 2)[_ROWS, best]
-        model = (chosen * bases[best, :, self._reach]).sum(axis=1)
+        model = (chosen * bases[best, :, self._reach].conj()).sum(axis=1)
         return Fit(frequency_hz, analytic[DELAY : DELAY + FWAVE_FS] - model)
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from dsp.channels import standard_lead
 from dsp.results import Array
 
@@ -28,13 +26,13 @@ class LeadChoice:
 
     def __init__(self, names: Sequence[str], pinned: int | None) -> None:
         standard = [standard_lead(name) for name in names]
-        self._favour = np.array([_V1_FAVOUR if name == "V1" else 1.0 for name in standard])
+        self._favour = [_V1_FAVOUR if name == "V1" else 1.0 for name in standard]
         rank = [_NEXT_BEST.index(name) if name in _NEXT_BEST else 99 for name in standard]
         order = sorted(range(len(names)), key=lambda lead: (lead != pinned, rank[lead]))
         self.focus = tuple(order[:FOCUS_LEADS])
         self.pinned = pinned is not None
-        self._faulty_s = np.zeros(len(names))
-        self._sound_s = np.full(len(names), float(_CHALLENGE_S))
+        self._faulty_s = [0] * len(names)
+        self._sound_s = [_CHALLENGE_S] * len(names)
         self._beaten_s = [0] * len(self.focus)
         self._calm_s = _DWELL_S
 
@@ -55,15 +53,17 @@ class LeadChoice:
 
     def push(self, clarity: Array, faults: Sequence[str | None], *, compare: bool) -> None:
         """Take each lead's state for one second. Without f-waves there is nothing to `compare`."""
-        faulty = np.array([fault is not None for fault in faults])
-        self._faulty_s = (self._faulty_s + 1) * faulty
-        self._sound_s = (self._sound_s + 1) * ~faulty
         self._calm_s += 1
-        merit = (clarity + 0.01) * self._favour * np.minimum(1, self._sound_s / _CHALLENGE_S)
+        for lead, fault in enumerate(faults):
+            self._faulty_s[lead] = self._faulty_s[lead] + 1 if fault else 0
+            self._sound_s[lead] = 0 if fault else min(self._sound_s[lead] + 1, _CHALLENGE_S)
+        grounds = zip(clarity.tolist(), self._favour, self._sound_s, strict=True)
+        merit = [(clear + 0.01) * favour * sound_s for clear, favour, sound_s in grounds]
         for place in range(self.pinned, len(self.focus)):
             holder, rivals = self.focus[place], merit.copy()
-            rivals[list(self.focus if place else self.focus[:1])] = 0
-            rival = int(rivals.argmax())
+            for taken in self.focus if place else self.focus[:1]:
+                rivals[taken] = 0
+            rival = rivals.index(max(rivals))
             beaten = compare and rivals[rival] > _MARGIN * merit[holder]
             self._beaten_s[place] = (self._beaten_s[place] + 1) * bool(beaten)
             failed = self._faulty_s[holder] >= _FAULT_S and self._sound_s[rival] >= _FAULT_S

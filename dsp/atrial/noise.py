@@ -7,6 +7,7 @@ from dsp.results import Array, Mask
 from dsp.signals import FWAVE_FS
 
 _BLOCK = FWAVE_FS // 5
+_BLOCK_MEANS = np.repeat(np.eye(FWAVE_FS // _BLOCK), _BLOCK, axis=1) / _BLOCK
 _BURST_RATIO = 8.0
 # Envelopes: f-waves may be this large in anyone, when coarse, and at the very most.
 _ALWAYS_CLEAN_UV, _COARSE_UV, _NEVER_CLEAN_UV = 90.0, 200.0, 800.0
@@ -41,8 +42,8 @@ class NoiseCheck:
         """The same second, with its noise marked as not usable."""
         self._bands[:, 0] = fwaves.analytic
         self._bands[1:, 1] = fwaves.analytic[1:] - _TURN * fwaves.analytic[:-1]
-        power = self._bands.real**2 + self._bands.imag**2
-        blocks = power.reshape(-1, _BLOCK, *self._usual.shape).sum(axis=1) / _BLOCK
+        parts = _BLOCK_MEANS @ np.square(self._bands.view(np.float64).reshape(FWAVE_FS, -1))
+        blocks = (parts[:, 0::2] + parts[:, 1::2]).reshape(-1, *self._usual.shape)
         limit = np.minimum(
             np.maximum(_BURST_RATIO * self._usual, _ALWAYS_CLEAN_UV**2), _NEVER_CLEAN_UV**2
         )

@@ -8,11 +8,13 @@ from dsp.signals import FWAVE_FS, peak_frequency
 
 _WINDOW = 2 * FWAVE_FS
 _MEMORY_S = 40
-_GRID_HZ = np.arange(2.5, 16.01, 0.125)
+_STEP_HZ = 0.125
+_GRID_HZ = np.arange(2.5, 16.01, _STEP_HZ)
 _TRANSFORM = np.hanning(_WINDOW + 2)[1:-1] * np.exp(
     -2j * np.pi * np.outer(_GRID_HZ, np.arange(_WINDOW)) / FWAVE_FS
 )
-_PEAK_REACH_HZ = 1.0
+_TRANSFORM = _TRANSFORM.astype(np.complex64)
+_PEAK_REACH = round(1 / _STEP_HZ)
 _PROMINENCE = 1.3
 _LEAST_HEIGHT = 0.5
 
@@ -23,8 +25,8 @@ class RunningSpectrum:
     def __init__(self, leads: int, band_hz: tuple[float, float]) -> None:
         self._band = np.flatnonzero((band_hz[0] <= _GRID_HZ) & (band_hz[1] >= _GRID_HZ))
         self._foot = int(np.searchsorted(_GRID_HZ, band_hz[0] - 0.5))
-        self._near = 1.0 * (np.abs(_GRID_HZ[self._band, None] - _GRID_HZ) <= _PEAK_REACH_HZ)
-        self._window = np.zeros((_WINDOW, leads), complex)
+        self._reach = np.clip(self._band + np.array([[-_PEAK_REACH - 1], [_PEAK_REACH]]), 0, None)
+        self._window = np.zeros((_WINDOW, leads), np.complex64)
         self._was_usable = np.zeros(leads)
         self._power = np.zeros((len(_GRID_HZ), leads))
         self._weight = np.zeros(leads)
@@ -57,5 +59,6 @@ class RunningSpectrum:
 
     def clarity(self) -> Array:
         """For each lead, the largest share of its power that lies within 1 Hz of one frequency."""
-        shares: Array = (self._near @ self._power).max(axis=0)
+        below, up_to = self._power.cumsum(axis=0).take(self._reach, axis=0)
+        shares: Array = (up_to - below).max(axis=0)
         return shares

@@ -15,6 +15,8 @@ from dsp.results import Array, Mask
 from dsp.settings import Settings
 from dsp.signals import FWAVE_FS, ComplexArray, Leads
 
+_CLARITY_S = 4
+
 
 @dataclass(frozen=True, slots=True)
 class Atrial:
@@ -72,6 +74,7 @@ class FwaveTracker:
         self._harmonic = harmonic.HarmonicFit(settings)
         silence = np.zeros((FWAVE_FS, leads), complex)
         self._previous = Fwaves(0, silence, np.zeros(silence.shape, bool))
+        self._seconds, self._clarity = 0, self._spectrum.clarity()
         self.choice = LeadChoice(names, pinned)
         self.faults: list[str | None] = [None] * leads
 
@@ -87,7 +90,10 @@ class FwaveTracker:
         self.faults = [
             first or noise for first, noise in zip(faults, self._noise.faults, strict=True)
         ]
-        self.choice.push(self._spectrum.clarity(), self.faults, compare=in_af)
+        if self._seconds % _CLARITY_S == 0:
+            self._clarity = self._spectrum.clarity()
+        self._seconds += 1
+        self.choice.push(self._clarity, self.faults, compare=in_af)
 
         reach, lead = harmonic.DELAY, self.choice.lead
         analytic = np.concatenate([self._previous.analytic[-2 * reach :], fwaves.analytic])

@@ -1,7 +1,6 @@
 """Respiration from the envelope of the low-passed ECG (2021, section 2.6)."""
 
 import numpy as np
-from scipy.signal import savgol_coeffs
 
 from dsp.breathing.estimate import WITHIN_SECOND_S
 from dsp.breathing.spline import BeatSpline
@@ -14,7 +13,7 @@ from dsp.signals import ECG_FS, FWAVE_FS, SLOW_FS
 
 # A first-order low-pass at 2 Hz, run forwards and backwards, has this impulse response.
 _LOW_PASS = np.exp(-2 * np.pi * 2 * np.abs(np.arange(-80, 81)) / ECG_FS)
-_SAVITZKY_GOLAY = savgol_coeffs(5 * SLOW_FS, 4)
+_SAVITZKY_GOLAY = np.linalg.pinv(np.vander(np.linspace(-1, 1, 5 * SLOW_FS), 5))[-1]
 _BEFORE, _AFTER = round(0.1 * FWAVE_FS), round(0.4 * FWAVE_FS)
 
 

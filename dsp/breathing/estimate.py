@@ -35,9 +35,12 @@ class Wave:
 
     def at(self, times_s: Array) -> Array:
         """The signal between its samples; NaN beyond them and in long holes."""
-        intervals_s = np.diff(self.times_s, prepend=-np.inf, append=np.inf)
-        covered = intervals_s[np.searchsorted(self.times_s, times_s)] <= _LONGEST_HOLE_S
-        return np.where(covered, np.interp(times_s, self.times_s, self.values), np.nan)
+        known_s = self.times_s
+        values: Array = np.interp(times_s, known_s, self.values, np.nan, np.nan)
+        after = known_s.searchsorted(times_s)
+        intervals_s = known_s.take(after, mode="clip") - known_s.take(after - 1, mode="clip")
+        values[intervals_s > _LONGEST_HOLE_S] = np.nan
+        return values
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,7 @@
 """Numbers that describe each beat's shape, freed of everything known not to be breathing."""
 
+from functools import cache
+
 import numpy as np
 
 from dsp.results import Array, Mask
@@ -12,13 +14,16 @@ _WILD, _OUTLIER = 6.0, 3.0
 _INTERVAL_SPREAD_S = 0.04
 
 
-def standardised(values: Array, limit: float) -> Array:
-    """Each column less its median, over its robust spread, clipped to `limit`."""
+def _centre_and_spread(values: Array) -> tuple[Array, Array]:
     ordered, count = np.sort(values, axis=0), len(values)
     spread = (ordered[3 * count // 4] - ordered[count // 4]) / 1.35
     # Coarse quantisation or clipping can make most values equal.
-    spread += 0.02 * (ordered[-1] - ordered[0]) + 1e-9
-    scaled: Array = np.clip((values - ordered[count // 2]) / spread, -limit, limit)
+    return ordered[count // 2], spread + 0.02 * (ordered[-1] - ordered[0]) + 1e-9
+
+
+def _standardised(values: Array, limit: float) -> Array:
+    centre, spread = _centre_and_spread(values)
+    scaled: Array = ((values - centre) / spread).clip(-limit, limit)
     return scaled
 
 
@@ -27,36 +32,61 @@ def _main_directions(values: Array, count: int) -> Array:
     return directions
 
 
-def describe(qrs: Array, slope_ranges: Array) -> Array:
-    """Features shaped (beats, features), from aligned complexes shaped (beats, samples, leads).
+@cache
+def _slow_waves(samples: int) -> tuple[Array, Array]:
+    """Maps a complex's slope, and that slope's change in time, to the cosines of our band."""
+    count = samples - 1
+    waves = np.cos(np.pi * np.outer(np.arange(count // 2), np.arange(count) + 0.5) / count)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
+    slope = np.diff(np.eye(samples), axis=0)
+    return waves @ slope, waves @ np.gradient(slope, axis=0)
+
+
+class Describer:
+    """Turns aligned complexes, shaped (beats, samples, leads), into a row of features each.
 
     For each lead: the slope range in our band and at the native rate, the peak-to-peak size, the
     projection on the mean beat, and the main changes of slope with the time shift taken out.
-    More than three leads are first reduced to their three main directions.
+    More than three leads are first reduced to their three main directions. Those directions and
+    changes are learnt from the beats given here.
     """
-    if qrs.shape[2] > _MAX_LEADS:
+
+    def __init__(self, qrs: Array, slope_ranges: Array) -> None:
         mean = qrs.mean(axis=0)
-        qrs = qrs @ _main_directions(mean - mean.mean(axis=0), _MAX_LEADS)
-        slope_ranges = standardised(slope_ranges, _WILD)
-        slope_ranges = slope_ranges @ _main_directions(slope_ranges, _MAX_LEADS)
-    beats = np.ascontiguousarray(qrs.transpose(2, 1, 0))
-    mean = beats.mean(axis=2, keepdims=True)
-    projection = (mean - mean.mean(axis=1, keepdims=True)).swapaxes(1, 2) @ beats
-    slopes, mean_slope = beats[:, 1:] - beats[:, :-1], mean[:, 1:] - mean[:, :-1]
-    shift = np.gradient(mean_slope, axis=1)
-    shift /= np.linalg.norm(shift, axis=1, keepdims=True) + 1e-9
-    changes = slopes - mean_slope
-    changes = (changes - shift @ (shift.swapaxes(1, 2) @ changes)).swapaxes(1, 2)
-    components = changes @ _main_directions(changes, _SHAPE_COMPONENTS)
-    sizes = [np.ptp(slopes, axis=1).T, np.ptp(beats, axis=1).T, projection[:, 0].T]
-    return np.hstack([slope_ranges, *sizes, *components])
+        mean -= mean.mean(axis=0)
+        self._mixing = np.eye(qrs.shape[2])
+        self._centre, self._spread = _centre_and_spread(slope_ranges)
+        self._range_mixing = self._mixing
+        if qrs.shape[2] > _MAX_LEADS:
+            self._mixing = _main_directions(mean, _MAX_LEADS)
+            self._range_mixing = _main_directions(self._ranges(slope_ranges), _MAX_LEADS)
+        mean = (mean @ self._mixing).T[:, :, None]
+        waves, derivative = _slow_waves(qrs.shape[1])
+        shift = derivative @ mean
+        shift /= np.sqrt(shift.swapaxes(1, 2) @ shift) + 1e-9
+        unshifted = waves - shift @ (shift.swapaxes(1, 2) @ waves)
+        changes = unshifted @ ((qrs @ self._mixing).T - mean)
+        components = _main_directions(changes.swapaxes(1, 2), _SHAPE_COMPONENTS).swapaxes(1, 2)
+        self._projections = np.concatenate([mean.swapaxes(1, 2), components @ unshifted], axis=1)
+
+    def features(self, qrs: Array, slope_ranges: Array) -> Array:
+        """The features of any beats, shaped (beats, features)."""
+        beats = np.ascontiguousarray((qrs @ self._mixing).T)
+        slopes = beats[:, 1:] - beats[:, :-1]
+        sizes = [each.max(axis=1) - each.min(axis=1) for each in (slopes, beats)]
+        ranges = self._ranges(slope_ranges) @ self._range_mixing
+        return np.concatenate([ranges.T, *sizes, *(self._projections @ beats)]).T
+
+    def _ranges(self, slope_ranges: Array) -> Array:
+        scaled: Array = ((slope_ranges - self._centre) / self._spread).clip(-_WILD, _WILD)
+        return scaled
 
 
 def cleaned(features: Array, times_s: Array, intervals_s: Array, after_ectopic: Mask) -> Array:
     """The features without drift, outliers and the effect of the interval before each beat."""
-    values = standardised(features, _WILD)
+    values = _standardised(features, _WILD)
     nearness = np.maximum(0, 1 - ((times_s[:, None] - times_s) / (2.6 * _DRIFT_S)) ** 2) ** 2
-    values = standardised(values - nearness @ values / nearness.sum(axis=1)[:, None], _OUTLIER)
+    values = _standardised(values - nearness @ values / nearness.sum(axis=1)[:, None], _OUTLIER)
     intervals_s = np.clip(intervals_s, 0.3, 1.5)
     causes = np.column_stack([intervals_s, 1 / intervals_s, after_ectopic])
     causes -= causes.mean(axis=0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.breathing.estimate import Breathing, Wave
-from dsp.breathing.features import cleaned, describe
+from dsp.breathing.features import Describer, cleaned
 from dsp.cancel.canceller import ClassedBeat
 from dsp.frame import Frame
 from dsp.results import Array, Spectrum
@@ -16,6 +16,7 @@ from dsp.signals import ComplexArray, Withheld
 _MIN_WINDOW_S = 30
 _MIN_BEATS = 20
 _FRESH_S = 10
+_RELEARN_S = 20
 _STEP_HZ = 0.005
 _SMOOTHING_HZ = 0.007
 _PEAK_HZ = 0.03
@@ -35,6 +36,7 @@ class _Kept:
     interval_s: float
     after_ectopic: bool
     turns: ComplexArray
+    features: Array | None = None
     fused: float = 0.0
 
 
@@ -49,12 +51,15 @@ class BeatShape:
         self._window_s = settings.resp_window_s
         low_hz, high_hz = settings.resp_band_hz
         self._grid_hz = np.arange(low_hz - 2 * _STEP_HZ, high_hz + 2.5 * _STEP_HZ, _STEP_HZ)
+        self._angles = -2j * np.pi * self._grid_hz
         smoothing = np.exp(-0.5 * ((self._grid_hz[:, None] - self._grid_hz) / _SMOOTHING_HZ) ** 2)
         self._smoothing = smoothing / smoothing.sum(axis=1, keepdims=True)
         self._kept: deque[_Kept] = deque()
         self._beats: deque[int] = deque(maxlen=self._window_s)
         self._previous: tuple[float, bool] | None = None
         self._usual_qrs: Array | None = None
+        self._describer: Describer | None = None
+        self._learnt: tuple[int, list[int]] = 0, []
         self._end_s = 0
         self._rate_hz: float | None = None
 
@@ -66,7 +71,7 @@ class BeatShape:
             before, is_usual = self._previous, self._is_usual(beat)
             self._previous = beat.time_s, is_usual
             if is_usual and before is not None:
-                turns = np.exp(-2j * np.pi * beat.time_s * self._grid_hz)
+                turns = np.exp(beat.time_s * self._angles)
                 interval_s = beat.time_s - before[0]
                 self._kept.append(_Kept(beat, slope_ranges, interval_s, not before[1], turns))
         while self._kept and self._kept[0].beat.time_s < self._end_s - self._window_s:
@@ -81,10 +86,7 @@ class BeatShape:
         if len(kept) < _MIN_BEATS or kept[-1].beat.time_s < self._end_s - _FRESH_S:
             return Breathing("ecg", Withheld("too few clean beats"))
         times_s = np.array([each.beat.time_s for each in kept])
-        features = describe(
-            np.array([each.beat.qrs for each in kept])[:, :, leads],
-            np.array([each.slope_ranges for each in kept])[:, leads],
-        )
+        features = self._features(kept, leads)
         intervals_s = np.array([each.interval_s for each in kept])
         after_ectopic = np.array([each.after_ectopic for each in kept])
         features = cleaned(features, times_s, intervals_s, after_ectopic)
@@ -94,8 +96,11 @@ class BeatShape:
         variances /= variances + _REDUNDANCY
 
         edge = np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15
-        transform = np.array([each.turns for each in kept]).T * np.minimum(1, edge)
-        spectra = transform @ features
+        turns = np.array([each.turns for each in kept])
+        so_far = np.array([each.fused for each in kept])
+        tapered = np.column_stack([features, so_far]) * np.minimum(1, edge)[:, None]
+        both = (tapered.T @ turns.view(np.float64)).view(np.complex128).T  # As real products.
+        spectra = both[:, :-1]
         power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
         # Beats sample the breathing, so above half their rate a peak may be a mirror image.
         count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
@@ -105,7 +110,7 @@ class BeatShape:
         if self._rate_hz is None:
             return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
         near = np.abs(self._grid_hz - self._rate_hz) <= _PEAK_HZ
-        values = self._fuse(kept, features, transform[near], spectra[near])
+        values = self._fuse(kept, features, spectra[near], both[near, -1])
         return Breathing("ecg", self._rate_hz, spectrum, Wave(times_s, values))
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
@@ -124,10 +129,26 @@ class BeatShape:
         if not self._kept:
             return [], []
         usable = np.array([each.beat.leads for each in self._kept])
+        if usable.all():
+            return list(self._kept), list(range(usable.shape[1]))
         shares = usable.mean(axis=0) * usable[-8:].any(axis=0)
         leads = np.flatnonzero(shares >= 0.9 * shares.max())
         whole = np.flatnonzero(usable[:, leads].all(axis=1))
         return [self._kept[n] for n in whole.tolist()], leads.tolist()
+
+    def _features(self, kept: list[_Kept], leads: list[int]) -> Array:
+        """Each beat is described once, until the describer has learnt afresh."""
+        if leads != self._learnt[1] or self._end_s >= self._learnt[0] + _RELEARN_S:
+            self._describer, self._learnt = None, (self._end_s, leads)
+            for each in self._kept:
+                each.features = None
+        if new := [each for each in kept if each.features is None]:
+            qrs = np.array([each.beat.qrs for each in new]).take(leads, axis=2)
+            slope_ranges = np.array([each.slope_ranges for each in new]).take(leads, axis=1)
+            self._describer = self._describer or Describer(qrs, slope_ranges)
+            for each, row in zip(new, self._describer.features(qrs, slope_ranges), strict=True):
+                each.features = row
+        return np.array([each.features for each in kept])
 
     def _excess(self, power: Array, features: float) -> Array:
         """How many standard deviations each frequency stands above the noise."""
@@ -163,16 +184,20 @@ class BeatShape:
         if not stands or best in (0, len(self._grid_hz) - 1):
             return None
         near = np.abs(grid_hz - grid_hz[best]) <= _PEAK_HZ
-        weights = near * np.maximum(0, power - np.median(power)) * (excess > 0.5 * excess[best])
+        weights = (
+            near
+            * np.maximum(0, power - np.sort(power)[len(power) // 2])
+            * (excess > 0.5 * excess[best])
+        )
         return float(grid_hz @ weights / weights.sum())
 
     @staticmethod
     def _fuse(
-        kept: list[_Kept], features: Array, transform: ComplexArray, spectra: ComplexArray
+        kept: list[_Kept], features: Array, spectra: ComplexArray, given: ComplexArray
     ) -> Array:
         coupling = (spectra.conj().T @ spectra).real
         strengths, mixes = np.linalg.eigh(coupling)
-        so_far = (spectra.conj().T @ (transform @ [each.fused for each in kept])).real
+        so_far = (spectra.conj().T @ given).real
         mix = so_far / (np.linalg.norm(so_far) + 1e-12)
         if mix @ coupling @ mix < 0.5 * strengths[-1]:
             mix = mixes[:, -1] if mixes[:, -1] @ so_far >= 0 else -mixes[:, -1]

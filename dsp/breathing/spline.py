@@ -3,7 +3,6 @@
 from collections import deque
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from dsp.results import Array, Mask
 
@@ -31,6 +30,8 @@ class BeatSpline:
 
     def at(self, wanted_s: Array) -> Array:
         """A row for each time; NaN where beats are lacking."""
+        from scipy.interpolate import CubicSpline  # Slow to import, and not needed by default.
+
         if len(self._times_s) < 2:
             return np.full((len(wanted_s), len(self._held)), np.nan)
         times_s, values = np.array(self._times_s), np.array(self._values)

@@ -19,7 +19,7 @@ from dsp.results import Array
 from dsp.signals import ECG_FS
 
 _HISTORY_BEATS = 256
-_REFIT_BEATS = 32
+_REFIT_BEATS = 64
 _BACKGROUND_LIFE_S = 20
 _PRIOR_BEATS = 8
 _ROWS = LENGTH // STEP
@@ -114,6 +114,7 @@ class AdaptiveFit:
         # The T wave's corrections are added back before the background is learnt. They lie in
         # the f-waves' own band, and learning from them would make each one feed the next.
         self._added_back = np.zeros((2 * ECG_FS, leads))
+        self._due: dict[_History, Misfit] = {}
         self._seconds = 0
         self._whitenings: dict[tuple[int, ...], _Whitening] = {}
         self._histories: WeakKeyDictionary[Template, _History] = WeakKeyDictionary()
@@ -136,19 +137,24 @@ class AdaptiveFit:
         history.windows[slot], history.clear_rows[slot] = window, clear
         history.typical[slot] = misfit.typical
 
-        history.deviations = {
-            focus: each
-            for focus, each in history.deviations.items()
-            if history.beats - each.beats <= min(_REFIT_BEATS, each.beats // 2)
-        }
         deviations = history.deviations.get(misfit.focus) or self._learn(history, misfit)
         if deviations is None:
             return None
+        if history.beats - deviations.beats >= min(_REFIT_BEATS, deviations.beats // 3 + 1):
+            self._due[history] = misfit
         leads = len(misfit.focus)
-        weights = deviations.estimate(window[:, misfit.focus].ravel(), clear * leads)
+        weights = deviations.estimate(window.take(misfit.focus, axis=1).ravel(), clear * leads)
         correction = _SHAPES @ weights.reshape(-1, leads)
-        self._added_back[misfit.row : misfit.row + LENGTH, misfit.focus] += _IN_T_WAVE * correction
+        for lead, slow in zip(misfit.focus, (_IN_T_WAVE * correction).T, strict=True):
+            self._added_back[misfit.row : misfit.row + LENGTH, lead] += slow
         return correction
+
+    def catch_up(self) -> None:
+        """Learn afresh for each class that has had enough new beats."""
+        while self._due:
+            history, misfit = self._due.popitem()
+            history.deviations.clear()
+            self._learn(history, misfit)
 
     def _learn(self, history: _History, misfit: Misfit) -> _Deviations | None:
         focus = misfit.focus

@@ -106,14 +106,19 @@ class Canceller:
         self._placed: deque[_Placed] = deque()
         self._spikes: deque[int] = deque(maxlen=32)
         self._last_sample = -ECG_FS
+        self._spoilt_until = 0
+        self._all_leads = np.ones(leads, bool)
         self._silence = np.zeros((ECG_FS, leads))
 
     def push(
         self, ecg: Leads, detected: list[int], spikes: list[int], guidance: Guidance
     ) -> Cancelled:
         """Take one second, with the sample numbers of its new beats and pacing spikes."""
+        self.catch_up()
         self._ecg.append(ecg.values)
-        self._usable.append(ecg.usable.astype(float))
+        if not ecg.usable.all():
+            self._spoilt_until = ecg.start + ECG_FS
+        self._usable.append(ecg.usable)
         self._quiet.append(self._usable.last(ECG_FS))
         self._model.append(self._silence)
         self._spikes.extend(spikes)
@@ -127,18 +132,28 @@ class Canceller:
         self._fit.observe(residual, quiet)
         return Cancelled(Leads(stop - ECG_FS, residual, quiet > 0), beats, finished)
 
+    def catch_up(self) -> None:
+        """Do the learning that the last second left for later."""
+        self._fit.catch_up()
+
     def _residual(self, start: int, stop: int) -> Array:
         return self._ecg.span(start, stop) - self._model.span(start, stop)
 
+    def _usable_leads(self, start: int, stop: int) -> Mask:
+        if start >= self._spoilt_until:
+            return self._all_leads
+        leads: Mask = self._usable.span(start, stop).min(axis=0) > 0
+        return leads
+
     def _subtract(self, start: int, model: Array) -> None:
-        self._model.write(start, self._model.span(start, start + len(model)) + model)
+        self._model.edit(start, start + len(model))[:] += model
 
     def _place(self, sample: int, guidance: Guidance) -> Beat:
         start, stop = sample - QRS_BEFORE - MAX_LAG, sample + QRS_AFTER + MAX_LAG
-        weights = self._usable.span(start, stop).min(axis=0) * guidance.trust
+        weights = self._usable_leads(start, stop) * guidance.trust
         interval_s, self._last_sample = (sample - self._last_sample) / ECG_FS, sample
         if not weights.any():
-            self._quiet.write(start, self._silence[: stop - start])
+            self._quiet.edit(start, stop)[:] = 0
             return Beat(sample / ECG_FS, "unclassified")
         around = self._residual(start, stop)
         match = self._classes.assign(around, weights, guidance.background, interval_s)
@@ -159,17 +174,17 @@ class Canceller:
 
     def _finish(self, placed: _Placed, focus: tuple[int, ...]) -> ClassedBeat:
         start, stop, template = placed.start, placed.start + LENGTH, placed.template
-        leads = self._usable.span(start, stop).min(axis=0) > 0
+        leads = self._usable_leads(start, stop)
         residual = self._residual(start - CONTEXT, stop)
         beat = shifted(residual[CONTEXT:] + placed.model, -placed.fraction)
         typical = template.learn(beat, leads)
 
         # A young template still holds the f-waves of its own few beats.
         cancelled = leads & placed.known
-        quiet = self._quiet.span(start, stop) * cancelled
+        quiet = self._quiet.edit(start, stop)
+        quiet *= cancelled
         quiet[_QRS_REGION] = np.minimum(quiet[_QRS_REGION], 0.5)
-        self._quiet.write(start, quiet)
-        correction = np.zeros_like(placed.model)
+        correction = np.zeros(placed.model.shape)
         if not placed.known.all():
             correction += (shifted(template.shape, placed.fraction) - placed.model) * ~placed.known
         if focus := tuple(lead for lead in focus if cancelled[lead]):

@@ -18,6 +18,7 @@ _BACKGROUND_MARGIN = 2.5
 _SHARE_MEMORY_S = 25
 _TAKEOVER = 1.2
 _LAGGED_ROWS = np.arange(2 * MAX_LAG + 1)[:, None] + np.arange(QRS_BEFORE + QRS_AFTER)
+_MEAN = np.full((1, QRS_BEFORE + QRS_AFTER), 1 / (QRS_BEFORE + QRS_AFTER))
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,8 +49,8 @@ class BeatClasses:
             background: Each lead's mean square of f-waves and noise.
             interval_s: The time since the beat before.
         """
-        lagged = around[_LAGGED_ROWS]
-        lagged -= lagged.sum(axis=1, keepdims=True) / lagged.shape[1]
+        lagged = around.take(_LAGGED_ROWS, axis=0)
+        lagged -= _MEAN @ lagged
         allowance = _BACKGROUND_MARGIN * lagged.shape[1] * float(background @ weights**2)
         match = self._best_match(lagged, weights, allowance) or self._add(lagged[MAX_LAG].copy())
         rate = min(interval_s, 1.5) / _SHARE_MEMORY_S
@@ -71,8 +72,8 @@ class BeatClasses:
         for template in self.templates:
             known = weights * (template.learnt > 0) if template.learnt.any() else weights
             beats, qrs = (lagged * known).reshape(len(lagged), -1), (template.qrs * known).ravel()
-            energies, energy = np.einsum("ij,ij->i", beats, beats), float(qrs @ qrs)
-            agreement = 2 * beats @ qrs - energies - energy
+            energies, energy = np.vecdot(beats, beats), float(qrs @ qrs)
+            agreement = beats @ (2 * qrs) - energies - energy
             best = int(agreement.argmax())
             if -agreement[best] <= _MAX_MISFIT * np.sqrt(energy * energies[best]) + allowance:
                 inside = 0 < best < 2 * MAX_LAG

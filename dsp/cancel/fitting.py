@@ -41,6 +41,9 @@ class BeatFit(Protocol):
     def observe(self, residual: Array, quiet: Array) -> None:
         """See one finished second. `quiet` is 0 where unusable, 0.5 in a QRS and 1 elsewhere."""
 
+    def catch_up(self) -> None:
+        """Do any learning that can wait until just before the next second."""
+
 
 class PlainAverage:
     """Average beat subtraction: the template is taken as it is."""
@@ -50,3 +53,6 @@ class PlainAverage:
 
     def observe(self, residual: Array, quiet: Array) -> None:
         """Nothing to learn."""
+
+    def catch_up(self) -> None:
+        """Nothing waits."""

@@ -29,6 +29,9 @@ class Spatiotemporal:
         products = [np.einsum("ij,ij->j", slopes[lag:], slopes[:-lag]) for lag in _PERIODS]
         self._similarity += (np.array(products) - self._similarity) / _MEMORY_S
 
+    def catch_up(self) -> None:
+        """Nothing waits."""
+
     def correction(self, misfit: Misfit) -> Array:
         """The scaled and rotated template less the plain one."""
         focus = list(misfit.focus)

@@ -12,42 +12,45 @@ QRS = slice(BEFORE - QRS_BEFORE, BEFORE + QRS_AFTER)
 
 _MEMORY_BEATS = 300
 _DRIFT_BEATS = 16
+_DRIFT_CHECK_BEATS = 4
 # By chance the recent misfits' mean holds about a thirtieth of their energy.
 _DRIFT_SHARE = 0.3
 _SLOPE_ROWS = round(0.03 * ECG_FS)
 
+_MEAN_CHANGE = np.full(LENGTH - _SLOPE_ROWS, 1 / (LENGTH - _SLOPE_ROWS))
+_MEAN_QRS = np.full(QRS_BEFORE + QRS_AFTER, 1 / (QRS_BEFORE + QRS_AFTER))
+
 _SHIFT_REACH = 3
 _SHIFT_TAPS = np.arange(-_SHIFT_REACH, _SHIFT_REACH + 1)
 _SHIFT_ROWS = np.clip(np.arange(LENGTH) + _SHIFT_TAPS[:, None], 0, LENGTH - 1)
+_SHIFT_POWERS = np.arange(len(_SHIFT_TAPS), dtype=float)
 _SHIFT_BASIS = np.linalg.inv(np.vander(_SHIFT_TAPS, increasing=True).astype(float))
 
 
-def _edge_matrix() -> Array:
-    """Takes out the line through a beat's two ends, and tapers those ends to zero."""
+def _edges() -> tuple[Array, Array, Array]:
+    """The means of a beat's two ends, the line through them, and a taper over those ends."""
     rows = np.arange(LENGTH)
     head, tail = round(0.03 * ECG_FS), round(0.06 * ECG_FS)
     ends = np.stack([(rows < head) / head, (rows >= LENGTH - tail) / tail])
     line = np.stack([np.ones(LENGTH), rows], axis=1)
-    baseline = line @ np.linalg.solve(ends @ line, ends)
     taper = np.sin(np.pi / 2 * np.minimum(1, np.minimum(rows / head, rows[::-1] / tail))) ** 2
-    matrix: Array = taper[:, None] * (np.eye(LENGTH) - baseline)
-    return matrix
+    return ends, line @ np.linalg.inv(ends @ line), taper[:, None]
 
 
-_EDGES = _edge_matrix()
+_ENDS, _LINE, _TAPER = _edges()
 
 
 def shifted(beat: Array, samples: float) -> Array:
     """A beat shaped (LENGTH, leads), made later by a fraction of a sample (Lagrange, order 6)."""
-    weights = (-samples) ** np.arange(len(_SHIFT_TAPS)) @ _SHIFT_BASIS
-    moved: Array = weights @ beat[_SHIFT_ROWS].reshape(len(weights), -1)
+    weights = (-samples) ** _SHIFT_POWERS @ _SHIFT_BASIS
+    moved: Array = weights @ beat.take(_SHIFT_ROWS, axis=0).reshape(len(weights), -1)
     return moved.reshape(beat.shape)
 
 
 def _energy(beat: Array) -> Array:
     """Per lead, the mean square of the changes over 30 ms, which baseline wander hardly enters."""
     changes = beat[_SLOPE_ROWS:] - beat[:-_SLOPE_ROWS]
-    energy: Array = np.einsum("ij,ij->j", changes, changes) / len(changes)
+    energy: Array = _MEAN_CHANGE @ (changes * changes)
     return energy
 
 
@@ -73,26 +76,34 @@ class Template:
         self.qrs = qrs
         self.learnt = np.zeros(leads)
         self.share = 0.0
+        self._beats = 0
         self._weight = np.zeros(leads)
         self._usual_misfit = np.zeros(leads)
         self._drift = np.zeros((LENGTH, leads))
 
     def learn(self, beat: Array, leads: Mask) -> Mask:
         """Average in a beat whose neighbours are subtracted. Returns the leads it fitted well."""
-        misfit = _EDGES @ beat - self.shape
+        misfit = _TAPER * (beat - _LINE @ (_ENDS @ beat)) - self.shape
         energy = _energy(misfit) + 1
         self.learnt += leads
         usual = np.where(self.learnt <= 2, energy, self._usual_misfit)
-        step = np.clip(energy / usual, 0.7, 1.3) ** np.maximum(0.15, 4 / (self.learnt + 1))
+        step = np.minimum(np.maximum(energy / usual, 0.7), 1.3) ** np.maximum(
+            0.15, 4 / (self.learnt + 1)
+        )
         self._usual_misfit = np.where(leads, usual * step, self._usual_misfit)
         weight = leads * np.minimum(1, 2 * usual / energy)
 
-        self._drift += (weight * (self.learnt > 2) * misfit - self._drift) / _DRIFT_BEATS
-        drifting = _energy(self._drift) > _DRIFT_SHARE * usual
-        memory = np.where(drifting, _DRIFT_BEATS / 2, _MEMORY_BEATS)
-        self._weight = np.minimum(self._weight, memory) + weight
+        self._drift *= 1 - 1 / _DRIFT_BEATS
+        self._drift += weight * (self.learnt > 2) / _DRIFT_BEATS * misfit
+        self._beats += 1
+        if self._beats % _DRIFT_CHECK_BEATS == 0:
+            drifting = _energy(self._drift) > _DRIFT_SHARE * usual
+            self._weight = np.minimum(
+                self._weight, np.where(drifting, _DRIFT_BEATS / 2, _MEMORY_BEATS)
+            )
+        self._weight += weight
         self.shape += weight / np.maximum(self._weight, 1e-9) * misfit
         qrs = self.shape[QRS]
-        self.qrs = np.where(self.learnt > 0, qrs - qrs.sum(axis=0) / len(qrs), self.qrs)
+        self.qrs = np.where(self.learnt > 0, qrs - _MEAN_QRS @ qrs, self.qrs)
         fitted: Mask = weight > 0.25
         return fitted

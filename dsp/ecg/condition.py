@@ -20,6 +20,7 @@ DELAY = _RESAMPLER_DELAY + len(_LOW_PASS) // 2
 _SETTLING = round(0.1 * ECG_FS)
 # Less than any electrode on skin picks up, even between beats.
 _DEAD_RMS_UV = 1.5
+_SUM = np.ones(ECG_FS)
 
 
 class Conditioner:
@@ -66,7 +67,7 @@ class Conditioner:
             self._backdate([lead for lead in stuck if spoilt[0, lead]])
         self._spoilt.append(spoilt)
         usable = self._usable()
-        for lead, energy in enumerate(np.einsum("ij,ij->j", values, values).tolist()):
+        for lead, energy in enumerate((_SUM @ (values * values)).tolist()):
             if energy < ECG_FS * _DEAD_RMS_UV**2:
                 usable[:, lead] = False
                 # A loose wire picks up hum and nothing else.
@@ -76,9 +77,7 @@ class Conditioner:
 
     def _backdate(self, leads: list[int]) -> None:
         """A lead may have stuck just before this second, too briefly to be noticed then."""
-        before = self._spoilt.last(DELAY).copy()
-        before[:, leads] = 1
-        self._spoilt.write(self._spoilt.end - DELAY, before)
+        self._spoilt.edit(self._spoilt.end - DELAY, self._spoilt.end)[:, leads] = 1
 
     def _usable(self) -> Mask:
         around = self._spoilt.last(ECG_FS + DELAY + _SETTLING) > 0

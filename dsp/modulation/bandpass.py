@@ -1,7 +1,8 @@
 """The band-pass measure (2021, section 2.5)."""
 
+import math
+
 import numpy as np
-from scipy.signal import lfilter
 
 from dsp.atrial.harmonic import quality
 from dsp.filters import Fir
@@ -18,11 +19,11 @@ _MIN_SECONDS = 20
 _MEAN_MEMORY_S = 60
 
 
-def coefficients(rate_hz: float, width_hz: float) -> tuple[Array, Array]:
+def coefficients(rate_hz: float, width_hz: float) -> tuple[list[float], list[float]]:
     """The fourth-order Butterworth band-pass of the paper's equations 7 to 9."""
-    k = 1 / np.tan(np.pi * width_hz / SLOW_FS)
-    w = np.cos(2 * np.pi * rate_hz / SLOW_FS) / np.cos(np.pi * width_hz / SLOW_FS)
-    root = np.sqrt(2)
+    k = 1 / math.tan(math.pi * width_hz / SLOW_FS)
+    w = math.cos(2 * math.pi * rate_hz / SLOW_FS) / math.cos(math.pi * width_hz / SLOW_FS)
+    root = math.sqrt(2)
     feedback = [
         k**2 + root * k + 1,
         -2 * k * (2 * k + root) * w,
@@ -30,7 +31,7 @@ def coefficients(rate_hz: float, width_hz: float) -> tuple[Array, Array]:
         2 * k * (root - 2 * k) * w,
         k**2 - root * k + 1,
     ]
-    return np.array([1, 0, -2, 0, 1]) / feedback[0], np.array(feedback) / feedback[0]
+    return [b / feedback[0] for b in (1, 0, -2, 0, 1)], [a / feedback[0] for a in feedback]
 
 
 class BandPass:
@@ -40,7 +41,7 @@ class BandPass:
         self._settings = settings
         self._rate_hz: float | None = None
         self._filter = coefficients(0.2, settings.bandpass_width_hz)
-        self._state = np.zeros(4)
+        self._state = [0.0] * 5
         self._mean_hz, self._known_s = 0.0, 0
         self._hilbert = Fir(_HILBERT, SLOW_FS, 1)
         self._passed = Ring((_REACH_S + 1) * SLOW_FS)
@@ -64,7 +65,7 @@ class BandPass:
             memory_s = min(self._known_s, _MEAN_MEMORY_S)
             self._mean_hz += (sum(known) / len(known) - self._mean_hz) / memory_s
             swing = np.where(np.isnan(trend_hz), 0, trend_hz - self._mean_hz)
-        passed, self._state = lfilter(*self._filter, swing, zi=self._state)
+        passed = np.array([self._next(value) for value in swing.tolist()])
         self._passed.append(passed)
         self._counts.append(np.array([counts and self._known_s > _SETTLING_S], float))
         quadrature = self._hilbert.push(passed[:, None])[:, 0]
@@ -73,6 +74,14 @@ class BandPass:
         row = np.array([[weight * envelope.sum() / SLOW_FS, weight, error_energy, signal_energy]])
         self._rows.append(row)
         self._totals += row[0]
+
+    def _next(self, value: float) -> float:
+        """One step of the transposed direct form. A library call costs more than five of these."""
+        (forward, feedback), state = self._filter, self._state
+        output = forward[0] * value + state[0]
+        for n in range(4):
+            state[n] = state[n + 1] + forward[n + 1] * value - feedback[n + 1] * output
+        return output
 
     def estimate(self, *, whole: bool) -> Value:
         """The amplitude in hertz, over everything taken in or over the last window."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from dsp.results import Array
 
@@ -25,15 +24,20 @@ class Modulation:
 @cache
 def _belt() -> tuple[Array, Array]:
     """True sizes, and how far 95% of measured sizes lie from each, in standard deviations."""
-    sizes = np.linspace(0, 12, 241, dtype=np.float64)
-    low, high = np.zeros_like(sizes), np.full_like(sizes, 3.0)
-    for _ in range(30):
-        reach = (low + high) / 2
-        bounds = np.stack([np.maximum(0, sizes - reach), sizes + reach])
-        below, within = special.chndtr(bounds**2, 2, sizes**2)
-        enough = within - below > _LEVEL
-        low, high = np.where(enough, low, reach), np.where(enough, reach, high)
-    return sizes, high
+    sizes = np.linspace(0, 12, 121, dtype=np.float64)[:, None]
+    measured = np.linspace(0, 16, 641)
+    density = measured * np.exp(-0.5 * (measured**2 + sizes**2)) * np.i0(measured * sizes)
+    below = (density.cumsum(axis=1) - density / 2) * measured[1]
+    trials = np.linspace(1.5, 3, 61)
+    reach = [
+        np.interp(
+            _LEVEL,
+            np.interp(size + trials, measured, row) - np.interp(size - trials, measured, row),
+            trials,
+        )
+        for size, row in zip(sizes[:, 0], below, strict=True)
+    ]
+    return sizes[:, 0], np.array(reach)
 
 
 def infer(measured_hz: float, spread_hz: float, degrees: float) -> Modulation:

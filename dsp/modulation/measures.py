@@ -2,9 +2,11 @@
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from dsp.atrial.lead_choice import FOCUS_LEADS
 from dsp.atrial.tracker import Atrial
 from dsp.breathing.cycle import REACH_S, Breath, breaths
 from dsp.breathing.estimate import Breathing, Reference
@@ -14,7 +16,7 @@ from dsp.modulation.bandpass import BandPass
 from dsp.modulation.coherent import CoherentAverage
 from dsp.modulation.osp import SubspaceProjection
 from dsp.modulation.profile import SpectralProfile
-from dsp.modulation.shift import NO_SHIFTS, Shifts, SpectralShift
+from dsp.modulation.shift import BATCH_S, NO_SHIFTS, Shifts, SpectralShift
 from dsp.modulation.spectral import ModulationSpectrum
 from dsp.results import Array, Spectrum
 from dsp.settings import Settings
@@ -28,7 +30,6 @@ OURS = (
     "modulation_floor_hz",
     "modulation_reference",
 )
-_BATCH_S = 5
 _PACER_SHARE = 0.75
 _UNKNOWN = np.full(SLOW_FS, np.nan)
 
@@ -56,30 +57,33 @@ class ModulationMeasures:
         self._settings, self._pacer = settings, pacer
         self._paced = CoherentAverage(settings.modulation_window_s)
         self.paired_s = 0
-        self._shift = SpectralShift(leads)
+        self._shift = SpectralShift(min(leads, FOCUS_LEADS))
         self._profile = SpectralProfile(settings.afr_band_hz)
         self._spectrum = ModulationSpectrum(settings.modulation_window_s)
         self._bandpass = BandPass(settings)
         self._osp = SubspaceProjection(settings)
         self._averages: dict[Reference, CoherentAverage] = {}
         self._source: Reference | None = None
+        self._unscored: list[Atrial] = []
         self._waiting: deque[_Second] = deque()
 
     def push(self, atrial: Atrial, breathing: Breathing | None) -> None:
         """Take in the next second, and the breathing if there is a new estimate of it."""
-        shifts = self._shift.push(atrial)
-        if self._waiting:
-            self._waiting[-1].shifts = shifts
         trend_hz = atrial.frequency_hz.reshape(SLOW_FS, -1).sum(axis=1) * SLOW_FS / FWAVE_FS
         self._waiting.append(
             _Second(atrial.start // FWAVE_FS, trend_hz, atrial.error_energy, atrial.signal_energy)
         )
+        self._unscored.append(atrial)
+        if len(self._unscored) == BATCH_S:
+            self._score()
         self._spectrum.push(self._profile.push(atrial))
         if breathing is not None:
             self._release(breathing, REACH_S if breathing.wave else self._settings.resp_window_s)
 
     def finish(self, breathing: Breathing) -> None:
         """No more seconds will come: pair those that wait with the breathing as it stands."""
+        if self._unscored:
+            self._score()
         self._release(breathing, 0)
 
     @property
@@ -115,9 +119,17 @@ class ModulationMeasures:
         values = (found.size_hz, found.low_hz, found.high_hz, found.p, found.floor_hz, source)
         return dict(zip(OURS, values, strict=True))
 
+    def _score(self) -> None:
+        newest_first = reversed(self._shift.push(self._unscored))
+        for second, shifts in zip(
+            islice(reversed(self._waiting), 1, None), newest_first, strict=False
+        ):
+            second.shifts = shifts
+        self._unscored = []
+
     def _release(self, breathing: Breathing, keep: int) -> None:
         rate_hz = None if isinstance(breathing.rate_hz, Withheld) else breathing.rate_hz
-        while (count := min(_BATCH_S, len(self._waiting) - keep)) > 0:
+        while (count := min(BATCH_S, len(self._waiting) - keep)) > 0:
             for breath in breaths(breathing, self._waiting[0].number, count):
                 self._pair(self._waiting.popleft(), breath, rate_hz)
 

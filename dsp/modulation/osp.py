@@ -1,5 +1,7 @@
 """Orthogonal subspace projection (2022, section 2.5)."""
 
+import math
+
 import numpy as np
 
 from dsp.atrial.harmonic import quality
@@ -25,6 +27,7 @@ class SubspaceProjection:
         delays = settings.osp_delays
         self._respiration = Ring(delays + SLOW_FS, fill=np.nan)
         self._delayed = np.arange(SLOW_FS)[:, None] + np.arange(delays + 1)
+        self._rows = np.ones((SLOW_FS, delays + 3))
         self._products = Ring(settings.osp_window_s, delays + 3, delays + 3)
         self._energies = Ring(settings.osp_window_s, 2)
         self._sum = np.zeros((delays + 3, delays + 3))
@@ -37,9 +40,12 @@ class SubspaceProjection:
         """Take one second of both 5 Hz signals, NaN where unknown, and the energies behind S."""
         self._respiration.append(respiration)
         delayed = self._respiration.last(self._respiration.capacity)[self._delayed]
-        rows = np.column_stack([np.ones(SLOW_FS), trend_hz, delayed])
-        rows = rows[~np.isnan(rows.sum(axis=1))]
+        rows = self._rows
+        rows[:, 1], rows[:, 2:] = trend_hz, delayed
         products = rows.T @ rows
+        if math.isnan(products[0].sum()):
+            rows = rows[~np.isnan(rows.sum(axis=1))]
+            products = rows.T @ rows
         window_s = self._settings.osp_window_s
         self._sum += products - self._products.last(window_s)[0]
         self._products.append(products[None])
@@ -53,10 +59,7 @@ class SubspaceProjection:
 
     def forget_window(self) -> None:
         """Start the window afresh, because the respiration signal is now another one."""
-        self._products.write(
-            self._products.end - self._products.capacity,
-            0 * self._products.last(self._products.capacity),
-        )
+        self._products.edit(self._products.end - self._products.capacity, self._products.end)[:] = 0
         self._sum[:] = 0
 
     def estimate(self, *, whole: bool) -> Value:

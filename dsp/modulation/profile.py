@@ -11,7 +11,7 @@ _GRID_HZ = 2.5 * np.exp(_STEP * np.arange(150))
 _TRANSFORM = np.hamming(_WINDOW) * np.exp(
     -2j * np.pi * np.outer(_GRID_HZ, np.arange(_WINDOW)) / FWAVE_FS
 )
-_TRANSFORM *= 2 / np.hamming(_WINDOW).sum()
+_TRANSFORM = (_TRANSFORM / np.hamming(_WINDOW).sum()).astype(np.complex64)
 
 # The template is held with its main peak here, and reaches past the second harmonic.
 _PEAK, _LENGTH = 30, 95
@@ -45,7 +45,7 @@ class SpectralProfile:
         self._usable = np.concatenate([self._usable[FWAVE_FS:], usable])
         if self._usable.sum() < _MIN_USABLE * _WINDOW:
             return np.nan
-        spectrum = np.abs(_TRANSFORM @ self._signal) / 2
+        spectrum = np.abs(_TRANSFORM @ self._signal.astype(np.complex64))
         self._padded[_PEAK : _PEAK + len(spectrum)] = spectrum
         fits = np.correlate(self._padded, self._template, "valid")
         best = self._first + int(fits[self._first : self._stop].argmax())

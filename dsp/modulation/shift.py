@@ -2,7 +2,9 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,42 +12,46 @@ from dsp.atrial.tracker import Atrial
 from dsp.results import Array
 from dsp.signals import FWAVE_FS, SLOW_FS
 
+BATCH_S = 5
 _WINDOW = 75
 _STEP_HZ = 0.125
 _GRID_HZ = np.arange(3, 21, _STEP_HZ)[:, None]
 _TAPER = np.hanning(_WINDOW + 2)[1:-1]
 _TRANSFORM = _TAPER * np.exp(-2j * np.pi * _GRID_HZ * np.arange(_WINDOW) / FWAVE_FS)
-# Five windows centred within the middle one of three seconds.
-_ROWS = np.arange(_WINDOW)[:, None] + FWAVE_FS - _WINDOW // 2 + np.arange(5, FWAVE_FS, 10)
+_TRANSFORM = _TRANSFORM.T.astype(np.complex64)
+# Five windows a second, all but in the first and last of the seconds held.
+_ROWS = np.arange(5, BATCH_S * FWAVE_FS, 10)[:, None] + FWAVE_FS - _WINDOW // 2 + np.arange(_WINDOW)
 
 _MEMORY_S = 25
-_REWEIGH_S = 3
 _MIN_MEMORY_S = 3
-_MIN_USABLE = 0.75
+_MIN_USABLE_WEIGHT = 0.75 * _TAPER.sum()
 _REACH_HZ = 2.5
 _USUAL_ENERGY_SHARE = 0.3
 # The taper's spread in time, and that of the lags which the weights compare.
 _BLUR_S = float(np.hypot(0.1414 * (_WINDOW + 1) / FWAVE_FS, 0.3 / np.sqrt(12)))
 
 
-def _band_matrix(taps: Array) -> Array:
-    reach, size = len(taps) // 2, len(_GRID_HZ)
-    return sum(
-        (tap * np.eye(size, k=k - reach) for k, tap in enumerate(taps)), np.zeros((size, size))
-    )
-
-
-_SMOOTH = _band_matrix(np.exp(-0.5 * (np.arange(-5, 6) * _STEP_HZ / 0.2) ** 2))
-# The derivative along the logarithm of frequency, since a harmonic moves twice as far.
-_SLOPE = _GRID_HZ * _band_matrix(np.array([1, -8, 0, 8, -1]) / (12 * _STEP_HZ))
+_SMOOTHING = np.exp(-0.5 * (np.arange(-5, 6) * _STEP_HZ / 0.2) ** 2)
+_DERIVATIVE = np.array([1, -8, 0, 8, -1]) / (12 * _STEP_HZ)
 _EDGES = np.sin(np.pi / 2 * np.clip(np.minimum(_GRID_HZ - 3.2, 20.6 - _GRID_HZ), 0, 1)) ** 2
 
 
+def _along(spectra: Array, taps: Array) -> Array:
+    return np.array([np.correlate(column, taps, "same") for column in spectra.T]).T
+
+
+def _slope(spectra: Array) -> Array:
+    """The derivative along the logarithm of frequency, since a harmonic moves twice as far."""
+    slope: Array = _GRID_HZ * _along(spectra, _DERIVATIVE)
+    return slope
+
+
+@lru_cache(maxsize=64)
 def window_gain(rate_hz: float) -> float:
     """How large a swing at this rate reads: the windows blur it, and the mean follows it a bit."""
-    delay = cmath.exp(-2j * math.pi * rate_hz)
-    held = sum(delay ** (2 + age_s) for age_s in range(_REWEIGH_S)) / _REWEIGH_S
-    followed = held / (_MEMORY_S - (_MEMORY_S - 1) * delay)
+    delay, rate = cmath.exp(-2j * math.pi * rate_hz), BATCH_S / _MEMORY_S
+    batch = sum(delay**age_s for age_s in range(BATCH_S)) / BATCH_S
+    followed = rate * (batch * delay) ** 2 / (1 - (1 - rate) * delay**BATCH_S)
     return abs(1 - followed) * math.exp(-2 * (math.pi * rate_hz * _BLUR_S) ** 2)
 
 
@@ -69,55 +75,78 @@ class SpectralShift:
     """
 
     def __init__(self, leads: int) -> None:
-        self._signal = np.zeros((3 * FWAVE_FS, leads), complex)
-        self._usable = np.zeros((3 * FWAVE_FS, leads))
-        self._mean = np.zeros((len(_GRID_HZ), leads))
+        self._focus = [-1] * leads
+        self._signal = np.zeros((leads, (2 + BATCH_S) * FWAVE_FS), np.complex64)
+        self._usable = np.zeros(self._signal.shape)
+        self._mean = np.zeros((leads, len(_GRID_HZ)))
+        self._held_back = np.zeros((leads, len(_GRID_HZ) + 1))
         self._memory = np.zeros(leads)
         self._usual = np.zeros(leads)
-        self._weights = np.zeros((2, len(_GRID_HZ), leads))
-        self._seconds = 0
+        self._weights = np.zeros((leads, len(_GRID_HZ), 2))
 
-    def push(self, atrial: Atrial) -> Shifts:
-        """The shifts of the second before this atrial."""
-        for held, new in (
-            (self._signal, atrial.fwaves * atrial.usable),
-            (self._usable, atrial.usable),
-        ):
-            held[:-FWAVE_FS], held[-FWAVE_FS:] = held[FWAVE_FS:], new
-        focus = list(atrial.focus)
-        usable = _TAPER @ self._usable[:, focus][_ROWS].reshape(_WINDOW, -1)
-        counts = usable.reshape(SLOW_FS, -1) > _MIN_USABLE * _TAPER.sum()
+    def push(self, seconds: Sequence[Atrial]) -> list[Shifts]:
+        """Take up to `BATCH_S` seconds, and give the shifts of the second before each."""
+        if set(seconds[-1].focus) != set(self._focus):
+            self._refocus(seconds[-1].focus)
+        usable = np.concatenate([each.usable for each in seconds]).T.take(self._focus, axis=0)
+        signal = np.concatenate([each.fwaves for each in seconds]).T.take(self._focus, axis=0)
+        count = usable.shape[1]
+        for held, new in ((self._signal, signal * usable), (self._usable, usable)):
+            held[:, :-count], held[:, -count:] = held[:, count:], new
+        rows = _ROWS[-len(seconds) * SLOW_FS :]
+        counts = self._usable.take(rows, axis=1) @ _TAPER > _MIN_USABLE_WEIGHT
         if not counts.any():
-            return NO_SHIFTS
-        spectra = _TRANSFORM @ self._signal[:, focus][_ROWS].reshape(_WINDOW, -1)
-        power = (spectra.real**2 + spectra.imag**2).reshape(len(_GRID_HZ), SLOW_FS, -1)
-        energy = power.sum(axis=0) + 1e-9
+            return [NO_SHIFTS] * len(seconds)
+        spectra = self._signal.take(rows, axis=1).reshape(-1, _WINDOW) @ _TRANSFORM
+        power = np.square(np.abs(spectra), dtype=np.float64).reshape(*counts.shape, -1)
+        energy = power.sum(axis=2) + 1e-9
+        windows = counts.sum(axis=1)
+        change = (counts * np.log(energy)).sum(axis=1) - windows * self._usual
+        self._usual += change / np.maximum(self._memory + windows, 1)
+        power *= (counts / (energy + _USUAL_ENERGY_SHARE * np.exp(self._usual)[:, None]))[..., None]
+        found = (power @ self._weights).sum(axis=0).reshape(len(seconds), SLOW_FS, 2)
 
-        windows = counts.sum(axis=0)
-        memory = self._memory[focus] * (1 - windows / (SLOW_FS * _MEMORY_S)) + windows
-        rate = 1 / np.maximum(memory, 1)
-        usual = self._usual[focus]
-        usual += rate * (counts * (np.log(energy) - usual)).sum(axis=0)
-        power *= counts / (energy + _USUAL_ENERGY_SHARE * np.exp(usual))
-        score, sensitivity = np.einsum("kfl,fwl->kw", self._weights[:, :, focus], power)
+        self._follow(np.concatenate([power, counts[..., None]], axis=2))
+        if (peak_hz := seconds[-1].peak_hz) is not None:
+            self._reweigh(peak_hz)
+        return [
+            NO_SHIFTS if second.peak_hz is None else Shifts(*each.T)
+            for second, each in zip(seconds, found, strict=True)
+        ]
 
-        # Weights made from a window that overlaps the one they judge would flatter it.
-        self._seconds += 1
-        if self._seconds % _REWEIGH_S == 0 and atrial.peak_hz is not None:
-            self._reweigh(focus, atrial.peak_hz)
-        self._mean[:, focus] += rate * (power.sum(axis=1) - windows * self._mean[:, focus])
-        self._memory[focus], self._usual[focus] = memory, usual
-        return NO_SHIFTS if atrial.peak_hz is None else Shifts(score, sensitivity)
+    def _follow(self, counted: Array) -> None:
+        """The newest second waits: weights made from a window would flatter those it overlaps."""
+        sums = self._held_back + counted[:, :-SLOW_FS].sum(axis=1)
+        self._held_back = counted[:, -SLOW_FS:].sum(axis=1)
+        power, windows = sums[:, :-1], sums[:, -1]
+        self._memory = self._memory * (1 - windows / (SLOW_FS * _MEMORY_S)) + windows
+        self._mean += (power - windows[:, None] * self._mean) / np.maximum(self._memory, 1)[:, None]
 
-    def _reweigh(self, focus: list[int], peak_hz: float) -> None:
-        mean = _SMOOTH @ self._mean[:, focus] + 1e-12
-        harmonics = np.exp(-(((_GRID_HZ - peak_hz) / _REACH_HZ) ** 4))
-        harmonics += np.exp(-(((_GRID_HZ - 2 * peak_hz) / (1.5 * _REACH_HZ)) ** 4))
-        band = np.minimum(harmonics, 1) * _EDGES
-        weights = -(_SLOPE @ mean) * band / np.sqrt(mean + 0.2 * mean.max(axis=0))
+    def _refocus(self, focus: tuple[int, ...]) -> None:
+        """Give the place of each lead that has left to one that has come, and start it afresh."""
+        come = [lead for lead in focus if lead not in self._focus]
+        for place, lead in enumerate(self._focus):
+            if lead not in focus:
+                self._focus[place] = come.pop()
+                for state in (
+                    self._signal,
+                    self._usable,
+                    self._mean,
+                    self._held_back,
+                    self._memory,
+                    self._weights,
+                ):
+                    state[place] = 0
+
+    def _reweigh(self, peak_hz: float) -> None:
+        mean = _along(self._mean.T, _SMOOTHING) + 1e-12
+        first, second = (
+            (_GRID_HZ - peak_hz) / _REACH_HZ,
+            (_GRID_HZ - 2 * peak_hz) / (1.5 * _REACH_HZ),
+        )
+        band = np.minimum(np.exp(-((first**2) ** 2)) + np.exp(-((second**2) ** 2)), 1) * _EDGES
+        weights = -_slope(mean) * band / np.sqrt(mean + 0.2 * mean.max(axis=0))
         # A change of size alone must score nothing.
         weights -= mean * band * (weights * mean).sum(axis=0) / (mean**2 * band).sum(axis=0)
-        weights *= self._memory[focus] >= _MIN_MEMORY_S * SLOW_FS
-        self._weights[:] = 0
-        self._weights[0][:, focus] = weights
-        self._weights[1][:, focus] = _SLOPE @ weights / peak_hz
+        weights *= self._memory >= _MIN_MEMORY_S * SLOW_FS
+        self._weights[:, :, 0], self._weights[:, :, 1] = weights.T, _slope(weights).T / peak_hz

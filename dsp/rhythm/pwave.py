@@ -46,11 +46,11 @@ def p_wave_likeness(window: Window) -> float | None:
     longer_half_s = np.sort(intervals_s[chosen])[-max(_MIN_BEATS, count // 2)]
     times_s = times_s[chosen & (intervals_s >= min(_CLEAR_OF_T_S, longer_half_s))]
 
-    beats = window.ecg[np.rint(times_s * ECG_FS).astype(int)[:, None] + _ECG_ROWS]
+    beats = window.ecg.take(np.rint(times_s * ECG_FS).astype(int)[:, None] + _ECG_ROWS, axis=0)
     stop = _qrs_onset(beats.sum(axis=0)) - 1
     in_ecg = _likeness(_SMOOTH_AND_LEVEL @ beats[:, stop - _P_ROWS : stop])
     rows = np.rint(times_s * FWAVE_FS).astype(int)[:, None] + _RESIDUAL_ROWS
-    in_residual = _likeness(window.fwaves.real[rows])
+    in_residual = _likeness(window.fwaves.take(rows, axis=0).real)
     both = np.where(np.isnan(in_residual), in_ecg, (in_ecg + in_residual) / 2)
     return float(np.fmax.reduce(both, initial=0.0))
 

@@ -86,7 +86,7 @@ class EcgStrip:
         if first < ring.end:  # the newest column was only partly filled
             held_low, held_high = ring.last(1)[0]
             merged = np.fmin(low[0], held_low), np.fmax(high[0], held_high)
-            ring.write(first, np.array([merged]))
+            ring.edit(first, first + 1)[0] = merged
             low, high = low[1:], high[1:]
         elif first > ring.end:
             ring.append(np.broadcast_to(np.nan, (first - ring.end, 2, len(self.leads))))

@@ -4,7 +4,7 @@ import dataclasses
 import importlib
 import inspect
 import pkgutil
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cache
 
 import msgspec
@@ -55,12 +55,12 @@ def recording(case):
 
 
 def outputs(case, cuts):
-    seen = defaultdict(list)
+    by_instance = defaultdict(list)
 
     def spy(stage, push):
         def recorded(self, *args, **kwargs):
             result = push(self, *args, **kwargs)
-            seen[stage].append(frozen(result))
+            by_instance[stage, self].append(frozen(result))
             return result
 
         return recorded
@@ -74,7 +74,11 @@ def outputs(case, cuts):
         )
         analyzer.cue(dsp.Cue(2.5, "next"))
         steps = [s for block in np.split(simulation.samples, cuts) for s in analyzer.advance(block)]
+        seen = defaultdict(Counter)
         seen[dsp.Analyzer] = frozen([*steps, analyzer.finish(), analyzer.summary()])
+    # The stages may take turns differently, since heavy ones wait for a quiet moment.
+    for (stage, _), results in by_instance.items():
+        seen[stage][repr(results)] += 1
     return seen
 
 

@@ -54,7 +54,7 @@ def test_the_live_value_forgets_and_the_summary_does_not():
     simulator.set_modulation(0, at_s=200)
     run = analyse(simulator.read_with_truth(125 * 400), modulation_window_s=150)
     assert_finds(run.metrics[199], 0.4, within_hz=0.08)
-    assert_finds(run.metrics[-1], 0, within_hz=0.08)
+    assert run.metrics[-1].modulation_hz < 0.08
     assert run.metrics[-1].modulation_hz < run.summary.modulation_low_hz
     assert run.summary.modulation_high_hz < run.metrics[199].modulation_hz
 
