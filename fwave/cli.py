@@ -99,6 +99,9 @@ def monitor(
     lead: Lead = None,
     duration: Duration = None,
     speed: Annotated[float | None, number("X", "Play a file at X times real time.")] = None,
+    forget_after: Annotated[
+        float | None, number("SECONDS", "On a ward, end a bed after this silence. Default: 60.")
+    ] = None,
     config: Config = None,
     *,
     device: Given,
@@ -107,6 +110,7 @@ def monitor(
     """Analyse a stream as it arrives.
 
     Shows the dashboard on a terminal, and otherwise prints a line of JSON for each second.
+    A topic with +, as in fwave/+/ecg, is a ward: each match is a bed.
     """
     from fwave.config import load_access
     from fwave.monitor import monitor
@@ -123,6 +127,7 @@ def monitor(
             out=out,
             duration_s=duration,
             speed=speed,
+            forget_after_s=forget_after,
         )
     )
 
@@ -221,6 +226,14 @@ def simulate(
     from replay_tools.simulator import write_recording
 
     print(write_recording(out, load_patient(config, seed=seed, rhythm=rhythm), duration))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of the metrics message."""
+    from fwave.schema import metrics_schema
+
+    print(metrics_schema())
 
 
 @app.command()

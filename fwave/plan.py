@@ -1,5 +1,6 @@
 """How one session is run: the command line laid over what its recording remembers."""
 
+import logging
 from dataclasses import dataclass
 
 import msgspec
@@ -8,6 +9,8 @@ from dsp import Cue, InputError, Protocol, Settings
 from replay_tools.recording import Recording
 from streamer.device import NOTHING_ADDED, Device
 from streamer.markers import marker_cue
+
+log = logging.getLogger(__name__)
 
 _STEERING = ("next", "phase")
 
@@ -66,6 +69,16 @@ def make_plan(options: Options, default_bed: str, recording: Recording | None = 
     steered = as_recorded or any(cue.kind in _STEERING for cue in cues)
     bed = options.bed or (session.bed if session else default_bed)
     return Plan(bed, settings, protocol, tuple(cues), steered)
+
+
+def warn_of_endless_wait(protocol: Protocol | None) -> None:
+    """For a live session that nobody steers."""
+    if wait := first_wait(protocol):
+        log.warning(
+            "with no terminal and no --markers, nothing can end the phase '%s': "
+            "it will last until the monitor stops",
+            wait,
+        )
 
 
 def first_wait(protocol: Protocol | None) -> str | None:

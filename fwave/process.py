@@ -1,12 +1,15 @@
 """What every command needs from its process: an event loop, signals, a log and exit statuses."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import TypeVar
+
+from streamer.tasks import cancel
 
 T = TypeVar("T")
 
@@ -27,6 +30,7 @@ class _OneLine(logging.Formatter):
 def log_to_stderr() -> None:
     """Print our own messages, one line each. Libraries' failures are reported in our words."""
     handler = logging.StreamHandler()
+    handler.setLevel(logging.INFO)
     handler.setFormatter(_OneLine())
     logging.basicConfig(handlers=[handler], level=logging.ERROR)
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)
@@ -57,13 +61,25 @@ def run(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
         return runner.run(guarded())
 
 
+@contextmanager
+def prepare_for_real_time() -> Iterator[None]:
+    """Use one BLAS thread, and spare the garbage collector everything that has been imported."""
+    from threadpoolctl import threadpool_limits
+
+    gc.freeze()
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        gc.unfreeze()
+
+
 async def until(stop: asyncio.Event, work: Coroutine[None, None, None]) -> None:
     """Do the work, or as much of it as comes before `stop`."""
     task, stopped = asyncio.create_task(work), asyncio.create_task(stop.wait())
     await asyncio.wait((task, stopped), return_when=asyncio.FIRST_COMPLETED)
     stopped.cancel()
-    while task.cancel():  # an MQTT client that is just failing can swallow one cancellation
-        await asyncio.wait([task], timeout=0.5)
+    await cancel(task)
     with suppress(asyncio.CancelledError):
         task.result()
 

@@ -1,6 +1,7 @@
 """Which folder a run's files go to, so that no live session is ever written over."""
 
 import itertools
+import re
 import threading
 from collections import deque
 from pathlib import Path
@@ -12,6 +13,7 @@ RECORDING_FILE = "recording.xdf"
 METRICS_FILE = "metrics.jsonl"
 SUMMARY_FILE = "summary.json"
 _LIVE_MARK = ".live"
+_MAX_NAME_BYTES = 200
 
 # Sinks run at their own pace, so the first to reach a run chooses its folder for all of them.
 _claims: deque[tuple[RunStarted, Path, Path]] = deque(maxlen=4096)
@@ -29,6 +31,12 @@ def prepare(folder: Path) -> None:
 def unwritable(folder: Path, error: OSError) -> InputError:
     """The refusal of a folder."""
     return InputError(f"cannot write results to {folder}: {error.strerror}; choose another folder")
+
+
+def safe_name(bed: str) -> str:
+    """A folder's name for a bed whose name came from outside."""
+    name = re.sub(r"[^\w.-]|^\.|\.$", "_", bed)
+    return name.encode()[:_MAX_NAME_BYTES].decode(errors="ignore")
 
 
 def holds_live_session(folder: Path) -> bool:

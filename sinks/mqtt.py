@@ -14,7 +14,7 @@ import msgspec
 from dsp import Event, Step
 from dsp.results import SCHEMA
 from streamer.address import MqttAddress
-from streamer.contracts import BedItem, Link, RunStarted
+from streamer.contracts import LEFT, BedItem, Link, RunStarted
 from streamer.mqtt_connection import (
     KEEPALIVE_S,
     RETRY_S,
@@ -190,8 +190,9 @@ class MqttSink:
             raise errors.exceptions[0] from None
         except asyncio.CancelledError:
             # A clean disconnection discards the last will.
+            farewell = self._status(LEFT if self._link == LEFT else STOPPED)
             with suppress(aiomqtt.MqttError):
-                await client.publish(*self._status(STOPPED), qos=1, retain=True, timeout=FAREWELL_S)
+                await client.publish(*farewell, qos=1, retain=True, timeout=FAREWELL_S)
             raise
 
     async def _outlast_old_wills(self) -> None:

@@ -30,6 +30,11 @@ class MqttAddress:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
+    @property
+    def is_ward(self) -> bool:
+        """Whether the topic is a filter that many beds match."""
+        return "+" in self.topic.split("/")
+
     def __str__(self) -> str:
         return f"{self.broker}/{self.topic}" if self.topic else self.broker
 
@@ -58,6 +63,7 @@ def parse_replay_target(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddres
     if address is None or address == LslAddress():
         raise InputError(f"cannot send to '{text}'; use lsl:NAME or mqtt://HOST[:PORT]/TOPIC")
     if isinstance(address, MqttAddress):
+        _refuse_wildcard(address)
         _require_topic(address)
     return address
 
@@ -67,6 +73,8 @@ def parse_publish_target(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddre
     address = _parse(text, access)
     if address is None or address == LslAddress():
         raise InputError(f"cannot publish to '{text}'; use lsl:NAME or mqtt://HOST[:PORT][/PREFIX]")
+    if isinstance(address, MqttAddress):
+        _refuse_wildcard(address)
     return address
 
 
@@ -76,6 +84,11 @@ def parse_marker_source(text: str) -> LslAddress:
     if not isinstance(address, LslAddress):
         raise InputError(f"cannot take markers from '{text}'; use lsl: or lsl:NAME")
     return address
+
+
+def _refuse_wildcard(address: MqttAddress) -> None:
+    if address.is_ward:
+        raise InputError(f"cannot send to the wildcard in {address.topic!r}; name one topic")
 
 
 def _require_topic(address: MqttAddress) -> None:
@@ -112,6 +125,9 @@ def _parse_mqtt(scheme: str, rest: str, text: str, access: MqttAccess) -> MqttAd
     if not host or port == 0 or url.netloc != authority:
         raise InputError(f"'{text}' has a bad host or port; {remedy}")
     topic = unquote(topic)
-    if not {"+", "#", "\0"}.isdisjoint(topic):
-        raise InputError(f"the topic {topic!r} has a wildcard; name one topic, without + or #")
+    if any(level != "+" and not set(level).isdisjoint("+#\0") for level in topic.split("/")):
+        raise InputError(
+            f"the topic {topic!r} has a wildcard that names no bed; "
+            "write + as a whole level, as in fwave/+/ecg"
+        )
     return MqttAddress(host, port or _DEFAULT_PORTS[scheme], scheme == "mqtts", topic, access)

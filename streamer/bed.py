@@ -12,6 +12,7 @@ import numpy as np
 
 from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings
 from streamer.contracts import (
+    LEFT,
     BedItem,
     Block,
     Dropped,
@@ -71,6 +72,7 @@ class Bed:
         start_s: Start the protocol at this time of each run. None leaves that to a cue.
         cues: Those of the first run that are known beforehand.
         live: Date each run by the arrival of its first sample, unless the source dates it.
+        strict: Raise InputError if the first run cannot start, rather than say so and wait.
         duration_s: Be `done` after this much signal, gaps included, over all runs.
     """
 
@@ -83,33 +85,34 @@ class Bed:
         start_s: float | None = None,
         cues: Iterable[Cue] = (),
         live: bool = False,
+        strict: bool = True,
         duration_s: float = math.inf,
     ) -> None:
         self.name = name
         self.losses: Counter[str] = Counter()
-        self.done = False
+        self.has_run = self.done = False
         self._settings = settings
         self._protocol = protocol
         self._start_s = start_s
         self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
         self._notes: deque[str] = deque(maxlen=_MAX_EARLY_NOTES)
-        self._live = live
+        self._live, self._strict = live, strict
+        self._refused = False
         self._left_s = duration_s
         self._info: StreamInfo | None = None
         self._run: _Run | None = None
-        self._has_run = False
         self._link: Link | None = None
 
     def take(self, item: SourceItem) -> Iterator[BedItem]:
-        """Work through one item, lazily. Raises InputError if the first run cannot start."""
+        """Work through one item, lazily."""
         match item:
             case StreamInfo():
                 yield from self.finish()
-                self._info = item
+                self._info, self._refused = item, False
             case Block() if len(item.samples) and not self.done:
                 yield from self._take_block(item)
-            case Link() if self._info or not item.online or not self._has_run:
+            case Link() if not (item.online and self._refused):
                 yield from self._set_link(item)
             case Dropped():
                 self.losses[item.what] += item.count
@@ -209,9 +212,9 @@ class Bed:
                 start_time=info.start_time,
             )
         except InputError as error:
-            if not self._has_run:
+            if self._strict and not self.has_run:
                 raise
-            self._info = None  # one stray sender must not end a session
+            self._info, self._refused = None, True  # one stray sender must not end a session
             yield from self._set_link(Link(False, str(error)))
             return
         self._run = _Run(analyzer, info.fs, first)
@@ -221,9 +224,9 @@ class Bed:
         early, self._early = self._early, []
         for cue in early:
             self._take_cue(cue)
-        if self._has_run:
+        if self.has_run:
             log.warning("the source has started afresh, so a new run begins at t = 0")
-        self._has_run = True
+        self.has_run = True
         yield from self._set_link(Link(True))
 
     def _set_link(self, link: Link) -> Iterator[BedItem]:
@@ -237,6 +240,6 @@ class Bed:
         if link.online:
             link_log.info("%s", text)
         else:
-            link_log.warning("%s (still trying)", text)
+            link_log.warning("%s%s", text, "" if link == LEFT else " (still trying)")
         if self._run:
             yield Event(t=self._run.seconds, kind="link", text=text)

@@ -39,6 +39,9 @@ class Link:
     reason: str | None = None
 
 
+LEFT = Link(False, "the bed has left")  # the last word of a source in a ward
+
+
 @dataclass(frozen=True, slots=True)
 class Dropped:
     """The source threw something away. `what` is a phrase such as "malformed messages"."""

@@ -5,10 +5,12 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Coroutine
 
 from streamer.contracts import Block, Link, SourceItem, StreamInfo
+from streamer.tasks import cancel
 
 CAPACITY_BYTES = 64 * 2**20
 SILENCE_S = 2.0
 _ITEM_BYTES = 512
+_TURN_ITEMS = 32  # after so many in a row, other tasks get a turn
 
 
 class Inbox:
@@ -51,12 +53,18 @@ class Inbox:
         receiver = asyncio.create_task(receive(self))
         receiver.add_done_callback(lambda _: self._changed.set())
         announced: StreamInfo | None = None
-        online = False
+        online, in_a_row = False, 0
         try:
             while self._items or not receiver.done():
                 if not self._items:
+                    in_a_row = 0
                     await self._wait()
                     continue
+                if in_a_row > _TURN_ITEMS:
+                    in_a_row = 0
+                    await asyncio.sleep(0)
+                    continue
+                in_a_row += 1
                 item, info = self._take()
                 if isinstance(item, Link):
                     online = item.online
@@ -70,9 +78,7 @@ class Inbox:
                 yield item
             receiver.result()
         finally:
-            # Again and again, because a client that is just timing out can swallow a cancellation.
-            while receiver.cancel():
-                await asyncio.wait([receiver], timeout=0.5)
+            await cancel(receiver)
 
     def _take(self) -> tuple[SourceItem, StreamInfo | None]:
         item, info = self._items.popleft()

@@ -31,6 +31,7 @@ TIMEOUT_S = 3.5  # for a whole attempt, and for silence once connected
 RETRY_S = 1.0
 
 _TICK_S = 0.5
+_READ_FOR_S = 0.01
 _PING_AFTER_S = 1.0
 _CONFIRM_S = 30.0  # for a broker that answers pings and nothing else
 _CHECK_BROKER = "check the address and that the broker is running"
@@ -195,9 +196,11 @@ class Connection(aiomqtt.Client):
 
     def _read(self, line: "_Line") -> None:
         try:
-            self._client.loop_read()
-            while self.is_open and line.pending():
+            # All that has come, or one topic's flood would queue ahead of the other topics.
+            line.drained, until_s = False, self._loop.time() + _READ_FOR_S
+            while self.is_open and not line.drained:
                 self._client.loop_read()
+                line.drained |= self._loop.time() > until_s and not line.pending()
         except Exception as error:
             self._fail(_Fault(f"a message could not be handled: {type(error).__name__}"))
             self.close(keep_will=True)
@@ -236,14 +239,16 @@ class _Line:
     """The socket as paho sees it, with a note of whether anything has come from it."""
 
     def __init__(self, sock: socket.socket) -> None:
-        self.heard = True
+        self.heard, self.drained = True, False
         self._sock = sock
         self.send, self.close = sock.send, sock.close
         self.fileno, self.setblocking = sock.fileno, sock.setblocking
 
     def recv(self, size: int) -> bytes:
-        self.heard = True
-        return self._sock.recv(size)
+        self.heard = self.drained = True
+        data = self._sock.recv(size)  # raises if there is nothing
+        self.drained = not data
+        return data
 
     def pending(self) -> int:
         """Bytes that are already decrypted, and so will not wake the event loop."""

@@ -1,9 +1,10 @@
 """The live terminal dashboard.
 
 `BedState` holds what is known about one bed and draws nothing. `BedPanel` draws one BedState.
-`Dashboard` is the sink that feeds the one and runs an app around the other.
+`Dashboard` is the sink that feeds the one and runs an app around the other. `WardDashboard` does
+the same for many beds, behind an overview.
 """
 
-from sinks.dashboard.sink import Dashboard
+from sinks.dashboard.sink import Dashboard, WardDashboard
 
-__all__ = ["Dashboard"]
+__all__ = ["Dashboard", "WardDashboard"]

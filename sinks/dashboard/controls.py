@@ -31,7 +31,7 @@ class Controls:
         self.sound = False
         self.note: str | None = None
         self.quit = on_quit
-        self._state, self._on_cue = state, on_cue
+        self.state, self._on_cue = state, on_cue
         self._marks = 0
         self._message, self._message_until = "", -math.inf
         self._asked_to_end: Position | None = None
@@ -42,9 +42,9 @@ class Controls:
         """The answer to the last key, or the question that waits for the next."""
         if self.note is not None:
             return f"Note on mark {self._marks} (Enter saves, Esc drops): {self.note}▏"
-        if self._asked_to_end and self._asked_to_end != self._state.position:
+        if self._asked_to_end and self._asked_to_end != self.state.position:
             return ""
-        return self._message if self._state.clock() < self._message_until else ""
+        return self._message if self.state.clock() < self._message_until else ""
 
     @property
     def is_asking(self) -> bool:
@@ -72,7 +72,7 @@ class Controls:
                 self._say("Sound on: a bell at each turn of breath" if self.sound else "Sound off")
             case "space" | "m" | "n" | "l" if not self._on_cue:
                 self._say("This monitor takes no cues")
-            case "space" | "m" | "l" if self._state.ecg is None or self._state.ended:
+            case "space" | "m" | "l" if self.state.ecg is None or self.state.ended:
                 self._say("Not yet: no stream is running")
             case "space":
                 self._next(confirmed=False)
@@ -90,7 +90,7 @@ class Controls:
                 self._next_lead()
 
     def _next(self, *, confirmed: bool) -> None:
-        state, position = self._state, self._state.position
+        state, position = self.state, self.state.position
         advanced_from, advanced_s = self._advanced or (None, 0.0)
         if advanced_from == position and 0 <= state.time_s - advanced_s < _CUE_TAKES_S:
             self._say("One moment: the phase changes on the next whole second")
@@ -106,7 +106,7 @@ class Controls:
             self._say(f"Starting {position.upcoming.name}" if position.upcoming else "Ending")
 
     def _next_lead(self) -> None:
-        state = self._state
+        state = self.state
         choices = ("", *(state.ecg.leads if state.ecg else ()))
         now = choices.index(state.pinned_lead) if state.pinned_lead in choices else 0
         state.pinned_lead = choices[(now + 1) % len(choices)]
@@ -129,4 +129,4 @@ class Controls:
             self._on_cue(kind, text)
 
     def _say(self, message: str) -> None:
-        self._message, self._message_until = message, self._state.clock() + MESSAGE_S
+        self._message, self._message_until = message, self.state.clock() + MESSAGE_S

@@ -12,7 +12,7 @@ _SECTIONS = {
         "p": "The patient's view, with only the pacer; p again comes back",
         "s": "Sound on or off: the terminal's bell at each turn of breath",
         "?, Esc": "Open or close this help; back to the monitor",
-        "q": "End the session",
+        "q": "End the session; on a ward, go back to the overview",
     },
     "Reading the screen": {
         "▾ E P ?": "Usual, ectopic, paced, unclassified beat; marked a little late",

@@ -6,6 +6,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from rich.text import Text
+from textual.widgets import Static
+
+from sinks.dashboard import look
+
 KEPT = 20
 
 
@@ -50,3 +55,24 @@ class LogLines(logging.Handler):
                 root.addHandler(handler)
                 for record in self._records:
                     handler.handle(record)
+
+
+class Warnings(Static):
+    """The newest standing warnings. It takes no room while there are none."""
+
+    DEFAULT_CSS = (
+        f"Warnings {{ max-height: 2; padding: 0 1; color: {look.WARNING}; display: none; }}"
+    )
+
+    def __init__(self, log_lines: LogLines) -> None:
+        super().__init__()
+        self._log_lines = log_lines
+        self._shown: list[str] = []
+
+    def sync(self, *, hidden: bool = False) -> None:
+        """Catch up with the log."""
+        lines = [] if hidden else self._log_lines.standing()
+        if lines != self._shown:
+            self._shown = lines
+            self.update(Text("\n".join(f"▲ {look.plain(line)}" for line in lines)))
+            self.display = bool(lines)

@@ -5,6 +5,8 @@ from textual.widget import Widget
 
 from sinks.dashboard.state import BedState
 
+DISCLAIMER = "For research only: not a medical device."
+
 BACKGROUND = "#0b0f14"
 TEXT = "#e6edf3"
 MUTED = "#94a0ad"
@@ -70,6 +72,12 @@ def spread(left: Text, right: Text, width: int, fill: str = " ") -> Text:
     left = left.copy()
     left.truncate(max(width - right.cell_len - 1, 1), overflow="ellipsis")
     return Text.assemble(left, (fill * (width - left.cell_len - right.cell_len), RULE), right)
+
+
+def footer(keys: dict[str, str], width: int) -> Text:
+    """The last line: what this is not, and what the keys do."""
+    hints = (Text.assemble((key, "bold"), f" {what}") for key, what in keys.items())
+    return spread(Text(DISCLAIMER, MUTED), Text("  ").join(hints), width)
 
 
 def heading(title: str, colour: str, width: int, note: str = "") -> Text:

@@ -1,13 +1,16 @@
-"""The dashboard as a sink."""
+"""The dashboard as a sink, for one bed or for each bed of a ward."""
 
-import asyncio
 from collections.abc import AsyncGenerator, Callable
+from contextlib import AbstractAsyncContextManager
 
 from sinks.dashboard.app import MonitorApp
+from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
-from streamer.contracts import BedItem
+from sinks.dashboard.ward_screen import WardScreen
+from streamer.bed import Bed
+from streamer.contracts import BedItem, Link, Sink
 
 
 class Dashboard:
@@ -32,10 +35,8 @@ class Dashboard:
         on_quit: Callable[[], None],
         on_cue: Callable[[str, str], None] | None = None,
     ) -> None:
-        self._state = BedState(bed, source)
         self._notice = notice
-        self._on_quit = on_quit
-        self._controls = Controls(self._state, on_cue, on_quit)
+        self._controls = Controls(BedState(bed, source), on_cue, on_quit)
 
     def wants(self, item: BedItem) -> bool:
         """Everything."""
@@ -43,22 +44,51 @@ class Dashboard:
 
     async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
         """Show the items until they end."""
-        log_lines = LogLines()
-        app = MonitorApp(self._state, log_lines, self._notice, self._controls)
-        with log_lines.capturing():
-            screen = asyncio.create_task(self._show(app))
-            try:
-                async for item in items:
-                    self._state.handle(item)
-            finally:
-                app.exit()
-                await asyncio.shield(screen)
+        controls, log_lines = self._controls, LogLines()
+        app = MonitorApp(lambda: BedScreen(controls, log_lines, self._notice), controls.quit)
+        async with app.showing(log_lines):
+            async for item in items:
+                controls.state.handle(item)
 
-    async def _show(self, app: MonitorApp) -> None:
+
+class WardDashboard:
+    """An overview of the beds whose sinks are running.
+
+    Args:
+        link: Gives the state of the ward's subscription.
+    """
+
+    def __init__(self, source: str, link: Callable[[], Link], on_quit: Callable[[], None]) -> None:
+        self._on_quit = on_quit
+        self._beds: dict[str, Controls] = {}
+        self._log_lines = LogLines()
+        self.app = MonitorApp(
+            lambda: WardScreen(source, self._beds, link, self._log_lines, on_quit), on_quit
+        )
+
+    def showing(self) -> AbstractAsyncContextManager[None]:
+        """Take over the terminal meanwhile."""
+        return self.app.showing(self._log_lines)
+
+    def sink(self, bed: Bed, source: str) -> Sink:
+        """The sink that gives the bed its row."""
+        return _Row(self._beds, Controls(BedState(bed.name, source), bed.cue, self._on_quit))
+
+
+class _Row:
+    name = Dashboard.name
+
+    def __init__(self, beds: dict[str, Controls], controls: Controls) -> None:
+        self._beds, self._controls = beds, controls
+
+    def wants(self, item: BedItem) -> bool:
+        return True
+
+    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+        state = self._controls.state
+        self._beds[state.bed] = self._controls
         try:
-            await app.run_async(mouse=False)
-            if app.return_code:
-                raise RuntimeError("the dashboard failed; pipe the output to get JSON lines")
-        except Exception:
-            self._on_quit()
-            raise
+            async for item in items:
+                state.handle(item)
+        finally:
+            del self._beds[state.bed]

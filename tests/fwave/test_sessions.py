@@ -90,7 +90,7 @@ async def test_a_session_driven_by_keys_is_repeated_from_its_recording(
                 end = round((second + 0.5) * self.info.fs)
                 yield Block(start, samples[start:end])
                 start = end
-                await until(lambda second=second: apps[0]._bed_state.time_s > second)
+                await until(lambda second=second: apps[0].screen._bed_state.time_s > second)
                 await Pilot(apps[0]).press(*pressed)
             await asyncio.Event().wait()
 

@@ -6,9 +6,11 @@ import sys
 import pytest
 
 from sinks.dashboard import Dashboard
-from sinks.dashboard.app import DISCLAIMER, MonitorApp
+from sinks.dashboard.app import MonitorApp
+from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
+from sinks.dashboard.look import DISCLAIMER
 from sinks.dashboard.state import BedState
 from streamer.contracts import Link, Losses
 from tests.sinks.items import block, fed_by, started, step, stream, until
@@ -40,7 +42,9 @@ class Bedside:
         self.controls = Controls(
             self.state, lambda *cue: self.cues.append(cue), lambda: self.quits.append(1)
         )
-        self.app = MonitorApp(self.state, self.log, "Simulated", self.controls)
+        self.app = MonitorApp(
+            lambda: BedScreen(self.controls, self.log, "Simulated"), self.controls.quit
+        )
         self.state.handle(started())
         for second in (1, 2, 3):
             self.state.handle(block(second))
@@ -137,7 +141,7 @@ async def test_the_sink_ends_with_its_items_even_before_the_first_frame():
 
 @pytest.mark.usefixtures("headless")
 async def test_a_screen_that_fails_stops_the_monitor(monkeypatch):
-    monkeypatch.setattr(MonitorApp, "on_mount", lambda app: 1 / 0)
+    monkeypatch.setattr(BedScreen, "on_mount", lambda app: 1 / 0)
     queue = asyncio.Queue()
     dashboard = Dashboard("bed1", source="x", on_quit=lambda: queue.put_nowait(None))
     with pytest.raises(RuntimeError, match="the dashboard failed"):

@@ -1,0 +1,18 @@
+"""The JSON Schema of the metrics message, made from its type."""
+
+import msgspec
+
+from dsp import Metrics
+from dsp.results import SCHEMA
+
+
+def metrics_schema() -> str:
+    """Every field is required, and further ones are allowed, since later versions may add some."""
+    _, types = msgspec.json.schema_components([Metrics])
+    message = types["Metrics"]
+    fields = message["properties"]
+    for field in fields.values():
+        field.pop("default", None)
+    fields["schema"]["const"] = SCHEMA
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **message}
+    return msgspec.json.format(msgspec.json.encode(schema | {"required": list(fields)})).decode()

@@ -1,0 +1,119 @@
+"""The overview of a ward, from which a key opens one bed."""
+
+from collections.abc import Callable, Mapping
+
+from rich.cells import cell_len
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.events import Key
+from textual.screen import Screen
+from textual.widgets import Static
+
+from sinks.dashboard import look
+from sinks.dashboard.bed_screen import BedScreen
+from sinks.dashboard.controls import Controls
+from sinks.dashboard.log_lines import LogLines, Warnings
+from sinks.dashboard.ward_table import in_order, table
+from streamer.contracts import Link
+
+FRAME_S = 0.5
+KEYS = {"↑↓": "choose", "Enter": "open", "q": "quit"}
+
+
+class WardScreen(Screen[None]):
+    """Draws only the rows in view, so that its cost does not grow with the ward."""
+
+    DEFAULT_CSS = """
+    WardScreen {
+        #title { height: 1; padding: 0 1; background: #1c2530; }
+        #beds { height: 1fr; padding: 0 1; }
+    }
+    """
+
+    def __init__(
+        self,
+        source: str,
+        beds: Mapping[str, Controls],
+        link: Callable[[], Link],
+        log_lines: LogLines,
+        on_quit: Callable[[], None],
+    ) -> None:
+        super().__init__()
+        self._source, self._beds, self._link = source, beds, link
+        self._log_lines, self._on_quit = log_lines, on_quit
+        self._title, self._table = Static(id="title"), Static(id="beds")
+        self._warnings, self._footer = Warnings(log_lines), Static(id="footer")
+        self._chosen: str | None = None  # by name, so that a bed that comes or goes moves nothing
+        self._row = self._top = 0
+
+    def compose(self) -> ComposeResult:
+        yield from (self._title, self._table, self._warnings, self._footer)
+
+    def on_mount(self) -> None:
+        self.set_interval(FRAME_S, self._draw)
+
+    def on_resize(self) -> None:
+        self.call_after_refresh(self._draw)
+
+    def on_screen_resume(self) -> None:
+        self._draw()
+
+    def on_key(self, event: Key) -> None:
+        page, all_rows = self._rows_in_view, len(self._beds)
+        steps = {"up": -1, "down": 1, "pageup": -page, "pagedown": page}
+        steps |= {"k": -1, "j": 1, "home": -all_rows, "end": all_rows}
+        if event.key in steps:
+            self._draw(steps[event.key])
+        elif event.key == "enter" and (controls := self._beds.get(self._chosen or "")):
+            self.app.push_screen(self._bed_screen(controls))
+        elif event.key.lower() == "q":
+            self._on_quit()
+
+    def _bed_screen(self, controls: Controls) -> BedScreen:
+        name = controls.state.bed
+
+        def back() -> None:
+            self.app.pop_screen()
+
+        def follow() -> None:
+            """A bed that has left and come back is a new one."""
+            if screen.is_current and (now := self._beds.get(name, controls)) is not controls:
+                self.app.switch_screen(self._bed_screen(now))
+
+        screen = BedScreen(controls, self._log_lines, on_back=back, on_frame=follow)
+        return screen
+
+    @property
+    def _rows_in_view(self) -> int:
+        return max(1, self._table.size.height - 1)
+
+    def _draw(self, move: int = 0) -> None:
+        if not self.is_current:
+            return
+        names, rows, width = in_order(list(self._beds)), self._rows_in_view, self.size.width - 2
+        if self._chosen in names and (move or self._row):
+            self._row = names.index(self._chosen)
+        self._row = max(0, min(self._row + move, len(names) - 1))
+        self._chosen = names[self._row] if names else None
+        self._top = max(0, self._row - rows + 1, min(self._top, self._row, len(names) - rows))
+        shown = [self._beds[name].state for name in names[self._top : self._top + rows]]
+        if shown:
+            text = table(shown, self._chosen, max(map(cell_len, names)), width)
+        else:
+            waiting = self._link().reason or "A bed appears here with its first message."
+            text = Text(f"\nNo beds. {look.plain(waiting)}", look.MUTED)
+        self._table.update(text, layout=False)
+        self._title.update(self._summary(len(shown), width), layout=False)
+        self._footer.update(look.footer(KEYS, width), layout=False)
+        self._warnings.sync()
+
+    def _summary(self, shown: int, width: int) -> Text:
+        count = len(self._beds)
+        silent = sum(bool(each.state.stopped) for each in self._beds.values())
+        beds = f"{count} bed{'s' * (count != 1)}"
+        right = Text(f" {self._top + 1}–{self._top + shown} of {beds}" if shown < count else beds)
+        alarm = "NO BROKER" if not self._link().online else silent and f"{silent} without data"
+        if alarm:
+            right.append("  ").append(f" ■ {alarm} ", f"bold #ffffff on {look.ALARM}")
+        left = Text.assemble(("fwave · ward  ", "bold"), (look.plain(self._source), look.MUTED))
+        return look.spread(left, right, width)

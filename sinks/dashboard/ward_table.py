@@ -1,0 +1,110 @@
+"""A ward's beds, one to a row."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len, set_cell_size
+from rich.text import Text
+
+from sinks.dashboard import look
+from sinks.dashboard.readings import RHYTHMS
+from sinks.dashboard.state import BedState
+
+_WIDEST_NAME = 20
+_LEAST_NOTE = 22
+
+
+@dataclass(frozen=True, slots=True)
+class _Column:
+    title: str
+    width: int
+    colour: str
+    cell: Callable[[BedState], str | None]
+    optional: bool = False
+
+
+def _number(field: str, decimals: int, factor: float = 1) -> Callable[[BedState], str | None]:
+    def cell(state: BedState) -> str | None:
+        value = getattr(state.metrics, field, None)
+        return None if value is None else f"{value * factor:.{decimals}f}"
+
+    return cell
+
+
+def _word(state: BedState, field: str) -> str | None:
+    return getattr(state.metrics, field, None)
+
+
+def _modulation(state: BedState) -> str | None:
+    m = state.metrics
+    if m is None or m.modulation_hz is None:
+        return None
+    return f"{m.modulation_hz:.2f} ({m.modulation_low_hz:.2f}–{m.modulation_high_hz:.2f})"
+
+
+_COLUMNS = (
+    _Column("Rhythm", 6, look.TEXT, lambda s: RHYTHMS.get(_word(s, "rhythm") or "")),
+    _Column("HR", 3, look.HEART, _number("heart_rate_bpm", 0)),
+    _Column("AFR Hz", 6, look.ATRIA, _number("afr_hz", 2)),
+    _Column("Br/min", 6, look.BREATH, _number("resp_rate_hz", 1, 60)),
+    _Column("Modulation Hz", 16, look.MODULATION, _modulation),
+    _Column("Lead", 6, look.TEXT, lambda s: _word(s, "lead"), optional=True),
+    _Column("Phase", 14, look.TEXT, lambda s: _word(s, "phase"), optional=True),
+    _Column("Time", 8, look.MUTED, lambda s: look.clock(s.time_s), optional=True),
+)
+
+
+def in_order(names: Sequence[str]) -> list[str]:
+    """With bed2 before bed10."""
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name.casefold()))
+
+
+def table(beds: Sequence[BedState], chosen: str | None, name_width: int, width: int) -> Text:
+    """A heading and a row for each bed. Columns give way where the note would have no room."""
+    name_width = max(3, min(name_width, _WIDEST_NAME))
+    columns = list(_COLUMNS)
+    while columns[-1].optional and (
+        width - name_width - 4 - sum(column.width + 2 for column in columns) < 2 * _LEAST_NOTE
+    ):
+        columns.pop()
+    titles = "".join(f"{column.title:>{column.width}}  " for column in columns)
+    lines = [Text(f"  {'Bed':<{name_width}}  {titles}Note", f"bold {look.MUTED}")]
+    for state in beds:
+        line = Text("▶ " if state.bed == chosen else "  ")
+        line.append(f"{_fit(state.bed, name_width)}  ", "bold")
+        for column in columns:
+            value = column.cell(state)
+            text = _fit(value or "–", column.width).rstrip().rjust(column.width)
+            line.append(f"{text}  ", column.colour if value else look.MUTED)
+        line.append(*_note(state))
+        if state.bed == chosen:
+            line.pad_right(width)
+            line.stylize_before("on #22303f")
+        lines.append(line)
+    for line in lines:
+        line.rstrip_end(width)
+        line.truncate(width, overflow="ellipsis")
+    return Text("\n").join(lines)
+
+
+def _fit(text: str, width: int) -> str:
+    text = look.plain(text)
+    return (
+        set_cell_size(text, width - 1) + "…"
+        if cell_len(text) > width
+        else set_cell_size(text, width)
+    )
+
+
+def _note(state: BedState) -> tuple[str, str]:
+    """What most needs saying: no data, then a fault, then why a number is missing, then losses."""
+    if stopped := state.stopped:
+        return f"■ No data: {look.plain(stopped)}", f"bold #ffffff on {look.ALARM}"
+    faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+    losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
+    withheld = state.metrics.withheld if state.metrics else {"afr_hz": "starting"}
+    reason = withheld.get("afr_hz") or withheld.get("modulation_hz")
+    if faults or (losses and not reason):
+        return look.plain(f"▲ {' · '.join(faults + losses)}"), look.WARNING
+    return look.plain(reason or ""), look.MUTED
