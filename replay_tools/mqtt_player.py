@@ -10,7 +10,8 @@ from replay_tools.playback import Playback
 from streamer import wire
 from streamer.address import MqttAddress
 from streamer.contracts import Block
-from streamer.mqtt_connection import RETRY_S, connect, explain
+from streamer.mqtt_connection import RETRY_S, connect
+from streamer.mqtt_faults import explain
 
 log = logging.getLogger(__name__)
 

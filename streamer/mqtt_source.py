@@ -13,7 +13,8 @@ from streamer.contracts import Dropped, Link, SourceItem
 from streamer.device import NOTHING_ADDED, Device
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.limits import MAX_MESSAGE_BYTES
-from streamer.mqtt_connection import RETRY_S, connect, explain
+from streamer.mqtt_connection import RETRY_S, connect
+from streamer.mqtt_faults import explain
 from streamer.mqtt_feed import MqttFeed
 from streamer.tasks import cancel
 

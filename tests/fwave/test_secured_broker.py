@@ -11,10 +11,11 @@ import pytest
 
 from dsp import InputError
 from sinks import mqtt
-from streamer import mqtt_connection
+from streamer import mqtt_connection, mqtt_faults
 from streamer.address import MqttAddress
 from streamer.mqtt_access import MqttAccess
-from streamer.mqtt_connection import check_access, connect, explain
+from streamer.mqtt_connection import connect
+from streamer.mqtt_faults import check_access, explain
 from tests.sinks.items import fed_by, until
 
 HOST = "127.0.0.1"
@@ -96,7 +97,7 @@ def ports(keys, make_mosquitto):
 
 @pytest.fixture(autouse=True)
 def _no_warning_given_yet():
-    mqtt_connection._warn_once.cache_clear()
+    mqtt_faults._warn_once.cache_clear()
 
 
 def access(keys, **changes):
