@@ -17,7 +17,7 @@ from streamer.device import Device
 
 log = logging.getLogger(__name__)
 
-CHUNK_VALUES = 2**17
+CHUNK_VALUES = 2**18
 MAX_FRAME_VALUES = 2**23
 
 
