@@ -1,0 +1,3 @@
+"""Where ECG comes from without a patient: file readers, the simulator and the players."""
+
+__all__: list[str] = []

@@ -12,6 +12,7 @@ from streamer.contracts import RunStarted
 RECORDING_FILE = "recording.xdf"
 METRICS_FILE = "metrics.jsonl"
 SUMMARY_FILE = "summary.json"
+REPORT_FILE = "report.html"
 _LIVE_MARK = ".live"
 _MAX_NAME_BYTES = 200
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from dsp import InputError
 from fwave.cohort.patients import Cohort, read_patients
-from fwave.process import BAD_INPUT, DONE, printable
-
-__all__ = ["cohort"]
+from fwave.process import BAD_INPUT, DONE
+from sinks.safe_text import printable
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fwave.cohort.patients import MEASURES, Cohort
-from fwave.process import printable
+from sinks.safe_text import printable
 
 _MARKERS = "osD^vP*Xph"
 _MAX_NAMED = 30

@@ -7,7 +7,7 @@ from pathlib import Path
 from dsp.fields import MEASURES
 from dsp.results import SCHEMA
 from fwave.cohort.patients import Patient
-from fwave.process import printable
+from sinks.safe_text import no_formula, printable
 
 _FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *MEASURES)
 
@@ -26,7 +26,4 @@ def write(patients: Sequence[Patient], path: Path) -> None:
 
 
 def _cell(value: object) -> object:
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return no_formula(printable(value)) if isinstance(value, str) else value

@@ -66,7 +66,7 @@ class Framed(Recording):
     def __init__(
         self, path: Path, device: Device, signals: Sequence[Signal], frame_hz: float, frames: int
     ) -> None:
-        self._path, self._device = path, device
+        self._path = path
         self._warnings: set[str] = set()
         names = [signal.name for signal in signals]
         channels, self._scales = describe(path, device, names, [s.unit for s in signals])

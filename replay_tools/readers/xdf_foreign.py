@@ -10,7 +10,8 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.channels import is_ecg, is_respiration
 from replay_tools.readers.common import describe, first_markers, numbered, reading, unbroken
-from replay_tools.readers.timing import Timeline, measure, true_rate
+from replay_tools.readers.timestamps import measure
+from replay_tools.readers.timing import Timeline, true_rate
 from replay_tools.readers.xdf_clock import RecorderClock
 from replay_tools.readers.xdf_file import LATEST_STAMP_S, XdfFile, XdfStream
 from replay_tools.recording import Recording

@@ -1,6 +1,5 @@
 """XDF files, and among them fwave's own recordings."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import msgspec
 import numpy as np
 
 from dsp import Cue, InputError
-from replay_tools.readers.common import reading, unbroken
+from replay_tools.readers.common import numbered, reading, unbroken
 from replay_tools.readers.xdf_file import XdfFile, XdfStream
 from replay_tools.readers.xdf_foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording
@@ -55,7 +54,4 @@ class _Own(Recording):
 
     def _blocks(self) -> Iterator[Block]:
         for stamps, values in self._file.numbers(self._ecg):
-            numbers = np.rint(stamps * self.info.fs)
-            starts = np.flatnonzero(np.diff(numbers, prepend=-math.inf) != 1)
-            for start, rows in zip(starts, np.split(values, starts[1:]), strict=True):
-                yield Block(int(numbers[start]), rows)
+            yield from numbered(np.rint(stamps * self.info.fs), values)

@@ -5,6 +5,5 @@
 the same for many beds, behind an overview.
 """
 
-from sinks.dashboard.sink import Dashboard, WardDashboard
-
-__all__ = ["Dashboard", "WardDashboard"]
+from sinks.dashboard.sink import Dashboard as Dashboard
+from sinks.dashboard.sink import WardDashboard as WardDashboard

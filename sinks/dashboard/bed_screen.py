@@ -14,6 +14,7 @@ from sinks.dashboard.help import help_text
 from sinks.dashboard.log_lines import LogLines, Warnings
 from sinks.dashboard.panel import BedPanel
 from sinks.dashboard.session import PatientView
+from sinks.safe_text import printable
 
 FRAME_S = 1 / 15
 KEYS = {"space": "next", "m": "mark", "?": "help", "q": "quit"}
@@ -62,7 +63,7 @@ class BedScreen(Screen[None]):
         yield from (self._panel, self._patient, self._help)
         yield self._warnings
         if self._notice:
-            yield Static(Text(look.plain(self._notice)), id="notice")
+            yield Static(Text(printable(self._notice)), id="notice")
         yield self._footer
 
     def on_mount(self) -> None:
@@ -106,7 +107,7 @@ class BedScreen(Screen[None]):
         controls, view, width = self._controls, self._view_shown, max(self.size.width - 2, 1)
         stopped = self._bed_state.stopped if view != "bed" else None
         said = controls.message if view != "patient" or controls.is_asking else ""
-        message = look.plain(said or (f"■ No data: {stopped}" if stopped else ""))
+        message = printable(said or (f"■ No data: {stopped}" if stopped else ""))
         if (shown := (message, view, width)) == self._footer_shown:
             return
         self._footer_shown = shown

@@ -8,6 +8,7 @@ from textual.strip import Strip
 
 from sinks.dashboard import look
 from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
 
 Row = list[tuple[str, str]]  # pieces of text, each with its style
 
@@ -59,7 +60,7 @@ class Canvas(look.BedWidget):
 
 def heading(title: str, colour: str, width: int, note: str = "") -> Row:
     """A ruled row with a title on the left and, if it fits, a note on the right."""
-    title, note = f"{look.plain(title)} ", f" {look.plain(note)}" if note else ""
+    title, note = f"{printable(title)} ", f" {printable(note)}" if note else ""
     if cell_len(title + note) > width:
         note = ""
     rule = "─" * (width - cell_len(title + note))

@@ -4,6 +4,7 @@ from rich.text import Text
 
 from sinks.dashboard import look
 from sinks.dashboard.readings import RHYTHMS
+from sinks.safe_text import printable
 
 
 class TitleBar(look.BedWidget):
@@ -12,10 +13,10 @@ class TitleBar(look.BedWidget):
     def content(self) -> Text:
         state = self.state
         left = Text.assemble(
-            (look.plain(f"fwave · {state.bed}  "), "bold"), (look.plain(state.source), look.MUTED)
+            (printable(f"fwave · {state.bed}  "), "bold"), (printable(state.source), look.MUTED)
         )
         if state.stopped:
-            link = Text(" ■ NO DATA ", f"bold #ffffff on {look.ALARM}")
+            link = Text(" ■ NO DATA ", look.ALARM)
         else:
             link = Text("● LIVE", f"bold {look.HEART}")
         rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
@@ -34,7 +35,7 @@ class Alerts(look.BedWidget):
     def content(self) -> Text:
         state = self.state
         if stopped := state.stopped:
-            text = Text(f"■ No data: {look.plain(stopped)}", f"bold #ffffff on {look.ALARM}")
+            text = Text(f"■ No data: {printable(stopped)}", look.ALARM)
             text.pad_right(max(self.size.width - text.cell_len, 0))
             lines, faults = [text], []
         else:
@@ -42,7 +43,7 @@ class Alerts(look.BedWidget):
             faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
         losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
         if problems := " · ".join(losses + faults):
-            lines.append(Text(f"▲ {look.plain(problems)}", look.WARNING))
+            lines.append(Text(f"▲ {printable(problems)}", look.WARNING))
         return Text("\n").join(lines)
 
     def sync(self) -> None:
@@ -60,9 +61,9 @@ class Leads(look.BedWidget):
         if state.metrics is None:
             return Text.assemble(title, "\n", (state.reason("lead"), look.MUTED))
         cells = [
-            Text(look.plain(f"▲ {lead} {fault}"), look.WARNING)
+            Text(printable(f"▲ {lead} {fault}"), look.WARNING)
             if fault
-            else Text.assemble(("✓ ", look.HEART), look.plain(lead))
+            else Text.assemble(("✓ ", look.HEART), printable(lead))
             for lead, fault in state.lead_faults.items()
         ]
         widest = max((cell.cell_len for cell in cells), default=0) + 1
@@ -79,7 +80,7 @@ class Events(look.BedWidget):
     def content(self) -> Text:
         newest = list(reversed(self.state.events))[: self.size.height]
         lines = [
-            Text.assemble((look.clock(event.t) + "  ", look.MUTED), look.plain(event.text))
+            Text.assemble((look.clock(event.t) + "  ", look.MUTED), printable(event.text))
             for event in newest
         ]
         title = look.heading("Events", look.TEXT, self.size.width)

@@ -10,6 +10,7 @@ from rich.text import Text
 from textual.widgets import Static
 
 from sinks.dashboard import look
+from sinks.safe_text import printable
 
 KEPT = 20
 
@@ -74,5 +75,5 @@ class Warnings(Static):
         lines = [] if hidden else self._log_lines.standing()
         if lines != self._shown:
             self._shown = lines
-            self.update(Text("\n".join(f"▲ {look.plain(line)}" for line in lines)))
+            self.update(Text("\n".join(f"▲ {printable(line)}" for line in lines)))
             self.display = bool(lines)

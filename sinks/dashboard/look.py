@@ -4,6 +4,7 @@ from rich.text import Text
 from textual.widget import Widget
 
 from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
 
 DISCLAIMER = "For research only: not a medical device."
 
@@ -16,7 +17,7 @@ ATRIA = "#5cc8ff"
 BREATH = "#ffd866"
 MODULATION = "#d2a8ff"
 WARNING = "#ffa657"
-ALARM = "#c62828"
+ALARM = "bold #ffffff on #c62828"
 
 
 class BedWidget(Widget):
@@ -56,11 +57,6 @@ class BedWidget(Widget):
         return [line.plain if line.cell_len > self.size.width else None for line in text.split()]
 
 
-def plain(text: str) -> str:
-    """Text from outside, made safe for one line of a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def clock(seconds: float) -> str:
     """Signal time as H:MM:SS."""
     minutes, second = divmod(int(seconds), 60)
@@ -82,6 +78,6 @@ def footer(keys: dict[str, str], width: int) -> Text:
 
 def heading(title: str, colour: str, width: int, note: str = "") -> Text:
     """A ruled line with a title on the left and, if it fits, a note on the right."""
-    left = Text.assemble((plain(title), f"bold {colour}"), " ")
+    left = Text.assemble((printable(title), f"bold {colour}"), " ")
     fits = note and left.cell_len + len(note) + 2 <= width
     return spread(left, Text(f" {note}" if fits else "", MUTED), width, "─")

@@ -4,6 +4,7 @@ from rich.text import Text
 
 from dsp import Metrics, PhaseSummary
 from sinks.dashboard import look
+from sinks.safe_text import printable
 
 ALPHA = 0.05
 _SCALES_HZ = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
@@ -37,13 +38,13 @@ class ModulationBars(look.BedWidget):
         key = "● estimate ━ 95% interval │ floor" + f" +{hidden} earlier" * bool(hidden)
         lines = [Text.assemble(title, (f"{scale}   {key}" if highest else "", look.MUTED))]
         for name, result in results:
-            line = Text.assemble((look.plain(name), "bold"))
+            line = Text.assemble((printable(name), "bold"))
             line.truncate(name_width - 1, overflow="ellipsis", pad=True)
             line.append(" ")
             if result is None or result.modulation_hz is None:
                 reason = result.withheld.get("modulation_hz", "unknown") if result else None
                 line.append("not measured: " * isinstance(result, PhaseSummary), "bold")
-                line.append(look.plain(reason or state.reason("modulation_hz")), look.MUTED)
+                line.append(printable(reason or state.reason("modulation_hz")), look.MUTED)
             else:
                 line += _bar(result, top_hz, bar_width) + _words(result)
             if wide and isinstance(result, PhaseSummary):

@@ -10,6 +10,7 @@ from textual.renderables.digits import Digits
 from dsp import Metrics
 from sinks.dashboard import letters, look
 from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
 
 BLOCK_DIGITS_WIDTH = 35
 RHYTHMS = {"af": "AF", "not_af": "not AF"}
@@ -75,7 +76,7 @@ class Headline(look.BedWidget):
         reading, metrics, width = self._reading, self.state.metrics, self.size.width
         value = reading.text(self.state)
         if value is None or metrics is None:
-            reason = look.plain(self.state.reason(reading.field))
+            reason = printable(self.state.reason(reading.field))
             title = look.heading(reading.label, look.MUTED, width)
             return Text.assemble(title, "\n", (reason, look.TEXT))
         asides = reading.aside(getattr(metrics, reading.field), metrics).split("\n")
@@ -114,7 +115,7 @@ class Details(look.BedWidget):
                 shown = Text(f"{value} {reading.unit}".rstrip(), "bold")
                 lines.append(look.spread(Text(reading.label), shown, width))
         for reason, labels in withheld.items():
-            lines.append(Text.assemble((", ".join(labels) + ": ", look.MUTED), look.plain(reason)))
+            lines.append(Text.assemble((", ".join(labels) + ": ", look.MUTED), printable(reason)))
         return Text("\n").join(lines)
 
 
@@ -132,7 +133,7 @@ class Summary(look.BedWidget):
         line = Text(" · ".join(parts))
         if state.events:
             event = state.events[-1]
-            latest = Text(f"{look.clock(event.t)} {look.plain(event.text)}", look.MUTED)
+            latest = Text(f"{look.clock(event.t)} {printable(event.text)}", look.MUTED)
             latest.truncate(max(self.size.width - line.cell_len - 2, 1), overflow="ellipsis")
             return look.spread(line, latest, self.size.width)
         return line

@@ -8,6 +8,7 @@ from sinks.dashboard import letters, look
 from sinks.dashboard.canvas import Canvas, Row
 from sinks.dashboard.pacer import Guide
 from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
 
 _FROM_LEFT, _FROM_BELOW = " ▏▎▍▌▋▊▉", " ▁▂▃▄▅▆▇"
 _TRACK = "#1c2530"
@@ -41,7 +42,7 @@ class PhaseLine(look.BedWidget):
             left, timer = "No phase", ""
         right, width = self._advice(), self.size.width
         right.truncate(width * 3 // 5, overflow="ellipsis")
-        name = Text(look.plain(left), "bold")
+        name = Text(printable(left), "bold")
         name.truncate(max(width - right.cell_len - len(timer) - 2, 1), overflow="ellipsis")
         return look.spread(name.append(timer), right, width)
 
@@ -50,11 +51,11 @@ class PhaseLine(look.BedWidget):
         if phase and phase.pacer_hz:
             follows = state.metrics.follows_pacer if state.metrics else None
             if follows is None:
-                return Text(f"Following? {look.plain(state.reason('follows_pacer'))}", look.MUTED)
+                return Text(f"Following? {printable(state.reason('follows_pacer'))}", look.MUTED)
             if follows:
                 return Text("✓ Following the pacer", f"bold {look.HEART}")
             return Text("▲ NOT following the pacer", f"bold {look.WARNING}")
-        name = look.plain(upcoming.name) if upcoming else ""
+        name = printable(upcoming.name) if upcoming else ""
         if state.position.end_s:
             return Text(f"next: {name}" if name else "last phase", look.MUTED)
         if name or phase:

@@ -19,6 +19,7 @@ from dsp import (
     Step,
     Trace,
 )
+from dsp.signals import FWAVE_FS, SLOW_FS
 from sinks.dashboard.ecg_strip import EcgStrip
 from sinks.dashboard.pacer import Guide, SignalClock, guide_at
 from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo
@@ -80,9 +81,9 @@ class BedState:
     def _clear_run(self) -> None:
         self.ended = False
         self.lead_faults: dict[str, str | None] = {}
-        self.fwave_uv = History(50, TRACE_S)
-        self.frequency_hz = History(50, TRACE_S)
-        self.breathing = History(5, TRACE_S)
+        self.fwave_uv = History(FWAVE_FS, TRACE_S)
+        self.frequency_hz = History(FWAVE_FS, TRACE_S)
+        self.breathing = History(SLOW_FS, TRACE_S)
         self.breathing_spectrum: Spectrum | None = None
         self.beats: deque[Beat] = deque(maxlen=BEATS_KEPT)
         self._signal_clock = SignalClock()

@@ -14,6 +14,7 @@ from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines, Warnings
 from sinks.dashboard.ward_table import in_order, table
+from sinks.safe_text import printable
 from streamer.contracts import Link
 
 FRAME_S = 0.5
@@ -101,7 +102,7 @@ class WardScreen(Screen[None]):
             text = table(shown, self._chosen, max(map(cell_len, names)), width)
         else:
             waiting = self._link().reason or "A bed appears here with its first message."
-            text = Text(f"\nNo beds. {look.plain(waiting)}", look.MUTED)
+            text = Text(f"\nNo beds. {printable(waiting)}", look.MUTED)
         self._table.update(text, layout=False)
         self._title.update(self._summary(len(shown), width), layout=False)
         self._footer.update(look.footer(KEYS, width), layout=False)
@@ -114,6 +115,6 @@ class WardScreen(Screen[None]):
         right = Text(f" {self._top + 1}–{self._top + shown} of {beds}" if shown < count else beds)
         alarm = "NO BROKER" if not self._link().online else silent and f"{silent} without data"
         if alarm:
-            right.append("  ").append(f" ■ {alarm} ", f"bold #ffffff on {look.ALARM}")
-        left = Text.assemble(("fwave · ward  ", "bold"), (look.plain(self._source), look.MUTED))
+            right.append("  ").append(f" ■ {alarm} ", look.ALARM)
+        left = Text.assemble(("fwave · ward  ", "bold"), (printable(self._source), look.MUTED))
         return look.spread(left, right, width)

@@ -10,6 +10,7 @@ from rich.text import Text
 from sinks.dashboard import look
 from sinks.dashboard.readings import RHYTHMS
 from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
 
 _WIDEST_NAME = 20
 _LEAST_NOTE = 22
@@ -89,7 +90,7 @@ def table(beds: Sequence[BedState], chosen: str | None, name_width: int, width: 
 
 
 def _fit(text: str, width: int) -> str:
-    text = look.plain(text)
+    text = printable(text)
     return (
         set_cell_size(text, width - 1) + "…"
         if cell_len(text) > width
@@ -100,11 +101,11 @@ def _fit(text: str, width: int) -> str:
 def _note(state: BedState) -> tuple[str, str]:
     """What most needs saying: no data, then a fault, then why a number is missing, then losses."""
     if stopped := state.stopped:
-        return f"■ No data: {look.plain(stopped)}", f"bold #ffffff on {look.ALARM}"
+        return f"■ No data: {printable(stopped)}", look.ALARM
     faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
     losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
     withheld = state.metrics.withheld if state.metrics else {"afr_hz": "starting"}
     reason = withheld.get("afr_hz") or withheld.get("modulation_hz")
     if faults or (losses and not reason):
-        return look.plain(f"▲ {' · '.join(faults + losses)}"), look.WARNING
-    return look.plain(reason or ""), look.MUTED
+        return printable(f"▲ {' · '.join(faults + losses)}"), look.WARNING
+    return printable(reason or ""), look.MUTED

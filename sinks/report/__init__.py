@@ -3,8 +3,6 @@
 from sinks.report.collect import Collection
 from streamer.contracts import BedItem, RunStarted
 
-__all__ = ["Report"]
-
 
 class Report:
     """Collects a run in fixed memory, and words it as a page. A new run starts it afresh."""

@@ -9,8 +9,6 @@ from replay_tools.readers.text.recording import TextRecording
 from replay_tools.recording import Recording
 from streamer.device import Device
 
-__all__ = ["open_text"]
-
 
 def open_text(path: Path, device: Device) -> Recording:
     """Tell the layout from the first lines, then read the file through for its rate and unit."""

@@ -21,7 +21,8 @@ from replay_tools.readers.text.numbering import (
     time_unit_s,
 )
 from replay_tools.readers.text.table import Column, Table
-from replay_tools.readers.timing import Timeline, Timing, measure, true_rate
+from replay_tools.readers.timestamps import measure
+from replay_tools.readers.timing import Timeline, Timing, true_rate
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import NO_UNIT, Device
