@@ -68,6 +68,7 @@ class Connection(aiomqtt.Client):
         self.linger = False
         self._address = address
         self._timer: asyncio.TimerHandle | None = None
+        self._waits: set[asyncio.Timeout] = set()
         self._client.username_pw_set(*address.access.login())  # type: ignore[arg-type]
 
     @property
@@ -85,7 +86,7 @@ class Connection(aiomqtt.Client):
                 line = Line(await encrypt(self._address, sock) if self._address.tls else sock)
                 vars(self._client)["_create_socket_connection"] = lambda: line
                 self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
-                await self._either(self._connected)
+                await self._wait_for(self._connected, None)
         except BaseException as error:
             self.close()
             if isinstance(error, TimeoutError) and dialled and self._address.tls and not line:
@@ -112,22 +113,17 @@ class Connection(aiomqtt.Client):
         self._client._sock_close()
 
     async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
-        answer = asyncio.ensure_future(fut)
+        """The answer, or the fault that means it will not come: `_fail` ends the wait early."""
+        wait = asyncio.timeout(0 if self._disconnected.done() else timeout or self.timeout)
         try:
-            async with asyncio.timeout(timeout or self.timeout):
-                return await self._either(answer)
+            async with wait:
+                self._waits.add(wait)
+                return await fut
         except TimeoutError as error:
-            raise network_fault(error) from None
+            failure = self._disconnected.exception() if self._disconnected.done() else None
+            raise failure or network_fault(error) from None
         finally:
-            answer.cancel()
-
-    async def _either(self, answer: asyncio.Future[T]) -> T:
-        """The answer, or the fault that means it will not come."""
-        either: list[asyncio.Future[Any]] = [answer, self._disconnected]
-        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-        if not answer.done():
-            self._disconnected.result()
-        return answer.result()
+            self._waits.discard(wait)
 
     def _fail(self, error: Exception) -> None:
         if self._timer:
@@ -135,6 +131,9 @@ class Connection(aiomqtt.Client):
         if not self._disconnected.done():
             self._disconnected.set_exception(error)
             self._disconnected.exception()  # or asyncio complains where nobody was waiting
+            for wait in self._waits:
+                if not wait.expired():
+                    wait.reschedule(0)
 
     def _watch(self, line: Line, quiet_s: float, unpinged_s: float) -> None:
         """Time is counted in ticks, so that a stall of our own is not blamed on the broker."""
@@ -161,6 +160,12 @@ class Connection(aiomqtt.Client):
         except Exception as error:
             self._fail(Fault(f"a message could not be handled: {type(error).__name__}"))
             self.close(keep_will=True)
+
+    def _write(self, line: Line) -> None:
+        """The socket nearly always has room, so it is watched only once it has had none."""
+        self._client.loop_write()
+        if self.is_open and self._client.want_write():
+            self._loop.add_writer(line.fileno(), self._client.loop_write)
 
     # What follows is called by paho, the client inside aiomqtt.
 
@@ -189,4 +194,4 @@ class Connection(aiomqtt.Client):
         self._loop.add_reader(sock.fileno(), self._read, sock)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_writer(sock.fileno(), client.loop_write)
+        self._loop.call_soon(self._write, sock)

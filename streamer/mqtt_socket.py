@@ -1,6 +1,7 @@
 """The socket to a broker, opened in steps that can each be cancelled."""
 
 import asyncio
+import io
 import socket
 import ssl
 import threading
@@ -11,26 +12,38 @@ from typing import Any
 from streamer.address import MqttAddress
 from streamer.mqtt_faults import handshake_fault
 
+_READ_AHEAD = 2**14  # bytes, as in a TLS record
+
 
 class Line:
-    """The socket as paho sees it, with a note of whether anything has come from it."""
+    """The socket as paho sees it. It reads ahead, since paho asks for a header byte by byte.
+
+    Attributes:
+        heard: Set whenever paho reads, for the client to clear.
+        drained: The last read found nothing.
+    """
 
     def __init__(self, sock: socket.socket) -> None:
         self.heard, self.drained = True, False
         self._sock = sock
+        self._ahead, self._left = io.BytesIO(), 0
         self.send, self.close = sock.send, sock.close
         self.fileno, self.setblocking = sock.fileno, sock.setblocking
 
     def recv(self, size: int) -> bytes:
-        """As a socket's own."""
-        self.heard = self.drained = True
-        data = self._sock.recv(size)  # raises if there is nothing
-        self.drained = not data
+        """Up to `size` bytes, and none once the broker has hung up."""
+        if not self._left:
+            self.heard = self.drained = True
+            # Not beyond the rest of a message, or in a flood `pending` would never be 0.
+            data = self._sock.recv(_READ_AHEAD if size == 1 else size)  # raises if nothing is there
+            self._ahead, self._left, self.drained = io.BytesIO(data), len(data), not data
+        data = self._ahead.read(size)
+        self._left -= len(data)
         return data
 
     def pending(self) -> int:
-        """Bytes that are already decrypted, and so will not wake the event loop."""
-        return self._sock.pending() if isinstance(self._sock, ssl.SSLSocket) else 0
+        """Bytes that have already left the socket, and so will not wake the event loop."""
+        return self._left or (self._sock.pending() if isinstance(self._sock, ssl.SSLSocket) else 0)
 
 
 async def resolve(address: MqttAddress) -> list[Any]:

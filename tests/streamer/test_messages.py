@@ -99,6 +99,7 @@ def test_what_firmware_sends_is_read(payload, device, rows):
         (message(channels=[]), {}, "channels"),
         (message(channels=["I"] * 2000, samples=[[0] * 2000]), {}, "over 1024 channels"),
         (message(samples=[[1, 2], [3]]), {}, "equal length"),
+        (message(samples=[[None, 2, 3], [4]]), {}, "equal length"),
         (message(samples=[[1, 2, 3, 4]]), {}, "rows of 2 values"),
         pytest.param(b"1," * MAX_MESSAGE_BYTES, {"fs": 250}, "16 MiB", id="huge"),
         pytest.param(b"[" * 100_000, {"fs": 250}, "JSON is wrong", id="deep"),
