@@ -3,15 +3,20 @@
 import asyncio
 import io
 import os
+import select
 import threading
+import weakref
 from collections.abc import AsyncGenerator
-from concurrent.futures import Future
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import TextIO
 
 import msgspec
 
 from dsp import Step
 from streamer.contracts import BedItem
+
+_Job = tuple[bytes, asyncio.Future[None]]
 
 
 class JsonLines:
@@ -23,10 +28,12 @@ class JsonLines:
     name = "JSON lines"
 
     def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
         self._turn = asyncio.Lock()
-        self._writing = threading.Lock()  # a write outlives a bed that gave up waiting for it
         self._waiting: dict[object, bytes] = {}
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        # Not an executor: its threads are joined at exit, and a write may never return.
+        threading.Thread(target=_keep_writing, args=(stream, self._jobs), daemon=True).start()
+        weakref.finalize(self, self._jobs.put, None)
 
     def wants(self, item: BedItem) -> bool:
         """Only steps that carry metrics."""
@@ -46,28 +53,41 @@ class JsonLines:
 
     async def _write_waiting(self) -> None:
         lines, self._waiting = b"".join(self._waiting.values()), {}
-        written: Future[None] = Future()
-        written.set_running_or_notify_cancel()
-        # Not an executor: its threads are joined at exit, and this one may never return.
-        threading.Thread(target=self._report, args=(lines, written), daemon=True).start()
-        await asyncio.wrap_future(written)
+        written = asyncio.get_running_loop().create_future()
+        self._jobs.put((lines, written))
+        await written
 
-    def _report(self, lines: bytes, written: Future[None]) -> None:
+
+def _keep_writing(stream: TextIO, jobs: SimpleQueue[_Job | None]) -> None:
+    for lines, written in iter(jobs.get, None):
+        failure = None
         try:
-            with self._writing:
-                self._write(lines)
+            _write(stream, lines)
         except Exception as error:
-            written.set_exception(error)
-        else:
-            written.set_result(None)
+            failure = error
+        with suppress(RuntimeError):  # the event loop has closed meanwhile
+            written.get_loop().call_soon_threadsafe(_report, written, failure)
 
-    def _write(self, lines: bytes) -> None:
+
+def _report(written: asyncio.Future[None], failure: Exception | None) -> None:
+    if written.cancelled():  # a write outlives a bed that gave up waiting for it
+        return
+    if failure:
+        written.set_exception(failure)
+    else:
+        written.set_result(None)
+
+
+def _write(stream: TextIO, lines: bytes) -> None:
+    try:
+        descriptor = stream.fileno()
+    except io.UnsupportedOperation:
+        stream.write(lines.decode())
+        stream.flush()
+        return
+    # Going round the stream's buffer leaves its lock free, which Python needs in order to exit.
+    while lines:
         try:
-            descriptor = self._stream.fileno()
-        except io.UnsupportedOperation:
-            self._stream.write(lines.decode())
-            self._stream.flush()
-            return
-        # Going round the stream's buffer leaves its lock free, which Python needs in order to exit.
-        while lines:
             lines = lines[os.write(descriptor, lines) :]
+        except BlockingIOError:  # whoever made the pipe may have made it non-blocking
+            select.select([], [descriptor], [])

@@ -18,8 +18,10 @@ async def test_only_metrics_are_written_one_to_a_line():
     assert [(m["t"], m["afr_hz"]) for m in messages] == [(1, 6.0), (2, None)]
 
 
-async def test_a_full_pipe_leaves_the_loop_running_and_loses_nothing():
+@pytest.mark.parametrize("blocking", [True, False])
+async def test_a_full_pipe_leaves_the_loop_running_and_loses_nothing(blocking):
     read_end, write_end = os.pipe()
+    os.set_blocking(write_end, blocking)
     longer_than_the_pipe = step(1, lead="x" * 2_000_000)
     with os.fdopen(read_end, "rb") as reader, os.fdopen(write_end, "w") as writer:
         task = asyncio.create_task(JsonLines(writer).run(stream(longer_than_the_pipe, step(2))))
