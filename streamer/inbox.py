@@ -49,7 +49,7 @@ class Inbox:
     async def fill_from(
         self, receive: Callable[["Inbox"], Coroutine[None, None, None]]
     ) -> AsyncGenerator[SourceItem, None]:
-        """Run `receive`, which puts items for ever, and yield them with the link's state."""
+        """Run `receive` until it ends, and yield the items that it puts, with the link's state."""
         receiver = asyncio.create_task(receive(self))
         receiver.add_done_callback(lambda _: self._changed.set())
         announced: StreamInfo | None = None

@@ -20,8 +20,8 @@ from streamer.tasks import cancel
 
 UNREAD_BYTES = 2 * MAX_MESSAGE_BYTES
 _MESSAGE_BYTES = 256  # what holding one costs, beside its payload
-_FLUSH_AFTER_S = 0.75 * SILENCE_S
-_SLOW_S = 0.02
+_FLUSH_AFTER_S = 0.75 * SILENCE_S  # held samples go on before the silence is reported
+_SLOW_S = 0.02  # of CPU time for one message, after which the topic rests
 
 
 async def stay_subscribed(
