@@ -1,35 +1,45 @@
 """The whole analysis of one ECG stream."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.channels import Montage
+from dsp.admission import admit_cue, admit_stream
 from dsp.errors import InputError
 from dsp.events import Changes, gap_events
-from dsp.fields import ATRIAL, to_fields
+from dsp.fields import to_fields
 from dsp.frame import LAG_S, Frame
-from dsp.front_end import FrontEnd
+from dsp.front_end import Findings, FrontEnd
 from dsp.hops import Hops
+from dsp.intake import Intake, Sensed
+from dsp.live import live_values
 from dsp.protocol import Cue, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Step, Trace
-from dsp.rhythm.judge import RhythmJudge, Verdict
 from dsp.session import Session
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, SLOW_FS, Withheld
+from dsp.signals import FWAVE_FS, SLOW_FS
 
-MIN_FS, MAX_FS = 120.0, 2100.0
 # The wave is renewed every 5 s, and ends at its last beat.
 _BREATHING_LAG_S = 8
-_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
+# Of a long block, each chain of stages takes this many seconds in a row. Its code and matrices then
+# stay in the processor's cache.
+BATCH_S = 30
 
 
 def _joined(seconds: list[Array]) -> Array:
     return seconds[0] if len(seconds) == 1 else np.ravel(seconds)
+
+
+def _take_due(cues: list[Cue], now_s: int) -> list[Cue]:
+    count = bisect.bisect(cues, float(now_s), key=lambda cue: cue.t)
+    due, cues[:count] = cues[:count], []
+    return due
 
 
 class Analyzer:
@@ -56,17 +66,15 @@ class Analyzer:
         bed: str = "bed",
         start_time: datetime | None = None,
     ) -> None:
-        if not MIN_FS <= fs <= MAX_FS:
-            raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
         self._settings = settings or Settings()
         self._bed, self._start_time, self._width = bed, start_time, len(channels)
-        self._montage = Montage.of(channels, self._settings.lead)
+        self._montage = admit_stream(fs, channels, self._settings)
         self._hops = Hops(float(fs), len(channels))
+        self._intake = Intake(float(fs), self._montage)
         self._front_end = FrontEnd(float(fs), self._montage, self._settings)
         self._session = Session(self._montage, self._settings, protocol)
         self._cues: list[Cue] = []
-        self._judge = RhythmJudge(len(self._montage.names))
-        self._verdict = Verdict("unknown", "rhythm not yet known")
+        self._lead_cues: list[Cue] = []
         self._changes = Changes(self._montage.names, self._front_end.lead)
         self._events: list[Event] = []
         self._gaps: list[tuple[float, int]] = []
@@ -87,20 +95,28 @@ class Analyzer:
 
     def advance(self, samples: ArrayLike) -> list[Step]:
         """Like `push`, but with the beats, signals and events beside the metrics."""
-        steps = [self._step(hop) for hop in self._hops.push(self._checked(samples))]
+        hops, steps = self._hops.push(self._checked(samples)), list[Step]()
+        while sensed := [self._intake.push(hop) for hop in itertools.islice(hops, BATCH_S)]:
+            start_s = self._hops.seconds - len(sensed)
+            found = [self._find(each, second) for second, each in enumerate(sensed, start_s)]
+            steps += [self._step(t, each) for t, each in enumerate(found, start_s + 1)]
         if not steps:
-            # No message waits on this block, so heavy work done now delays none. On a ward whose
-            # beds keep step, it would otherwise all fall in the instant that ends a second.
-            self._front_end.catch_up()
-            self._session.catch_up()
+            self.catch_up()  # no message waits on this block
         return steps
+
+    def catch_up(self) -> None:
+        """Do the heavy work that the last second left for later, so that the next comes sooner.
+
+        Calling it changes no result.
+        """
+        self._front_end.catch_up()
+        self._session.catch_up()
 
     def cue(self, cue: Cue) -> Cue:
         """Take a cue for now or for later. Returns it as it counts: the past cannot change."""
-        if cue.kind == "lead" and cue.text:
-            self._montage.find(cue.text)
-        cue = Cue(max(cue.t, self._hops.seconds), cue.kind, cue.text)
-        bisect.insort(self._cues, cue, key=lambda each: each.t)
+        cue = admit_cue(cue, self._montage, self._hops.seconds)
+        cues = self._lead_cues if cue.kind == "lead" else self._cues
+        bisect.insort(cues, cue, key=lambda each: each.t)
         return cue
 
     def skip(self, rows: int) -> Iterator[Step]:
@@ -119,17 +135,20 @@ class Analyzer:
         self._reach(self._hops.seconds)
         marks = (cue for cue in self._cues if cue.kind == "mark" and cue.t <= end_s)
         self._events += [Event(t=cue.t, kind="mark", text=cue.text) for cue in marks]
-        first = max(0, self._hops.seconds - LAG_S)
+        last_s = self._hops.seconds
+        first = max(0, last_s - LAG_S)
         beats: list[Beat] = []
         frames: list[Frame] = []
         while self._hops.seconds < end_s + LAG_S:
             for hop in self._hops.push(np.full((self._hops.rows_to_next, self._width), np.nan)):
-                found, frame = self._push_hop(hop)
-                beats += [beat for beat in found if beat.time_s < end_s]
-                frames += [frame] * (frame.second >= 0)
+                found = self._find(self._intake.push(hop), last_s)
+                beats += [beat for beat in found.beats if beat.time_s < end_s]
+                frames += [found.frame] * (found.frame.second >= 0)
+                if 0 <= found.frame.second < end_s:
+                    self._session.push(found.frame, found.verdict.rhythm)
         self._session.finish()
         rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
-        return self._assemble(None, beats, frames, first, rows)
+        return self._assemble(None, replace(found, beats=beats), frames, first, rows)
 
     def summary(self) -> tuple[PhaseSummary, ...]:
         """The measures over each whole phase so far."""
@@ -154,60 +173,40 @@ class Analyzer:
 
     def _reach(self, now_s: int) -> None:
         """Follow the cues that are due. Calling it twice for one second is as good as once."""
-        count = bisect.bisect(self._cues, float(now_s), key=lambda each: each.t)
-        due, self._cues = self._cues[:count], self._cues[count:]
-        for cue in due:
-            if cue.kind == "mark":
-                self._events.append(Event(t=cue.t, kind="mark", text=cue.text))
-            elif cue.kind == "lead":
-                self._front_end.pin_lead(self._montage.find(cue.text) if cue.text else None)
-        self._events += self._session.reach(now_s, [c for c in due if c.kind in ("next", "phase")])
+        due = _take_due(self._cues, now_s)
+        self._events += [Event(t=c.t, kind="mark", text=c.text) for c in due if c.kind == "mark"]
+        self._events += self._session.reach(now_s, [c for c in due if c.kind != "mark"])
 
-    def _push_hop(self, hop: Array) -> tuple[list[Beat], Frame]:
-        beats, frame = self._front_end.push(hop, in_af=self._verdict.rhythm == "af")
-        if 0 <= frame.second < (math.inf if self._end_s is None else self._end_s):
-            if self._end_s is None:  # What pads the end says nothing about the rhythm.
-                self._verdict = self._judge.push(frame)
-            self._session.push(frame, self._verdict.rhythm)
-        return [beat for beat in beats if beat.time_s >= 0], frame
+    def _find(self, sensed: Sensed, start_s: int) -> Findings:
+        for cue in _take_due(self._lead_cues, start_s):
+            self._front_end.pin_lead(self._montage.find(cue.text) if cue.text else None)
+        return self._front_end.push(sensed, is_padding=self._end_s is not None)
 
-    def _step(self, hop: Array) -> Step:
-        t, front = self._hops.seconds, self._front_end
+    def _step(self, t: int, found: Findings) -> Step:
         self._reach(t - 1)
-        beats, frame = self._push_hop(hop)
-        lead, fault = self._montage.names[front.lead], front.faults[front.lead]
-        values, rhythm = self._session.analysis.live() | {"lead": lead}, self._verdict.rhythm
-        if rhythm != "af":
-            # What will take longer than the rhythm keeps its own count.
-            waiting = Withheld(self._verdict.reason, self._verdict.wait_s)
-            values |= {name: waiting.unless_longer(values[name]) for name in ATRIAL}
-        if fault is not None:
-            values |= dict.fromkeys(ATRIAL, Withheld(f"{lead} is {fault}"))
-        if all(front.faults):  # Noise can pass for beats.
-            values["heart_rate_bpm"] = Withheld(f"{lead} is {fault}")
-        if front.is_blind:
-            values |= dict.fromkeys(_FROM_BEATS, Withheld(f"{lead} is {fault}"))
-            rhythm = "unknown"
-        time = self._start_time and self._start_time + timedelta(seconds=t)
+        frames = [found.frame] * (found.frame.second >= 0)
+        if frames:
+            self._session.push(found.frame, found.verdict.rhythm)
+        rhythm, values = live_values(self._session.analysis.live(), found, self._montage.names)
         metrics = Metrics(
             bed=self._bed,
             phase=self._session.name,
             t=t,
-            time=time,
+            time=self._start_time and self._start_time + timedelta(seconds=t),
             rhythm=rhythm,
             **to_fields(values),
         )
-        self._events += self._changes.push(t, rhythm, front.lead, front.faults, front.mains_hz)
+        lead = found.frame.atrial.lead
+        self._events += self._changes.push(t, rhythm, lead, found.faults, found.mains_hz)
         self._reach(t)
-        frames = [frame] * (frame.second >= 0)
-        return self._assemble(metrics, beats, frames, max(0, frame.second), FWAVE_FS)
+        return self._assemble(metrics, found, frames, max(0, found.frame.second), FWAVE_FS)
 
     def _assemble(
-        self, metrics: Metrics | None, beats: list[Beat], frames: list[Frame], first: int, rows: int
+        self, metrics: Metrics | None, found: Findings, frames: list[Frame], first: int, rows: int
     ) -> Step:
         atrial = [frame.atrial for frame in frames]
         fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
-        in_af = self._verdict.rhythm == "af"
+        in_af = found.verdict.rhythm == "af"
         frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
         breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
@@ -217,13 +216,13 @@ class Analyzer:
         self._gaps, self._events = [], []
         return Step(
             metrics=metrics,
-            beats=tuple(beats),
+            beats=tuple(found.beats),
             events=events,
             fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, _joined(fwave_uv)[:rows]),
             frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, _joined(frequency_hz)[:rows]),
             breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),
             breathing_spectrum=breathing.spectrum,
-            lead_faults=dict(zip(self._montage.names, self._front_end.faults, strict=True)),
+            lead_faults=dict(zip(self._montage.names, found.faults, strict=True)),
             position=self._session.position,
             finished_phases=self._session.finished,
         )

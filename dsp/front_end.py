@@ -1,61 +1,64 @@
-"""Chain the stages that run from the first sample to the last, whatever the protocol does."""
+"""Chain the stages that follow the beats, from the first sample to the last of any protocol."""
 
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp.atrial.tracker import Atrial, FwaveTracker
 from dsp.breathing.native_slopes import NativeSlopes
-from dsp.breathing.sensor import five_a_second
 from dsp.cancel.canceller import Canceller, ClassedBeat
 from dsp.channels import Montage
 from dsp.ecg import condition
-from dsp.ecg.condition import Conditioner
-from dsp.ecg.detect import BeatDetector
 from dsp.frame import LAG_S, Frame
-from dsp.results import Array, Beat
+from dsp.intake import NO_SENSOR, Sensed
+from dsp.results import Beat
+from dsp.rhythm.judge import RhythmJudge, Verdict
 from dsp.settings import Settings
-from dsp.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
+from dsp.signals import ECG_FS, FWAVE_FS, Leads
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    """What is known as one second ends.
+
+    Attributes:
+        beats: Those just found.
+        frame: The second of `LAG_S` before.
+        faults: What is wrong with each lead just now, or None.
+        is_blind: Whether no lead can even show the beats.
+    """
+
+    beats: list[Beat]
+    frame: Frame
+    verdict: Verdict
+    faults: list[str | None]
+    is_blind: bool
+    mains_hz: int | None
 
 
 class FrontEnd:
-    """Turns each second of raw ECG into its newest beats and the frame of `LAG_S` before."""
+    """Cancels the beats, tracks the f-waves and judges the rhythm. Each feeds back on the last."""
 
     def __init__(self, fs: float, montage: Montage, settings: Settings) -> None:
         leads = len(montage.names)
-        self._columns, self._sensor_column = list(montage.ecg_columns), montage.respiration_column
-        self._conditioner = Conditioner(fs, leads)
         self._slopes = NativeSlopes(fs, leads)
-        self._detector = BeatDetector(leads)
         self._canceller = Canceller(leads, settings)
         pinned = None if settings.lead is None else montage.find(settings.lead)
         self._tracker = FwaveTracker(montage.names, pinned, settings)
+        self._judge = RhythmJudge(leads)
+        self._verdict = Verdict("unknown", "rhythm not yet known")
 
         self._second = -LAG_S
         self._beats: deque[ClassedBeat] = deque()
         no_ecg = Leads(0, np.zeros((ECG_FS, leads)), np.zeros((ECG_FS, leads), bool))
         self._ecg = deque([no_ecg] * LAG_S, maxlen=LAG_S + 1)
-        self._sensor = deque([np.full(SLOW_FS, np.nan)] * LAG_S, maxlen=LAG_S + 1)
+        self._sensor = deque([NO_SENSOR] * LAG_S, maxlen=LAG_S + 1)
 
     @property
     def lead(self) -> int:
         """The position of the analysed lead."""
         return self._tracker.choice.lead
-
-    @property
-    def faults(self) -> list[str | None]:
-        """What is wrong with each lead just now, or None."""
-        return self._tracker.faults
-
-    @property
-    def mains_hz(self) -> int | None:
-        """The frequency of the mains hum, while there is some."""
-        return self._conditioner.mains_hz
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether no lead can even show the beats."""
-        return all(self._conditioner.faults)
 
     def pin_lead(self, lead: int | None) -> None:
         """Analyse this lead whatever happens, or with None choose again."""
@@ -65,19 +68,22 @@ class FrontEnd:
         """Do the work that the last second left for later."""
         self._canceller.catch_up()
 
-    def push(self, hop: Array, *, in_af: bool = True) -> tuple[list[Beat], Frame]:
-        """Take one second of every channel. Leads compete on their f-waves only `in_af`."""
-        conditioner, tracker = self._conditioner, self._tracker
-        ecg = conditioner.push(hop[:, self._columns])
-        self._ecg.append(ecg)
-        self._slopes.push(conditioner.native)
-        if self._sensor_column is not None:
-            self._sensor.append(five_a_second(hop[:, self._sensor_column]))
-        detected = self._detector.push(ecg)
-        cancelled = self._canceller.push(ecg, detected, conditioner.spikes, tracker.guidance)
+    def push(self, sensed: Sensed, *, is_padding: bool = False) -> Findings:
+        """Take the next second. What pads the end says nothing about the rhythm."""
+        tracker, in_af = self._tracker, self._verdict.rhythm == "af"
+        self._ecg.append(sensed.ecg)
+        self._sensor.append(sensed.sensor)
+        self._slopes.push(sensed.native)
+        cancelled = self._canceller.push(
+            sensed.ecg, sensed.detected, sensed.spikes, tracker.guidance
+        )
         self._beats.extend(cancelled.finished)
-        atrial = tracker.push(cancelled.residual, conditioner.faults, in_af=in_af)
-        return cancelled.detected, self._frame(atrial)
+        frame = self._frame(tracker.push(cancelled.residual, sensed.faults, in_af=in_af))
+        if frame.second >= 0 and not is_padding:
+            self._verdict = self._judge.push(frame)
+        beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
+        is_blind = all(sensed.faults)
+        return Findings(beats, frame, self._verdict, tracker.faults, is_blind, sensed.mains_hz)
 
     def _frame(self, atrial: Atrial) -> Frame:
         second, self._second = self._second, self._second + 1

@@ -10,6 +10,11 @@ from dsp.results import Array
 _LARGEST_VALUE = 1e9
 
 
+def rows_in(seconds: int, fs: float) -> int:
+    """How many rows complete the first so many seconds."""
+    return math.ceil(seconds * fs - 1e-6)
+
+
 class Hops:
     """Hands out each whole second as soon as it is in, however the stream was cut.
 
@@ -31,7 +36,7 @@ class Hops:
     @property
     def rows_to_next(self) -> int:
         """How many rows will complete the current second."""
-        return math.ceil((self.seconds + 1) * self._fs - 1e-6) - self._taken
+        return rows_in(self.seconds + 1, self._fs) - self._taken
 
     def push(self, samples: Array) -> Iterator[Array]:
         """Yield the seconds that `samples` complete, shaped (rows, channels)."""

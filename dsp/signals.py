@@ -1,6 +1,7 @@
 """The rates and the pieces of signal that the stages pass to each other."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from dsp.results import Array, Mask
 
 ComplexArray = NDArray[np.complex128]
+
+_Values = TypeVar("_Values", Array, ComplexArray)
 
 ECG_FS = 200
 FWAVE_FS = 50
@@ -47,6 +50,11 @@ class Withheld:
 
 
 Value = float | Withheld
+
+
+def masked(values: _Values, usable: Mask) -> _Values:
+    """Zero where not usable. Nearly always all are, and then they are not copied."""
+    return values if usable.all() else values * usable
 
 
 def widen(marked: Mask, before: int, after: int) -> Mask:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.atrial.analytic import Fwaves
 from dsp.results import Array
-from dsp.signals import FWAVE_FS, peak_frequency
+from dsp.signals import FWAVE_FS, masked, peak_frequency
 
 _WINDOW = 2 * FWAVE_FS
 _MEMORY_S = 40
@@ -34,7 +34,7 @@ class RunningSpectrum:
     def push(self, fwaves: Fwaves) -> None:
         """Take in the next second."""
         self._window[:FWAVE_FS] = self._window[FWAVE_FS:]
-        self._window[FWAVE_FS:] = fwaves.analytic * fwaves.usable
+        self._window[FWAVE_FS:] = masked(fwaves.analytic, fwaves.usable)
         usable = fwaves.usable.sum(axis=0) / FWAVE_FS
         weight, self._was_usable = usable * self._was_usable, usable
         power = np.abs(_TRANSFORM @ self._window) ** 2

@@ -108,7 +108,7 @@ class Canceller:
         self._last_sample = -ECG_FS
         self._spoilt_until = 0
         self._all_leads = np.ones(leads, bool)
-        self._silence = np.zeros((ECG_FS, leads))
+        self._silence, self._whole = np.zeros((ECG_FS, leads)), np.ones((ECG_FS, leads))
 
     def push(
         self, ecg: Leads, detected: list[int], spikes: list[int], guidance: Guidance
@@ -116,9 +116,10 @@ class Canceller:
         """Take one second, with the sample numbers of its new beats and pacing spikes."""
         self.catch_up()
         self._ecg.append(ecg.values)
-        if not ecg.usable.all():
+        is_whole = ecg.usable.all()
+        if not is_whole:
             self._spoilt_until = ecg.start + ECG_FS
-        self._usable.append(ecg.usable)
+        self._usable.append(self._whole if is_whole else ecg.usable)
         self._quiet.append(self._usable.last(ECG_FS))
         self._model.append(self._silence)
         self._spikes.extend(spikes)
@@ -182,7 +183,8 @@ class Canceller:
         # A young template still holds the f-waves of its own few beats.
         cancelled = leads & placed.known
         quiet = self._quiet.edit(start, stop)
-        quiet *= cancelled
+        if not cancelled.all():
+            quiet *= cancelled
         quiet[_QRS_REGION] = np.minimum(quiet[_QRS_REGION], 0.5)
         correction = np.zeros(placed.model.shape)
         if not placed.known.all():

@@ -71,7 +71,10 @@ class BeatClasses:
         """The commonest class that fits, so that near twins do not split one shape."""
         for template in self.templates:
             known = weights * (template.learnt > 0) if template.learnt.any() else weights
-            beats, qrs = (lagged * known).reshape(len(lagged), -1), (template.qrs * known).ravel()
+            beats, qrs = lagged, template.qrs
+            if known.min() < 1:
+                beats, qrs = beats * known, qrs * known
+            beats, qrs = beats.reshape(len(lagged), -1), qrs.ravel()
             energies, energy = np.vecdot(beats, beats), float(qrs @ qrs)
             agreement = beats @ (2 * qrs) - energies - energy
             best = int(agreement.argmax())

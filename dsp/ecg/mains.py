@@ -30,6 +30,9 @@ class MainsFinder:
         self._seconds += 1
         if self._seconds * _NEWEST_SHARE < 1:  # Too few to tell a line from noise.
             return None
+        if self._amplitudes.max() <= _TO_STAY[0]:
+            self._found = None
+            return None
         *lines, between = self._amplitudes.tolist()
         strongest, found = 0.0, None
         for hz, line in zip(_MAINS_HZ, lines, strict=True):

@@ -1,5 +1,7 @@
 """Make a signal with missing samples fit to be filtered."""
 
+import math
+
 import numpy as np
 
 from dsp.results import Array, Mask
@@ -17,12 +19,13 @@ class GapFiller:
     def __init__(self, fs: float, columns: int, bridge_s: float = BRIDGE_S) -> None:
         self._bridge = max(1, round(bridge_s * fs))
         self._level = np.zeros(columns)
-        self._offset = np.zeros(columns)
+        # Repeated for every row, since NumPy is slow to broadcast over so few columns.
+        self._offsets = np.zeros((math.ceil(fs) + 1, columns))
         self._missing_for = np.full(columns, self._bridge + 1)
 
     def push(self, hop: Array) -> tuple[Array, Mask | None]:
         """The filled second, and where its holes are if it has any."""
-        filled = hop - self._offset
+        filled = hop - self._offsets[: len(hop)]
         missing = np.isnan(filled)
         holes = None
         if missing.any() or self._missing_for.any():
@@ -38,7 +41,7 @@ class GapFiller:
         known = np.append(-1 - self._missing_for[column], present)
         steps = np.diff(np.append(self._level[column], values[present]))
         after_hole = np.diff(known) > self._bridge + 1
-        self._offset[column] += steps[after_hole].sum()
+        self._offsets[:, column] += steps[after_hole].sum()
         levels = self._level[column] + np.append(0, np.where(after_hole, 0, steps).cumsum())
         self._missing_for[column] = len(values) - 1 - known[-1]
         in_hole = np.append(after_hole, self._missing_for[column] > self._bridge)

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.cancel.canceller import ClassedBeat
 from dsp.frame import Frame
 from dsp.results import Array, Mask
-from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray
+from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray, masked
 
 WINDOW_S = 20
 # The share of two QRS complexes' slopes that may differ: a correlation of 0.85.
@@ -58,8 +58,8 @@ class Recent:
         # Each second is stored twice, so that the window is always one piece.
         slots = slice(self.kept % WINDOW_S, None, WINDOW_S)
         # The fading tail of a lead that has come off is alike before every beat, as a P wave is.
-        self._ecg[slots] = frame.ecg.values * frame.ecg.usable
-        self._fwaves[slots] = frame.atrial.fwaves * frame.atrial.usable
+        self._ecg[slots] = masked(frame.ecg.values, frame.ecg.usable)
+        self._fwaves[slots] = masked(frame.atrial.fwaves, frame.atrial.usable)
         self._clean[slots] = frame.atrial.usable.sum(axis=0) / FWAVE_FS
         for beat in frame.beats:
             time_s = beat.time_s - frame.second + self.kept
