@@ -38,6 +38,7 @@ lock:
 	"$(UV)" pip install --python .venv --compile-bytecode --require-hashes --requirement $(LOCK)
 	"$(UV)" pip install --python .venv --offline --no-deps --no-build-isolation --editable .
 	"$(UV)" pip check --python .venv || { echo "$(LOCK) is out of date: run make lock" >&2; exit 1; }
+	.venv/bin/python -m compileall -q dsp fwave replay_tools sinks streamer
 	touch $@
 
 # Some Pythons come without pip, and some without the venv module: either will do.

@@ -37,16 +37,21 @@ def cost_of(*command: object) -> Cost:
     return Cost(time.perf_counter() - began_s, cpu_s, usage.ru_maxrss / 1024)
 
 
+def _children(pid: int) -> list[int]:
+    return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
 def cpu_s(pid: int) -> float:
-    """The CPU time of a running process, all its threads included."""
+    """The CPU time of a running process, its threads and children included."""
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    own_s = (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    return own_s + sum(map(cpu_s, _children(pid)))
 
 
 def resident_mib(pid: int) -> float:
-    """The memory that a running process holds."""
+    """The memory that a running process and its children hold."""
     pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])
-    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+    return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(resident_mib, _children(pid)))
 
 
 @contextmanager

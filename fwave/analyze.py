@@ -3,24 +3,25 @@
 import ctypes
 import itertools
 import logging
-import os
 import signal
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError, PhaseSummary, Protocol
+from dsp.analyzer import BATCH_S
 from dsp.channels import Montage
 from fwave.plan import Options, first_wait, make_plan
-from fwave.process import BAD_INPUT, DONE, FAILED, stop_signals
+from fwave.process import BAD_INPUT, DONE, FAILED, cores, stop_signals
 from fwave.progress import progress_bar
 from fwave.workers import CONTEXT, Crash, Report, run_jobs
 from replay_tools.readers import open_recording
 from sinks.result_files import ResultFiles
+from streamer.analysis import Later
 from streamer.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
 
@@ -48,7 +49,7 @@ def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: in
     work = [_Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
     status = DONE
     with progress_bar(len(work)) as report:
-        for job, outcome in zip(work, _run_all(work, jobs or _cores(), report), strict=True):
+        for job, outcome in zip(work, _run_all(work, jobs or cores(), report), strict=True):
             status = max(status, outcome.status)
             if outcome.problem:
                 named = str(job.recording) in outcome.problem
@@ -72,10 +73,6 @@ def _distinct(names: Sequence[str]) -> list[str]:
             reserved.add(name.casefold())
         given[name.casefold()] = name
     return list(given.values())
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def _run_all(
@@ -108,7 +105,7 @@ def _run(job: _Job, report: Report) -> _Outcome:
         return _Outcome(FAILED)
     unreached = None
     try:
-        items = _results(job, report)
+        items = cast(Iterator[BedItem], _results(job, report))  # analysed here, so no Later
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
         with ResultFiles(job.folder) as files:
             files.handle(started)
@@ -140,12 +137,19 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
     return f"the recording ends before these phases began: {', '.join(missing)}"
 
 
-def _results(job: _Job, report: Report) -> Iterator[BedItem]:
+def _results(job: _Job, report: Report) -> Iterator[BedItem | Later]:
     recording = open_recording(job.recording, job.options.device)
     plan = make_plan(job.options, job.recording.stem, recording)
     Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
     start_s = None if plan.steered else 0.0
-    bed = Bed(plan.bed, plan.settings, protocol=plan.protocol, start_s=start_s, cues=plan.cues)
+    bed = Bed(
+        plan.bed,
+        plan.settings,
+        protocol=plan.protocol,
+        start_s=start_s,
+        cues=plan.cues,
+        piece_s=BATCH_S,
+    )
     yield from bed.take(recording.info)
     rows, percent = 0, 0
     for block in recording.blocks():

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help needs nothing."""
 
+import gc
 import logging
 import os
 import signal
@@ -102,6 +103,12 @@ def monitor(
     forget_after: Annotated[
         float | None, number("SECONDS", "On a ward, end a bed after this silence. Default: 60.")
     ] = None,
+    jobs: Annotated[
+        int | None,
+        Option(
+            metavar="N", min=1, max=64, help="On a ward, analyse on N cores. Default: all, up to 4."
+        ),
+    ] = None,
     config: Config = None,
     *,
     device: Given,
@@ -128,6 +135,7 @@ def monitor(
             duration_s=duration,
             speed=speed,
             forget_after_s=forget_after,
+            jobs=jobs,
         )
     )
 
@@ -259,6 +267,7 @@ def main() -> NoReturn:
     """Run a command, and turn whatever goes wrong into one line and an exit status."""
     # Before NumPy loads: BLAS threads gain nothing on small matrices, and spin while they wait.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # imports and messages make many objects, and hardly any cycles
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     log_to_stderr()
     try:
@@ -273,6 +282,7 @@ def main() -> NoReturn:
     if status == 128 + signal.SIGINT:  # Typer's word for KeyboardInterrupt
         log.error("interrupted")
         status = FAILED
+    gc.freeze()  # spares a last collection of everything
     sys.exit(status)
 
 

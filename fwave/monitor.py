@@ -29,7 +29,7 @@ from streamer.device import Device
 from streamer.lsl_markers import LslMarkers
 from streamer.lsl_source import LslSource
 from streamer.mqtt_access import ANONYMOUS, MqttAccess
-from streamer.mqtt_connection import check_access
+from streamer.mqtt_faults import check_access
 from streamer.mqtt_source import MqttSource
 
 log = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ async def monitor(
     duration_s: float | None = None,
     speed: float | None = None,
     forget_after_s: float | None = None,
+    jobs: int | None = None,
 ) -> int:
     """Run one bed, or hand a ward on, and return the exit status."""
     address = parse_source(source_text, access)
@@ -65,9 +66,11 @@ async def monitor(
             out=out,
             duration_s=duration_s,
             forget_after_s=forget_after_s,
+            jobs=jobs,
         )
-    if forget_after_s is not None:
-        raise InputError("--forget-after applies only to a ward, whose topic has a +")
+    for option, value in (("--forget-after", forget_after_s), ("--jobs", jobs)):
+        if value is not None:
+            raise InputError(f"{option} applies only to a ward, whose topic has a +")
     if isinstance(address, LslAddress) and address in targets:
         raise InputError(f"{address} is the source; publish under another name")
     if markers is not None and not live:

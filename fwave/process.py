@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
@@ -36,6 +37,11 @@ def log_to_stderr() -> None:
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)
     for package in ("fwave", "sinks", "replay_tools", "streamer"):
         logging.getLogger(package).setLevel(logging.INFO)
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def stop_signals() -> list[signal.Signals]:

@@ -14,21 +14,24 @@ from typing import TYPE_CHECKING, Any
 from dsp import InputError
 from fwave.outputs import Piped, Target, on_terminal, publisher, report_losses, result_sinks
 from fwave.plan import Options, make_plan, warn_of_endless_wait
-from fwave.process import DONE, FAILED, alongside, prepare_for_real_time
+from fwave.process import DONE, FAILED, alongside, cores, prepare_for_real_time
 from sinks import folders
 from streamer.address import LslAddress, MqttAddress
+from streamer.analysis import LocalAnalysis, StartAnalysis
 from streamer.bed import Bed, link_log
 from streamer.bed_loop import run_bed
 from streamer.contracts import Sink, Source
 from streamer.limits import MAX_BEDS
 from streamer.lsl_library import load_pylsl
-from streamer.mqtt_connection import check_access
+from streamer.mqtt_faults import check_access
+from streamer.pool.processes import Pool
 from streamer.ward import FORGET_AFTER_S, Ward, current_bed
 
 if TYPE_CHECKING:
     from sinks.dashboard import WardDashboard
 
 _FILES_FOR_A_BED = 16
+_MOST_JOBS = 4  # beyond these, the process that reads the messages is the limit
 _LATECOMERS_S = 2.0
 _SAME_NEWS_S = 10.0
 
@@ -42,6 +45,7 @@ async def monitor_ward(
     out: Path | None,
     duration_s: float | None,
     forget_after_s: float | None,
+    jobs: int | None,
 ) -> int:
     """Run until stopped, or until every bed has had its duration, and return the exit status."""
     if options.bed is not None:
@@ -54,6 +58,9 @@ async def monitor_ward(
     ward = Ward(address, options.device, beds.run, forget_after_s=forget_after_s or FORGET_AFTER_S)
     _allow_open_files(_FILES_FOR_A_BED * MAX_BEDS)
     async with AsyncExitStack() as stack:
+        jobs = jobs or min(cores(), _MOST_JOBS)
+        if jobs > 1 and sys.platform != "win32":  # where a socket cannot be standard input
+            beds.analysis = (await stack.enter_async_context(Pool(jobs))).start
         if on_terminal():
             from sinks.dashboard import WardDashboard  # Textual is slow to import
 
@@ -81,6 +88,7 @@ class _Beds:
         duration_s: float,
     ) -> None:
         self.dashboard: WardDashboard | None = None
+        self.analysis: StartAnalysis = LocalAnalysis
         self.whole = True
         self._stop, self._options, self._targets, self._out = stop, options, targets, out
         self._duration_s = duration_s
@@ -98,6 +106,7 @@ class _Beds:
             live=True,
             strict=False,
             duration_s=self._duration_s,
+            analysis=self.analysis,
         )
         self._running.add(bed)
         whole = False

@@ -10,7 +10,8 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings
+from dsp import Cue, Event, InputError, Protocol, Settings
+from streamer.analysis import Analysis, Later, LocalAnalysis, StartAnalysis
 from streamer.contracts import (
     LEFT,
     BedItem,
@@ -18,7 +19,6 @@ from streamer.contracts import (
     Dropped,
     Link,
     Note,
-    RunEnded,
     RunStarted,
     SourceItem,
     StreamInfo,
@@ -37,7 +37,7 @@ _MAX_EARLY_NOTES = 10
 class _Run:
     """One Analyzer, and where the source's counter stands."""
 
-    def __init__(self, analyzer: Analyzer, fs: float, first: Block) -> None:
+    def __init__(self, analyzer: Analysis, fs: float, first: Block) -> None:
         self.analyzer = analyzer
         self.fs = fs
         self.first = first
@@ -74,6 +74,9 @@ class Bed:
         live: Date each run by the arrival of its first sample, unless the source dates it.
         strict: Raise InputError if the first run cannot start, rather than say so and wait.
         duration_s: Be `done` after this much signal, gaps included, over all runs.
+        piece_s: Analyse this much of a large block at a time. Between pieces, a caller can attend
+            to other work.
+        analysis: Starts each run's Analyzer. Only one in another process gives a `Later`.
     """
 
     def __init__(
@@ -87,12 +90,15 @@ class Bed:
         live: bool = False,
         strict: bool = True,
         duration_s: float = math.inf,
+        piece_s: int = 1,
+        analysis: StartAnalysis = LocalAnalysis,
     ) -> None:
         self.name = name
         self.losses: Counter[str] = Counter()
         self.has_run = self.done = False
         self._settings = settings
         self._protocol = protocol
+        self._piece_s, self._start_analysis = piece_s, analysis
         self._start_s = start_s
         self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
@@ -104,7 +110,7 @@ class Bed:
         self._run: _Run | None = None
         self._link: Link | None = None
 
-    def take(self, item: SourceItem) -> Iterator[BedItem]:
+    def take(self, item: SourceItem) -> Iterator[BedItem | Later]:
         """Work through one item, lazily."""
         match item:
             case StreamInfo():
@@ -140,14 +146,13 @@ class Bed:
             t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
         self._take_cue(marker_cue(t, text, self._protocol))
 
-    def finish(self) -> Iterator[BedItem]:
+    def finish(self) -> Iterator[BedItem | Later]:
         """End the run, if there is one."""
         run, self._run = self._run, None
         if run:
             yield from self._hand_on_cues()
             self._left_s -= run.seconds
-            yield run.analyzer.finish()
-            yield RunEnded(run.analyzer.summary(), run.rows)
+            yield from run.analyzer.end(run.rows)
 
     def _take_cue(self, cue: Cue) -> None:
         if self._run is None:
@@ -166,7 +171,7 @@ class Bed:
         while self._taken:
             yield self._taken.popleft()
 
-    def _take_block(self, block: Block) -> Iterator[BedItem]:
+    def _take_block(self, block: Block) -> Iterator[BedItem | Later]:
         if self._run and not self._run.goes_on_with(block):
             yield from self.finish()
         if self._run is None and self._info:
@@ -187,8 +192,7 @@ class Bed:
             yield from run.analyzer.skip(gap)
             run.rows += gap
         samples = samples[: int(min(len(samples), last_row - run.rows))]
-        # A second at a time, so that a caller can attend to other work within a large block.
-        stride = math.ceil(run.fs)
+        stride = self._piece_s * math.ceil(run.fs)
         for start in range(0, len(samples), stride):
             yield from self._hand_on_cues()
             clock_s = None if run.origin_s is None else run.origin_s + run.seconds
@@ -203,14 +207,7 @@ class Bed:
             age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
             info = replace(info, start_time=datetime.now(UTC) - age)
         try:
-            analyzer = Analyzer(
-                info.fs,
-                info.channels,
-                settings=self._settings,
-                protocol=self._protocol,
-                bed=self.name,
-                start_time=info.start_time,
-            )
+            analyzer = self._start_analysis(self.name, info, self._settings, self._protocol)
         except InputError as error:
             if self._strict and not self.has_run:
                 raise

@@ -3,14 +3,17 @@
 import asyncio
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import aclosing
+from itertools import chain
 
 from dsp import Step
 from streamer import sink_queue
+from streamer.analysis import Later
 from streamer.bed import Bed
 from streamer.contracts import BedItem, Losses, Sink, Source
 from streamer.sink_queue import SinkQueue
 
 LOSSES_EVERY_S = 1.0
+LAST_RESULTS_S = 20.0  # how long a bed that is ending waits for each result from a worker
 
 
 async def run_bed(
@@ -57,17 +60,31 @@ class _Loop:
         for queue in self._lossless:
             await queue.wait_for_room(0)
 
-    async def _work_through(self, results: Iterator[BedItem]) -> None:
+    async def _work_through(self, results: Iterator[BedItem | Later]) -> None:
+        awaited: list[Later] = []
         try:
             for result in results:
-                self._send([result])
+                if isinstance(result, asyncio.Future):
+                    awaited.append(result)
+                    self._send(await asyncio.shield(result))
+                    awaited.clear()
+                    continue
+                self._send(result)
                 if isinstance(result, Step):
                     for queue in self._lossless:
                         await queue.wait_for_room(sink_queue.CAPACITY // 16)
                     await asyncio.sleep(0)
         except asyncio.CancelledError:
-            self._send(results)  # the Analyzer must not be left halfway through a block
+            # The Analyzer must not be left halfway through a block.
+            await self._send_last(chain(awaited, results))
             raise
+
+    async def _send_last(self, results: Iterable[BedItem | Later]) -> None:
+        for result in results:
+            if isinstance(result, asyncio.Future):
+                self._send(await asyncio.wait_for(result, LAST_RESULTS_S))
+            else:
+                self._send(result)
 
     async def keep_reporting_losses(self) -> None:
         while True:
@@ -77,16 +94,15 @@ class _Loop:
     async def close(self) -> None:
         try:
             self._report_losses()
-            self._send(self._bed.finish())
+            await self._send_last(self._bed.finish())
         finally:
             await asyncio.gather(*(queue.close() for queue in self.queues))
 
     def _report_losses(self) -> None:
         if self._bed.losses != self._reported:
             self._reported = dict(self._bed.losses)
-            self._send([Losses(self._reported)])
+            self._send(Losses(self._reported))
 
-    def _send(self, items: Iterable[BedItem]) -> None:
-        for item in items:
-            for queue in self.queues:
-                queue.put(item)
+    def _send(self, item: BedItem) -> None:
+        for queue in self.queues:
+            queue.put(item)

@@ -1,0 +1,1 @@
+"""Spread the Analyzers of a ward over processes, and so over cores."""

@@ -1,0 +1,115 @@
+"""A worker process: it answers on the socket that is its standard input, until that closes."""
+
+import gc
+import pickle
+import select
+import signal
+import socket
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+from threadpoolctl import threadpool_limits
+
+from dsp import Step
+from streamer.analysis import LocalAnalysis, Result
+from streamer.contracts import RunEnded
+from streamer.pool.requests import LENGTH, Ask, End, Failure, Input, Open, Skip, framed
+
+
+class _Run:
+    """Works out one result for each Ask, so that a long gap holds up no other bed."""
+
+    def __init__(self, request: Open) -> None:
+        self.analysis = LocalAnalysis(*request[1:])
+        self._inputs: deque[Input] = deque()
+        self._results = _results(self.analysis, self._inputs)
+
+    def answer(self, ask: Ask) -> Result | Failure:
+        try:
+            for cue in ask.cues:
+                self.analysis.cue(cue)
+            self._inputs.extend(ask.inputs)
+            return next(self._results)
+        except Exception as error:
+            return Failure(repr(error))
+
+
+def _results(analysis: LocalAnalysis, inputs: deque[Input]) -> Iterator[Result]:
+    while True:
+        match inputs.popleft():
+            case Skip(rows):
+                yield from analysis.skip(rows)
+            case End(rows):
+                yield from analysis.end(rows)
+            case samples:
+                yield from analysis.advance(samples)
+
+
+class Runs:
+    """The Analyzers of one worker. Whatever one raises ends that one alone."""
+
+    def __init__(self) -> None:
+        self.behind: deque[int] = deque()  # the runs that have left work for later
+        self._runs: dict[int, _Run | Failure] = {}
+
+    def open(self, request: Open) -> None:
+        """Start a run."""
+        try:
+            self._runs[request.run] = _Run(request)
+        except Exception as error:
+            self._runs[request.run] = Failure(repr(error))
+
+    def answer(self, ask: Ask) -> Result | Failure:
+        """The run's next result."""
+        run = self._runs[ask.run]
+        result = run if isinstance(run, Failure) else run.answer(ask)
+        if isinstance(result, Step):
+            if ask.run not in self.behind:
+                self.behind.append(ask.run)
+        elif isinstance(result, RunEnded) or any(isinstance(each, End) for each in ask.inputs):
+            del self._runs[ask.run]
+        else:
+            self._runs[ask.run] = result  # its bed has yet to end it, and gets the same answer
+        return result
+
+    def catch_up(self) -> None:
+        """Do what one run has left for later."""
+        number = self.behind.popleft()
+        if isinstance(run := self._runs.get(number), _Run):
+            try:
+                run.analysis.catch_up()
+            except Exception as error:
+                self._runs[number] = Failure(repr(error))
+
+
+def _receive(line: socket.socket, size: int) -> bytes:
+    data = b""
+    while len(data) < size:
+        if not (more := line.recv(size - len(data), socket.MSG_WAITALL)):
+            raise ConnectionResetError
+        data += more
+    return data
+
+
+def serve(line: socket.socket) -> None:
+    """Answer in order, and do the work that no message waits for only while none is asked for."""
+    runs = Runs()
+    with suppress(ConnectionError):
+        while True:
+            while runs.behind and not select.select([line], [], [], 0)[0]:
+                runs.catch_up()
+            request = pickle.loads(_receive(line, *LENGTH.unpack(_receive(line, LENGTH.size))))
+            if isinstance(request, Open):
+                runs.open(request)
+            else:
+                line.sendall(framed(runs.answer(request)))
+
+
+if __name__ == "__main__":
+    # A service manager signals every process at once, and the ward still needs its last results.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    threadpool_limits(1)
+    gc.freeze()
+    serve(socket.socket(fileno=0))
