@@ -10,6 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from sinks.dashboard import look
+from sinks.dashboard.driver import DRIVER
 from sinks.dashboard.log_lines import LogLines
 
 
@@ -25,7 +26,7 @@ class MonitorApp(App[None]):
     """
 
     def __init__(self, first: Callable[[], Screen[None]], on_quit: Callable[[], None]) -> None:
-        super().__init__()
+        super().__init__(driver_class=DRIVER)
         self._first, self._on_quit = first, on_quit
 
     def get_default_screen(self) -> Screen[None]:

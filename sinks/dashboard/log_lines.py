@@ -1,7 +1,6 @@
 """Log warnings, kept for the screen instead of being printed over it."""
 
 import logging
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,8 +42,7 @@ class LogLines(logging.Handler):
     def capturing(self) -> Iterator[None]:
         """Stand in for the handlers that print to the terminal, and pass the records on after."""
         root = logging.getLogger()
-        terminal = (sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__)
-        printing = [h for h in root.handlers if getattr(h, "stream", None) in terminal]
+        printing = [handler for handler in root.handlers if _prints_to_terminal(handler)]
         for handler in printing:
             root.removeHandler(handler)
         root.addHandler(self)
@@ -56,6 +54,11 @@ class LogLines(logging.Handler):
                 root.addHandler(handler)
                 for record in self._records:
                     handler.handle(record)
+
+
+def _prints_to_terminal(handler: logging.Handler) -> bool:
+    stream = getattr(handler, "stream", None)
+    return stream is not None and not stream.closed and stream.isatty()
 
 
 class Warnings(Static):

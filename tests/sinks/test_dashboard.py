@@ -1,7 +1,11 @@
 import asyncio
 import functools
 import logging
+import os
+import select
+import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -108,11 +112,40 @@ async def test_trouble_is_told_in_words_and_both_keys_quit():
 
 
 def test_warnings_wait_until_the_terminal_is_free(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(logging.getLogger(), "handlers", [logging.StreamHandler(sys.stderr)])
     with LogLines().capturing():
         logging.getLogger("sinks").warning("disk full")
         assert capsys.readouterr().err == ""
     assert capsys.readouterr().err == "disk full\n"
+
+
+def test_a_log_that_is_no_terminal_gets_each_line_at_once_and_once_only(capsys, monkeypatch):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [logging.StreamHandler(sys.stderr)])
+    with LogLines().capturing():
+        logging.getLogger("sinks").warning("disk full")
+        assert capsys.readouterr().err == "disk full\n"
+    assert capsys.readouterr().err == ""
+
+
+def test_it_draws_on_the_terminal_when_standard_error_goes_elsewhere(tmp_path):
+    ours, theirs = pytest.importorskip("pty").openpty()
+    command = [sys.executable, "-m", "fwave", "demo"]
+    with (
+        (tmp_path / "log").open("wb") as log,
+        subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=log) as process,
+        os.fdopen(ours, "rb", buffering=0) as terminal,
+    ):
+        os.close(theirs)
+        shown = b""
+        while b"Simulated patient" not in shown and select.select([terminal], [], [], 60)[0]:
+            shown += terminal.read(4096)
+        process.terminate()
+        with suppress(OSError):
+            while terminal.read(4096):
+                pass
+    assert b"Simulated patient" in shown
+    assert b"\x1b" not in (tmp_path / "log").read_bytes()
 
 
 def test_a_warning_stands_until_its_own_logger_reports_recovery(caplog):
