@@ -1,5 +1,6 @@
 """The dashboard as a sink, for one bed or for each bed of a ward."""
 
+import time
 from collections.abc import AsyncGenerator, Callable
 from contextlib import AbstractAsyncContextManager
 
@@ -10,7 +11,9 @@ from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
 from sinks.dashboard.ward_screen import WardScreen
 from streamer.bed import Bed
-from streamer.contracts import BedItem, Link, Sink
+from streamer.contracts import LEFT, BedItem, Link, Sink
+
+_LEFT_KEPT = 20
 
 
 class Dashboard:
@@ -61,9 +64,11 @@ class WardDashboard:
     def __init__(self, source: str, link: Callable[[], Link], on_quit: Callable[[], None]) -> None:
         self._on_quit = on_quit
         self._beds: dict[str, Controls] = {}
+        self._left: dict[str, str] = {}  # the local time at which each did, oldest first
         self._log_lines = LogLines()
         self.app = MonitorApp(
-            lambda: WardScreen(source, self._beds, link, self._log_lines, on_quit), on_quit
+            lambda: WardScreen(source, self._beds, self._left, link, self._log_lines, on_quit),
+            on_quit,
         )
 
     def showing(self) -> AbstractAsyncContextManager[None]:
@@ -72,14 +77,15 @@ class WardDashboard:
 
     def sink(self, bed: Bed, source: str) -> Sink:
         """The sink that gives the bed its row."""
-        return _Row(self._beds, Controls(BedState(bed.name, source), bed.cue, self._on_quit))
+        controls = Controls(BedState(bed.name, source), bed.cue, self._on_quit)
+        return _Row(self._beds, self._left, controls)
 
 
 class _Row:
     name = Dashboard.name
 
-    def __init__(self, beds: dict[str, Controls], controls: Controls) -> None:
-        self._beds, self._controls = beds, controls
+    def __init__(self, beds: dict[str, Controls], left: dict[str, str], controls: Controls) -> None:
+        self._beds, self._left, self._controls = beds, left, controls
 
     def wants(self, item: BedItem) -> bool:
         return True
@@ -87,8 +93,13 @@ class _Row:
     async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
         state = self._controls.state
         self._beds[state.bed] = self._controls
+        self._left.pop(state.bed, None)
         try:
             async for item in items:
                 state.handle(item)
+                if isinstance(item, Link) and item == LEFT:
+                    self._left[state.bed] = time.strftime("%H:%M")
+                    for name in list(self._left)[:-_LEFT_KEPT]:
+                        del self._left[name]
         finally:
             del self._beds[state.bed]

@@ -1,5 +1,7 @@
 """The overview of a ward, from which a key opens one bed."""
 
+import math
+import time
 from collections.abc import Callable, Mapping
 
 from rich.cells import cell_len
@@ -13,42 +15,51 @@ from sinks.dashboard import look
 from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines, Warnings
-from sinks.dashboard.ward_table import in_order, table
+from sinks.dashboard.ward_table import in_order, note, table
 from sinks.safe_text import printable
 from streamer.contracts import Link
 
 FRAME_S = 0.5
+SLIP_S = 1.0  # a key that comes again sooner was held down, or has bounced
 KEYS = {"↑↓": "choose", "Enter": "open", "q": "quit"}
 
 
 class WardScreen(Screen[None]):
-    """Draws only the rows in view, so that its cost does not grow with the ward."""
+    """Draws only the rows in view, so that its cost does not grow with the ward.
 
-    DEFAULT_CSS = """
-    WardScreen {
-        #title { height: 1; padding: 0 1; background: #1c2530; }
-        #beds { height: 1fr; padding: 0 1; }
-    }
+    Args:
+        left: The beds that have left and not come back, with the time, oldest first.
+    """
+
+    DEFAULT_CSS = f"""
+    WardScreen {{
+        #title {{ height: 1; padding: 0 1; background: #1c2530; }}
+        #beds {{ height: 1fr; padding: 0 1; }}
+        #left {{ height: 1; padding: 0 1; color: {look.WARNING}; display: none; }}
+    }}
     """
 
     def __init__(
         self,
         source: str,
         beds: Mapping[str, Controls],
+        left: Mapping[str, str],
         link: Callable[[], Link],
         log_lines: LogLines,
         on_quit: Callable[[], None],
     ) -> None:
         super().__init__()
-        self._source, self._beds, self._link = source, beds, link
+        self._source, self._beds, self._left, self._link = source, beds, left, link
         self._log_lines, self._on_quit = log_lines, on_quit
         self._title, self._table = Static(id="title"), Static(id="beds")
+        self._left_line = Static(id="left")
         self._warnings, self._footer = Warnings(log_lines), Static(id="footer")
         self._chosen: str | None = None  # by name, so that a bed that comes or goes moves nothing
         self._row = self._top = 0
+        self._went_back_s = -math.inf
 
     def compose(self) -> ComposeResult:
-        yield from (self._title, self._table, self._warnings, self._footer)
+        yield from (self._title, self._table, self._left_line, self._warnings, self._footer)
 
     def on_mount(self) -> None:
         self.set_interval(FRAME_S, self._draw)
@@ -60,6 +71,8 @@ class WardScreen(Screen[None]):
         self._draw()
 
     def on_key(self, event: Key) -> None:
+        if not self.is_active:  # the key was on its way while a bed opened
+            return
         page, all_rows = self._rows_in_view, len(self._beds)
         steps = {"up": -1, "down": 1, "pageup": -page, "pagedown": page}
         steps |= {"k": -1, "j": 1, "home": -all_rows, "end": all_rows}
@@ -68,13 +81,22 @@ class WardScreen(Screen[None]):
         elif event.key == "enter" and (controls := self._beds.get(self._chosen or "")):
             self.app.push_screen(self._bed_screen(controls))
         elif event.key.lower() == "q":
+            self._quit()
+
+    def _quit(self) -> None:
+        """Unless this is still the q that came back from a bed."""
+        if (now_s := time.monotonic()) - self._went_back_s < SLIP_S:
+            self._went_back_s = now_s
+        else:
             self._on_quit()
 
     def _bed_screen(self, controls: Controls) -> BedScreen:
         name = controls.state.bed
 
         def back() -> None:
-            self.app.pop_screen()
+            if screen.is_active:
+                self._went_back_s = time.monotonic()
+                self.app.pop_screen()
 
         def follow() -> None:
             """A bed that has left and come back is a new one."""
@@ -100,13 +122,32 @@ class WardScreen(Screen[None]):
         shown = [self._beds[name].state for name in names[self._top : self._top + rows]]
         if shown:
             text = table(shown, self._chosen, max(map(cell_len, names)), width)
+            if len(shown) + 1 < rows:
+                text += self._whole_note(text)
         else:
             waiting = self._link().reason or "A bed appears here with its first message."
             text = Text(f"\nNo beds. {printable(waiting)}", look.MUTED)
         self._table.update(text, layout=False)
         self._title.update(self._summary(len(shown), width), layout=False)
         self._footer.update(look.footer(KEYS, width), layout=False)
+        self._show_left(width)
         self._warnings.sync()
+
+    def _whole_note(self, rows: Text) -> Text:
+        """The chosen bed's note, if its row had to cut it."""
+        state = self._beds[self._chosen or ""].state
+        words, _ = note(state)
+        if words in rows.plain.split("\n")[self._row - self._top + 1]:
+            return Text()
+        return Text.assemble("\n\n", (f"{printable(state.bed)}: ", "bold"), words)
+
+    def _show_left(self, width: int) -> None:
+        """A bed that loses its row must not go unnoticed."""
+        beds = ", ".join(f"{name} at {when}" for name, when in reversed(list(self._left.items())))
+        line = Text(f"▲ Left the ward: {printable(beds)}")
+        line.truncate(width, overflow="ellipsis")
+        self._left_line.update(line, layout=False)
+        self._left_line.display = bool(beds)
 
     def _summary(self, shown: int, width: int) -> Text:
         count = len(self._beds)

@@ -74,11 +74,11 @@ def table(beds: Sequence[BedState], chosen: str | None, name_width: int, width: 
     for state in beds:
         line = Text("▶ " if state.bed == chosen else "  ")
         line.append(f"{_fit(state.bed, name_width)}  ", "bold")
-        for column in columns:
+        for column in () if state.stopped else columns:  # with no numbers, the reason has the row
             value = column.cell(state)
             text = _fit(value or "–", column.width).rstrip().rjust(column.width)
             line.append(f"{text}  ", column.colour if value else look.MUTED)
-        line.append(*_note(state))
+        line.append(*note(state))
         if state.bed == chosen:
             line.pad_right(width)
             line.stylize_before("on #22303f")
@@ -98,7 +98,7 @@ def _fit(text: str, width: int) -> str:
     )
 
 
-def _note(state: BedState) -> tuple[str, str]:
+def note(state: BedState) -> tuple[str, str]:
     """What most needs saying: no data, then a fault, then why a number is missing, then losses."""
     if stopped := state.stopped:
         return f"■ No data: {printable(stopped)}", look.ALARM

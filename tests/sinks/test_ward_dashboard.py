@@ -1,9 +1,11 @@
 import asyncio
 
+from textual.events import Key
+
 from dsp import Settings
-from sinks.dashboard import WardDashboard
+from sinks.dashboard import WardDashboard, ward_screen
 from streamer.bed import Bed
-from streamer.contracts import Link
+from streamer.contracts import LEFT, Link
 from tests.sinks.items import block, fed_by, started, step, until
 
 
@@ -36,7 +38,8 @@ class Station:
         await until(lambda: all(text in self.screen() for text in texts))
 
 
-async def test_the_overview_lists_opens_and_forgets_beds():
+async def test_the_overview_lists_opens_and_forgets_beds(monkeypatch):
+    monkeypatch.setattr(ward_screen, "SLIP_S", 0)
     station = Station()
     async with station.dashboard.app.run_test(size=(80, 24)) as pilot:
         await station.shows("No beds")
@@ -63,3 +66,43 @@ async def test_the_overview_lists_opens_and_forgets_beds():
         assert station.quits
     for task in station.tasks:
         task.cancel()
+
+
+async def test_a_key_that_comes_twice_opens_one_screen_and_does_not_end_the_ward(monkeypatch):
+    monkeypatch.setattr(ward_screen, "SLIP_S", 3600)
+    station = Station()
+    app = station.dashboard.app
+    async with app.run_test(size=(80, 24)) as pilot:
+        station.admit("bed1")
+        await station.shows("▶ bed1")
+        for key, title, screens in (("enter", "fwave · bed1", 2), ("q", "fwave · ward", 1)):
+            screen = app.screen
+            for _ in range(2):
+                screen.post_message(Key(key, None))
+            await station.shows(title)
+            await pilot.pause()
+            assert len(app.screen_stack) == screens
+        await pilot.press("q")
+        assert not station.quits
+    station.tasks[0].cancel()
+
+
+async def test_a_long_reason_can_be_read_on_the_smallest_terminal():
+    station = Station()
+    async with station.dashboard.app.run_test(size=(80, 24)):
+        station.admit("bed1", step(1, withheld={"afr_hz": "too little usable signal for a rate"}))
+        station.admit("bed2", Link(False, "its messages are neither JSON nor numbers"))
+        await station.shows("bed1: too little usable signal for a rate", "neither JSON nor numbers")
+    for task in station.tasks:
+        task.cancel()
+
+
+async def test_a_bed_that_has_left_is_named_until_it_returns():
+    station = Station()
+    async with station.dashboard.app.run_test(size=(80, 24)):
+        station.admit("bed1", LEFT, None)
+        await station.shows("No beds", "Left the ward: bed1 at ")
+        station.admit("bed1")
+        await station.shows("▶ bed1")
+        await until(lambda: "Left the ward" not in station.screen())
+    station.tasks[1].cancel()
