@@ -96,6 +96,8 @@ class MqttFeed:
         assert form.fs
         info = StreamInfo(form.fs, form.channels)
         if header.index is not None:
+            if self._count:
+                yield from self._count.flush()
             self._numbered_s, self._count = now_s, None
             yield from self._paced(self._strays.push(info, Block(header.index, samples)), now_s)
             return

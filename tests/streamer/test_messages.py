@@ -183,3 +183,11 @@ def test_arbitrary_messages_give_well_formed_samples_or_are_counted(payloads, de
 def test_a_senseless_option_is_refused_by_name(fields):
     with pytest.raises(InputError, match=next(iter(fields))):
         Device(**fields)
+
+
+def test_samples_held_after_a_silence_are_kept_when_the_sender_begins_to_number_them():
+    feed = MqttFeed("ecg", Device(fs=250, scale=1))
+    numbered = json.dumps({"index": 0, "samples": [3]}).encode()
+    arrivals = [(b"1", 0.0), (b"2", 1.6), (numbered, 1.7)]
+    items = [item for payload, now_s in arrivals for item in feed.take(payload, now_s)]
+    assert [item.samples[0, 0] for item in items if isinstance(item, Block)] == [1, 2, 3]
