@@ -25,7 +25,7 @@ def count(rhythms: NDArray[np.str_], analysis: Analysis) -> Array:
 def report(records: list[Array]) -> None:
     """Print the totals over all records."""
     rows = [
-        [name, round(seconds), percent(called / seconds), percent(rated / seconds)]
+        [name, round(seconds), percent(called / seconds, 2), percent(rated / seconds, 2)]
         for name, (seconds, called, rated) in zip(
             ("Other", "AF"), np.sum(records, axis=0), strict=True
         )

@@ -4,7 +4,6 @@ from dsp.analyzer import Analyzer
 from dsp.errors import InputError
 from dsp.protocol import Cue, Phase, Position, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
-from dsp.ring import Ring
 from dsp.settings import Settings
 
 __all__ = [
@@ -19,7 +18,6 @@ __all__ = [
     "PhaseSummary",
     "Position",
     "Protocol",
-    "Ring",
     "Settings",
     "Spectrum",
     "Step",

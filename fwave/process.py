@@ -10,17 +10,13 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Itera
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import TypeVar
 
+from sinks.safe_text import printable
 from streamer.tasks import cancel
 
 T = TypeVar("T")
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 _STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "SIGHUP")]
-
-
-def printable(text: str) -> str:
-    """Blank out the line breaks and terminal escapes that a name from outside may hold."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 class _OneLine(logging.Formatter):

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from dsp import InputError, Phase, Protocol
-from fwave.process import printable
 from fwave.toml_file import checked, read_tables
+from sinks.safe_text import printable
 
 VERSION = 1
 

@@ -3,10 +3,11 @@
 import asyncio
 import logging
 
-from fwave.process import printable, until
+from fwave.process import until
 from replay_tools.lsl_player import play_to_lsl
 from replay_tools.mqtt_player import play_to_mqtt
 from replay_tools.playback import Playback
+from sinks.safe_text import printable
 from streamer.address import LslAddress, MqttAddress
 from streamer.lsl_library import streams_in_reach
 

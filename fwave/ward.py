@@ -1,20 +1,19 @@
 """`fwave monitor` on a topic with `+`: every bed that appears, each wired as one bed would be."""
 
 import asyncio
-import logging
 import math
 import sys
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import AsyncExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dsp import InputError
 from fwave.outputs import Piped, Target, on_terminal, publisher, report_losses, result_sinks
 from fwave.plan import Options, make_plan, warn_of_endless_wait
 from fwave.process import DONE, FAILED, alongside, cores, prepare_for_real_time
+from fwave.ward_log import naming_beds_in_logs
 from sinks import folders
 from streamer.address import LslAddress, MqttAddress
 from streamer.analysis import LocalAnalysis, StartAnalysis
@@ -25,7 +24,7 @@ from streamer.limits import MAX_BEDS
 from streamer.lsl_library import load_pylsl
 from streamer.mqtt_faults import check_access
 from streamer.pool.processes import Pool
-from streamer.ward import FORGET_AFTER_S, Ward, current_bed
+from streamer.ward import FORGET_AFTER_S, Ward
 
 if TYPE_CHECKING:
     from sinks.dashboard import WardDashboard
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
 _FILES_FOR_A_BED = 16
 _MOST_JOBS = 4  # beyond these, the process that reads the messages is the limit
 _LATECOMERS_S = 2.0
-_SAME_NEWS_S = 10.0
 
 
 async def monitor_ward(
@@ -71,7 +69,7 @@ async def monitor_ward(
             warn_of_endless_wait(options.protocol)
         if duration_s:
             await stack.enter_async_context(alongside(stop, beds.all_done()))
-        with prepare_for_real_time(), _naming_beds_in_logs(address.broker, targets):
+        with prepare_for_real_time(), naming_beds_in_logs(address.broker, targets):
             await ward.run(stop)
     return DONE if beds.whole else FAILED
 
@@ -134,33 +132,6 @@ class _Beds:
             for each in self._targets
         )
         return [*(publisher(target, bed) for target in targets), display, *files]
-
-
-@contextmanager
-def _naming_beds_in_logs(broker: str, targets: Sequence[Target]) -> Iterator[None]:
-    """Put the bed's name before what its tasks log, but give news of a broker only once."""
-    make_record = logging.getLogRecordFactory()
-    brokers = {broker, *(each.broker for each in targets if isinstance(each, MqttAddress))}
-    news = tuple(f"{verb} {each}" for each in brokers for verb in ("cannot reach", "publishing to"))
-    said_s: dict[str, float] = {}
-
-    def named(*arguments: Any, **keywords: Any) -> logging.LogRecord:
-        record = make_record(*arguments, **keywords)
-        text, now_s = record.getMessage(), time.monotonic()
-        if not text.startswith(news):
-            if bed := current_bed.get():
-                record.msg, record.args = f"{bed}: {text}", ()
-        elif now_s - said_s.get(text, -math.inf) < _SAME_NEWS_S:
-            record.levelno = logging.DEBUG
-        else:
-            said_s[text] = now_s
-        return record
-
-    logging.setLogRecordFactory(named)
-    try:
-        yield
-    finally:
-        logging.setLogRecordFactory(make_record)
 
 
 def _allow_open_files(count: int) -> None:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from dsp import Array, Ring
+from dsp import Array
+from dsp.ring import Ring
 from streamer.contracts import Block, StreamInfo
 
 COLUMNS_PER_S = 50

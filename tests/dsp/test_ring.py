@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dsp import Ring
+from dsp.ring import Ring
 
 
 @given(st.integers(1, 20), st.lists(st.integers(0, 45), max_size=12))
