@@ -18,11 +18,10 @@ DURATION_S = 300
 
 @dataclass(frozen=True)
 class Assembled:
-    """The recording, the simulation behind it, and where its beats were put."""
+    """The recording, and the simulation behind it."""
 
     signals: Signals
     truth: Simulation
-    beat_rows: list[int]
 
 
 def _donor_beats(signals: Signals, labels: Labels) -> Array | None:
@@ -72,4 +71,4 @@ def assemble(signals: Signals, labels: Labels, rng: np.random.Generator) -> Asse
         rank = special.ndtr(1.2 * np.sin(truth.resp_phase_rad[row]) + rng.normal(0, 0.5))
         start = row - round(_BEFORE_S * signals.fs)
         ecg[start : start + beats.shape[1]] += beats[int(rank * (len(beats) - 1))]
-    return Assembled(Signals(signals.name, signals.fs, leads, ecg), truth, rows)
+    return Assembled(Signals(signals.name, signals.fs, leads, ecg), truth)

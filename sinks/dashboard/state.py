@@ -14,11 +14,11 @@ from dsp import (
     PhaseSummary,
     Position,
     Protocol,
-    Ring,
     Spectrum,
     Step,
     Trace,
 )
+from dsp.ring import Ring
 from dsp.signals import FWAVE_FS, SLOW_FS
 from sinks.dashboard.ecg_strip import EcgStrip
 from sinks.dashboard.pacer import Guide, SignalClock, guide_at
