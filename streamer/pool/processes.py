@@ -9,7 +9,10 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Self
+
+import numpy as np
 
 from dsp import Array, Cue, Protocol, Settings
 from dsp.admission import admit_cue, admit_stream
@@ -33,6 +36,8 @@ class Worker(asyncio.Protocol):
     def __init__(self) -> None:
         self.runs, self.alive = 0, True
         ours, theirs = socket.socketpair()
+        with suppress(OSError):  # room for many requests, so that the worker need not wait for us
+            ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**22)
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "streamer.pool.worker"],
@@ -128,8 +133,10 @@ class RemoteAnalysis:
 
     def advance(self, samples: Array) -> Iterator[Later]:
         """A Step for each second that the samples complete."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            short = samples.astype(np.float32)  # all that the Analyzer keeps of them
         # Counted beforehand: the worker analyses them all at once, so a cue is too late for any.
-        for _ in list(self._take(samples, len(samples))):
+        for _ in list(self._take(short, len(samples))):
             yield self._ask()
 
     def skip(self, rows: int) -> Iterator[Later]:

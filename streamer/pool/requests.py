@@ -4,7 +4,10 @@ import pickle
 import struct
 from typing import NamedTuple
 
-from dsp import Array, Cue, Protocol, Settings
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp import Cue, Protocol, Settings
 from streamer.contracts import StreamInfo
 
 LENGTH = struct.Struct("<I")
@@ -32,7 +35,7 @@ class End(NamedTuple):
     rows: int
 
 
-Input = Array | Skip | End
+Input = NDArray[np.float32] | Skip | End
 
 
 class Ask(NamedTuple):

@@ -16,6 +16,9 @@ from streamer.analysis import LocalAnalysis, Result
 from streamer.contracts import RunEnded
 from streamer.pool.requests import LENGTH, Ask, End, Failure, Input, Open, Skip, framed
 
+_MOST_HELD = 8  # answers sent together, since waking the ward for each costs more than it takes
+_LULL_S = 0.05  # long enough for the ward and the other workers to finish what is urgent
+
 
 class _Run:
     """Works out one result for each Ask, so that a long gap holds up no other bed."""
@@ -92,18 +95,27 @@ def _receive(line: socket.socket, size: int) -> bytes:
     return data
 
 
+def _is_asked(line: socket.socket, within_s: float = 0.0) -> bool:
+    return bool(select.select([line], [], [], within_s)[0])
+
+
 def serve(line: socket.socket) -> None:
-    """Answer in order, and do the work that no message waits for only while none is asked for."""
-    runs = Runs()
+    """Answer in order, and do the work that no message waits for only in a lull."""
+    runs, answers = Runs(), list[bytes]()
     with suppress(ConnectionError):
         while True:
-            while runs.behind and not select.select([line], [], [], 0)[0]:
-                runs.catch_up()
             request = pickle.loads(_receive(line, *LENGTH.unpack(_receive(line, LENGTH.size))))
             if isinstance(request, Open):
                 runs.open(request)
             else:
-                line.sendall(framed(runs.answer(request)))
+                answers.append(framed(runs.answer(request)))
+            if len(answers) < _MOST_HELD and _is_asked(line):
+                continue
+            line.sendall(b"".join(answers))
+            answers.clear()
+            if not _is_asked(line, _LULL_S):
+                while runs.behind and not _is_asked(line):
+                    runs.catch_up()
 
 
 if __name__ == "__main__":
