@@ -16,7 +16,7 @@ from streamer.contracts import BedItem, Block, RunStarted
 
 log = logging.getLogger(__name__)
 
-_BATCH_S = 0.25
+_BATCH_S = 1.0  # each turn of the thread is dear on a ward, and a kill loses no more than this
 _MAX_HELD_BYTES = 2**20
 _SETTLED_S = 5  # on a nearly full disk, small writes succeed between the large ones that fail
 
