@@ -13,10 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from streamer.contracts import BedItem, Block, RunStarted
+from streamer.sink_queue import backlog
 
 log = logging.getLogger(__name__)
 
 _BATCH_S = 1.0  # each turn of the thread is dear on a ward, and a kill loses no more than this
+_MOST_AT_ONCE = 64
 _MAX_HELD_BYTES = 2**20
 _SETTLED_S = 5  # on a nearly full disk, small writes succeed between the large ones that fail
 
@@ -82,6 +84,8 @@ class Disk:
                 if isinstance(item, RunStarted):
                     batch_rows = _BATCH_S * item.info.fs
                 if isinstance(item, Block) and (rows := rows + len(item.samples)) < batch_rows:
+                    continue
+                if backlog() and len(batch) < _MOST_AT_ONCE:  # or a fast stream would outrun us
                     continue
                 done, batch, rows = thread.submit(work, batch), [], 0
                 await asyncio.shield(asyncio.wrap_future(done))

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 from collections import Counter, deque
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Sized
 from contextlib import aclosing
+from contextvars import ContextVar
 
 from dsp import Event, Step
 from streamer.contracts import BedItem, Block, Losses, Sink
@@ -15,6 +16,13 @@ log = logging.getLogger(__name__)
 # gets one for each message of the source, so at 25 messages a second this is under three minutes.
 CAPACITY = 4096
 PATIENCE_S = 3.0
+
+_queued: ContextVar[Sized] = ContextVar("queued", default=())
+
+
+def backlog() -> int:
+    """For a sink, within its `run`: how many more items it can have without waiting."""
+    return len(_queued.get())
 
 
 class SinkQueue:
@@ -70,6 +78,7 @@ class SinkQueue:
             await asyncio.wait([self._task], timeout=PATIENCE_S)
 
     async def _serve(self) -> None:
+        _queued.set(self._items)
         try:
             async with aclosing(self._drain()) as items:
                 await self.sink.run(items)

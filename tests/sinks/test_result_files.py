@@ -1,13 +1,16 @@
 import asyncio
 import csv
 import json
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 
 from dsp import Event, InputError, Phase, PhaseSummary, Protocol
+from sinks.disk import Disk
 from sinks.result_files import ResultFiles
 from streamer.contracts import RunEnded
+from streamer.sink_queue import SinkQueue
 from tests.sinks.items import fed_by, started, step, stream, until
 
 ENDED = RunEnded((PhaseSummary(name="all", start_s=0, end_s=2, afr_hz=6.0),))
@@ -105,3 +108,27 @@ def test_a_failing_report_loses_no_other_file(tmp_path, monkeypatch, caplog, met
     assert summary(tmp_path)["complete"]
     assert len(lines(tmp_path / "metrics.jsonl")) == 1
     assert caplog.text.count("no report.html could be made") == 1
+
+
+async def test_items_that_have_queued_up_go_to_the_disk_in_one_turn():
+    marks, seen = [Event(t=n, kind="mark", text="m") for n in range(20)], []
+
+    class Slow:
+        name = "slow"
+
+        def wants(self, item):
+            return True
+
+        async def run(self, items):
+            async def counted():
+                async for item in items:
+                    seen.append("taken")
+                    yield item
+
+            await Disk("file", None).serve(counted(), seen.append, lambda: None)
+
+    queue = SinkQueue(Slow(), Counter())
+    for mark in marks:
+        queue.put(mark)
+    await queue.close()
+    assert seen == ["taken"] * 20 + marks
