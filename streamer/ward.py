@@ -13,6 +13,7 @@ from streamer.bed import link_log
 from streamer.contracts import LEFT, Link, Source
 from streamer.device import Device
 from streamer.limits import MAX_BEDS, MAX_NAME
+from streamer.memory import give_back
 from streamer.mqtt_source import TopicSource, stay_subscribed
 from streamer.tasks import cancel
 
@@ -61,6 +62,7 @@ class Ward:
         self._forget_after_s = forget_after_s
         self._places: dict[str, _Place] = {}  # by topic
         self._online_s = 0.0
+        self._any_ended = False
         self._refusal: str | None = None
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -128,12 +130,15 @@ class Ward:
             place.failed_s = time.monotonic()
         if place.source is None:
             del self._places[address.topic]
-        place.source = None
+        place.source, self._any_ended = None, True
 
     async def _keep_sweeping(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP_S)
             now_s = time.monotonic()
+            if self._any_ended:
+                self._any_ended = False
+                give_back()
             for topic, place in list(self._places.items()):
                 # While the broker is away, silence says nothing about a bed.
                 silent_s = now_s - max(place.heard_s, self._online_s) if self.link.online else 0

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from dsp import Step
 from streamer.analysis import LocalAnalysis, Result
 from streamer.contracts import RunEnded
+from streamer.memory import give_back
 from streamer.pool.requests import LENGTH, Ask, End, Failure, Input, Open, Skip, framed
 
 _MOST_HELD = 8  # answers sent together, since waking the ward for each costs more than it takes
@@ -71,7 +72,8 @@ class Runs:
             if ask.run not in self.behind:
                 self.behind.append(ask.run)
         elif isinstance(result, RunEnded) or any(isinstance(each, End) for each in ask.inputs):
-            del self._runs[ask.run]
+            del self._runs[ask.run], run
+            give_back()
         else:
             self._runs[ask.run] = result  # its bed has yet to end it, and gets the same answer
         return result
