@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.common import percent, print_table
-from benchmarks.processes import FWAVE, HOST, cpu_s, mosquitto, resident_mib, running
+from benchmarks.processes import FWAVE, HOST, cpu_s, mosquitto, resident_mib, running, stolen_s
 from benchmarks.traffic import Messages, client
 from replay_tools.simulator import Patient
 
@@ -114,10 +114,11 @@ def measure(case: Case, patients: list[Messages], seconds: int) -> list[object]:
         pid = stack.enter_context(running(command, terminal))
         stack.enter_context(client(port, lambda got: arrivals.append((time.monotonic(), got))))
         time.sleep(start_s - time.monotonic())
-        before_s = cpu_s(pid)
+        before_s = np.array([cpu_s(pid), stolen_s()])
         for process in processes:
             process.join()
-        share, memory = (cpu_s(pid) - before_s) / (time.monotonic() - start_s), resident_mib(pid)
+        shares = ([cpu_s(pid), stolen_s()] - before_s) / (time.monotonic() - start_s)
+        memory = resident_mib(pid)
         time.sleep(1.5)
     delays_s, whole = [], 0
     for arrived_s, payload in arrivals:
@@ -126,7 +127,7 @@ def measure(case: Case, patients: list[Messages], seconds: int) -> list[object]:
             delays_s.append(arrived_s - start_s - due_s)
             whole += "missing" not in metrics["withheld"].get("afr_hz", "")
     milliseconds = (f"{1000 * each:.0f}" for each in np.quantile(delays_s, [0.5, 0.99, 1]))
-    return [case.beds * seconds - whole, *milliseconds, percent(share), f"{memory:.0f}"]
+    return [case.beds * seconds - whole, *milliseconds, f"{memory:.0f}", *map(percent, shares)]
 
 
 def main() -> None:
@@ -136,8 +137,9 @@ def main() -> None:
     parser.add_argument("--seconds", type=int, default=150, help="every stage runs after 100")
     args = parser.parse_args()
     patients = [Messages(Patient(seed=seed), args.seconds, _ROWS) for seed in range(_PATIENTS)]
+    delays = ("Median, ms", "p99, ms", "Worst, ms")
     print_table(
-        ["Case", "Seconds lost", "Median, ms", "p99, ms", "Worst, ms", "Of a core", "Memory, MiB"],
+        ["Case", "Seconds lost", *delays, "Memory, MiB", "Of a core", "Stolen by the host"],
         [[name, *measure(CASES[name], patients, args.seconds)] for name in args.cases or CASES],
     )
 

@@ -48,6 +48,11 @@ def cpu_s(pid: int) -> float:
     return own_s + sum(map(cpu_s, _children(pid)))
 
 
+def stolen_s() -> float:
+    """How long the host of a virtual machine has kept its cores from it, over all cores."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def resident_mib(pid: int) -> float:
     """The memory that a running process and its children hold."""
     pages = int(Path(f"/proc/{pid}/statm").read_text().split()[1])

@@ -57,6 +57,12 @@ def masked(values: _Values, usable: Mask) -> _Values:
     return values if usable.all() else values * usable
 
 
+def median(values: Array) -> float:
+    """Of finite values. NumPy's own imports numpy.ma when first called, which delays a message."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def widen(marked: Mask, before: int, after: int) -> Mask:
     """Also mark the rows up to `before` ahead of, and `after` behind, each marked row."""
     rows = np.arange(len(marked))

@@ -7,7 +7,7 @@ from dsp.frame import Frame
 from dsp.results import Array, Spectrum
 from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Withheld, peak_frequency
+from dsp.signals import SLOW_FS, Withheld, median, peak_frequency
 
 _MIN_WINDOW_S = 25
 _RATE_WINDOW_S = 40
@@ -62,7 +62,7 @@ class Sensor:
         filled = np.interp(np.arange(latest[0], latest[-1] + 1), latest, values[latest])
         ramp = np.linspace(-1, 1, len(filled))
         filled -= filled.mean() + ramp * (ramp @ filled) / (ramp @ ramp)
-        limit = 3 * np.median(np.abs(filled))
+        limit = 3 * median(np.abs(filled))
         power = np.abs(np.fft.rfft(np.clip(filled, -limit, limit) * (1 - ramp**2), _FFT_SIZE)) ** 2
         best = int(self._band[power[self._band].argmax()])
         rate_hz = peak_frequency(_FREQUENCY_HZ, power, best)

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.filters import Fir, low_pass
 from dsp.results import Array
 from dsp.ring import Ring
-from dsp.signals import ECG_FS, FWAVE_FS
+from dsp.signals import ECG_FS, FWAVE_FS, median
 
 STEP = ECG_FS // FWAVE_FS
 LOW_PASS = low_pass(24, 16, ECG_FS, beta=4)
@@ -47,7 +47,7 @@ class Background:
         # A burst of noise must not pass for the usual background.
         energy = np.convolve(np.abs(flat[len(leads) :] - flat[: -len(leads)]), _box(leads), "valid")
         energy = energy[:: len(leads)] ** 2 + 1
-        weights = weights * np.minimum(1, 3 * np.median(energy[weights > 0]) / energy)
+        weights = weights * np.minimum(1, 3 * median(energy[weights > 0]) / energy)
         scaled = lagged * np.sqrt(weights / weights.sum())[:, None]
         covariance = scaled.T @ scaled
         covariance += np.diag(_FLOOR_UV**2 + _FLOOR_SHARE * covariance.diagonal())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.results import Array
+from dsp.signals import median
 
 # At lower rates a narrow QRS is as few samples wide as a spike, so nothing is cut.
 _LOWEST_FS = 190
@@ -87,7 +88,7 @@ class SpikeRemover:
         is_paced = sample - self._clear[0] < _PACED_WITHIN_S * self._fs
         if flank > (_FLANK_WHILE_PACED if is_paced else _FLANK):
             return False
-        if height < _ABOVE_NOISE * np.median(np.abs(lead[half:] - lead[:-half])):
+        if height < _ABOVE_NOISE * median(np.abs(lead[half:] - lead[:-half])):
             return False
         if flank <= _FLANK:
             self._clear = [*self._clear[1:], sample]
