@@ -54,6 +54,11 @@ def parse_source(text: str, access: MqttAccess = ANONYMOUS) -> MqttAddress | Lsl
     address = _parse(text, access)
     if isinstance(address, MqttAddress):
         _require_topic(address)
+        if address.topic.startswith("$share/"):
+            raise InputError(
+                "a shared subscription would give each monitor only some of a bed's samples; "
+                "give each a topic filter of its own"
+            )
     return address or Path(text)
 
 

@@ -78,6 +78,9 @@ class Pace:
         doubt = max(_LEAST_ERROR, 0.6 / (lag * _POINT_EVERY_S))
         if rate <= 0 or abs(rate / self._fs - 1) <= doubt:
             return None
+        newest = (index - points[-2][1]) / (now_s - points[-2][0])
+        if (newest - self._fs) / (rate - self._fs) < 0.5:  # it was a backlog, and that is over
+            return None
         self._told = True
         return (
             f"brings {rate:.4g} samples a second, not {self._fs:g}; "

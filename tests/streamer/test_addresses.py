@@ -36,6 +36,7 @@ def test_sources_are_told_apart(text, expected):
         (parse_source, "mqtt:///a", "bad host or port"),
         (parse_source, "mqtt:localhost/a", "bad host or port"),
         (parse_source, "mqtt://localhost/a/#", "wildcard"),
+        (parse_source, "mqtt://localhost/$share/all/fwave/+/ecg", "shared subscription"),
         (parse_source, "http://localhost/a", "not supported"),
         (parse_replay_target, "lsl:", "lsl:NAME"),
         (parse_replay_target, "file.hea", "lsl:NAME"),

@@ -218,3 +218,11 @@ def test_arrival_times_only_warn(true_fs, warned):
     backlog = [pace.warning(0, 0.0)]
     said = backlog + [pace.warning(30_000 + n[-1], now) for n, _, now in clocked(true_fs, 200, 73)]
     assert sum("--fs" in text for text in said if text) == warned
+
+
+@pytest.mark.parametrize("backlog_takes_s", [1, 3, 5.5])
+def test_a_backlog_at_the_start_is_not_taken_for_a_wrong_rate(backlog_takes_s):
+    pace = Pace(500)
+    for now_s in np.arange(0, 200, 0.04):
+        signal_s = now_s + 120 * min(1, now_s / backlog_takes_s)
+        assert pace.warning(round(500 * signal_s), now_s) is None
