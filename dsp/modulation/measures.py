@@ -99,7 +99,9 @@ class ModulationMeasures:
             **self._ours(whole=whole, live=live),
         }
         if isinstance(rate_hz, Withheld):
-            paired = dict.fromkeys(paired, rate_hz)
+            # The rate's countdown would promise these too soon: theirs begins where it ends.
+            waiting = Withheld("waiting for the breathing rate", rate_hz.wait_s)
+            paired = dict.fromkeys(paired, waiting if live and rate_hz.wait_s else rate_hz)
         return paired | self._spectrum.measures(rate_hz, whole=whole)
 
     def _ours(self, *, whole: bool, live: bool) -> Values:

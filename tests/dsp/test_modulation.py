@@ -4,7 +4,7 @@ from scipy import signal
 
 from benchmarks.false_alarms import p_values
 from benchmarks.sawtooth import Sawtooth, known_breathing, measure, track
-from dsp import Settings
+from dsp import Analyzer, Settings
 from dsp.modulation.bandpass import coefficients
 from dsp.modulation.inference import infer
 from dsp.modulation.spectral import ModulationSpectrum
@@ -116,3 +116,13 @@ def test_a_flat_modulation_spectrum_has_ratio_one_and_its_share_of_the_variance(
     found = spectrum.measures(0.125, whole=True)
     assert found["spectral_ratio"] == pytest.approx(1, abs=0.2)
     assert found["spectral_total_hz2"] == pytest.approx(0.3**2 * 0.36 / 0.5, rel=0.06)
+
+
+def test_the_countdown_to_the_modulation_never_starts_again():
+    ecg = patient(90)
+    metrics = Analyzer(ecg.fs, ecg.channels).push(ecg.samples)
+    reasons = [each.withheld.get("modulation_hz", "") for each in metrics[15:]]
+    waits_s = [int(reason.split()[0]) for reason in reasons if reason.endswith("more needed")]
+    assert waits_s
+    assert waits_s == sorted(waits_s, reverse=True)
+    assert metrics[-1].modulation_hz is not None
