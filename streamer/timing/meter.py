@@ -9,6 +9,7 @@ from dsp import Array
 
 _WINDOW_S = 1.0
 _WINDOWS = 300
+_SHORTEST_PERIOD_S = 1e-12  # any less is a clock that stands still
 _LEAST_LAG = 2
 
 
@@ -64,7 +65,9 @@ class RateMeter:
         anchors = np.array(self._anchors)
         rows, seconds = (anchors[lag:] - anchors[:-lag]).T
         low, period_s, high = np.quantile(seconds / rows, [0.1, 0.5, 0.9])
-        return Rate(float(1 / period_s), float((high - low) / period_s)) if period_s > 0 else None
+        if period_s < _SHORTEST_PERIOD_S:
+            return None
+        return Rate(float(1 / period_s), float((high - low) / period_s))
 
     def jitter_s(self) -> float:
         """Judged by how far lateness falls, since losses only ever raise it."""

@@ -8,7 +8,7 @@ from dsp import Cue, Phase, Protocol, Settings, Step
 from streamer.analysis import LocalAnalysis
 from streamer.bed import Bed
 from streamer.bed_loop import run_bed
-from streamer.contracts import Block, Link, RunEnded, StreamInfo
+from streamer.contracts import Block, Link, Losses, RunEnded, StreamInfo
 from streamer.pool.processes import AnalysisError, Pool
 from tests.dsp.runs import patient
 from tests.dsp.test_any_cut import frozen
@@ -26,7 +26,8 @@ class Listing:
 
     def wants(self, item):
         self._on_item(item)
-        self.items.append(item)
+        if not isinstance(item, Losses):  # sent by a timer, so its place varies
+            self.items.append(item)
         return False
 
     async def run(self, items):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -180,6 +180,7 @@ def test_repeats_are_dropped_and_counted(again):
 
 @settings(deadline=None, max_examples=150, derandomize=True)
 @given(st.lists(arrays(np.float64, st.integers(1, 300)), max_size=6), st.sampled_from([250, None]))
+@example([np.array([-2.22507386e-308, 1, 0, 1])], 250)
 def test_arbitrary_timestamps_keep_the_samples_in_order(stamps, declared):
     sound = counted(np.arange(1000), 250)
     odd = [(1000 * n + np.arange(len(each)), each, 4.0 + n) for n, each in enumerate(stamps, 1)]
