@@ -44,8 +44,6 @@ class Conditioner:
         self._low_pass = Fir(_LOW_PASS, ECG_FS, leads)
         self._high_pass = HighPass(HIGH_PASS_HZ, ECG_FS, leads)
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
-        self._unspoilt: Array | Mask = np.zeros((ECG_FS, leads))
-        self._spoilt_until = 0
         self.faults: list[str | None] = [None] * leads
         self.spikes: list[int] = []
         self.native = Native(0, np.zeros((0, leads)))
@@ -60,11 +58,10 @@ class Conditioner:
         self.spikes = [round(spike * ECG_FS / self._fs) for spike in spikes]
         values = self._high_pass.push(self._low_pass.push(self._resampler.push(self.native.values)))
 
-        spoilt = self._unspoilt
+        spoilt = np.zeros(values.shape)
         self.faults = [None] * hop.shape[1]
         if holes is not None:
-            spoilt = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
-            self._spoilt_until = self._spoilt.end + ECG_FS
+            spoilt[:] = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
             for lead in np.flatnonzero(spoilt.any(axis=0)).tolist():
                 self.faults[lead] = stuck.get(lead, "missing samples")
             self._backdate([lead for lead in stuck if spoilt[0, lead]])
@@ -83,8 +80,7 @@ class Conditioner:
         self._spoilt.edit(self._spoilt.end - DELAY, self._spoilt.end)[:, leads] = 1
 
     def _usable(self) -> Mask:
-        rows = ECG_FS + DELAY + _SETTLING
-        if self._spoilt.end - rows >= self._spoilt_until:
-            return np.ones(self._unspoilt.shape, bool)
-        around = widen(self._spoilt.last(rows) > 0, _SETTLING, _SETTLING)
+        around = self._spoilt.last(ECG_FS + DELAY + _SETTLING) > 0
+        if around.any():
+            around = widen(around, _SETTLING, _SETTLING)
         return ~around[_SETTLING : _SETTLING + ECG_FS]
