@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
-from statsmodels.stats.diagnostic import lilliefors
 
 from dsp import Array
 
@@ -42,7 +41,7 @@ def paired(change: Array) -> Outcome:
     change = _complete(change[:, None])[:, 0]
     if not change.any():
         raise NoGrounds("no patient's value changed")
-    normality_p = float(lilliefors(change)[1]) if np.ptp(change) else None
+    normality_p = _lilliefors(change) if np.ptp(change) else None
     if normality_p is not None and normality_p >= ALPHA:
         test, symbol, result = "paired t-test", "t", stats.ttest_1samp(change, 0)
     else:
@@ -105,6 +104,14 @@ def _complete(values: Array) -> Array:
     if len(rows) < MIN_PATIENTS:
         raise NoGrounds(f"it takes {MIN_PATIENTS} patients with values, and there are {len(rows)}")
     return rows
+
+
+def _lilliefors(values: Array) -> float:
+    """The p of normality, from 9,999 normal samples drawn with a fixed seed."""
+    result = stats.goodness_of_fit(
+        stats.norm, values, statistic="ks", n_mc_samples=9999, random_state=0
+    )
+    return float(result.pvalue)
 
 
 def _pooled_ranks(groups: Sequence[Array]) -> list[Array]:

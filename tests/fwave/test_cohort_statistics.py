@@ -21,6 +21,26 @@ def test_skewed_changes_get_the_exact_signed_rank_test():
     assert (outcome.test, outcome.statistic, outcome.p) == ("Wilcoxon", 0, approx(2 / 2**9))
 
 
+@pytest.mark.parametrize(
+    ("change", "tabled_p", "tolerance"),  # from the table in statsmodels, which ends at 0.001
+    [
+        (SLEEP, 0.0580, 0.005),
+        (SLEEP**3, 0.001, 0.001),
+        (np.delete(SLEEP, 8), 0.5048, 0.02),
+        (np.sqrt(np.arange(30.0)), 0.7042, 0.02),
+    ],
+)
+def test_normality_agrees_with_lilliefors_table_and_repeats(change, tabled_p, tolerance):
+    p = statistics.paired(change).normality_p
+    assert p == approx(tabled_p, abs=tolerance)
+    assert statistics.paired(change).normality_p == p
+
+
+def test_equal_changes_are_not_tested_for_normality():
+    outcome = statistics.paired(np.ones(8))
+    assert (outcome.test, outcome.normality_p) == ("Wilcoxon", None)
+
+
 def test_friedman_in_full_agreement_is_n_times_k_less_one():
     outcome = statistics.friedman(np.arange(18.0).reshape(6, 3))
     assert outcome.statistic == approx(12)
