@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import beats, cancellation, rhythm
 from benchmarks.assembled import assemble
-from benchmarks.common import analyse, on_all_cores
+from benchmarks.harness import analyse, on_all_cores
 from benchmarks.records import headers, read_ecg, read_labels
 from dsp import Array
 

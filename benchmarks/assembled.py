@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal, special
 
-from benchmarks.common import Signals
+from benchmarks.harness import Signals
 from benchmarks.records import Labels
 from dsp import Array
-from dsp.channels import standard_lead
+from dsp.ecg.channels import standard_lead
 from replay_tools.simulator import Patient, Simulation, simulate
 
 _BEFORE_S, _AFTER_S = 0.08, 0.46

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import Analysis, Signals, percent, print_table
+from benchmarks.harness import Analysis, Signals, percent, print_table
 from benchmarks.records import Labels
 from dsp.results import Array, Mask
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal
 
 from benchmarks.assembled import Assembled
-from benchmarks.common import analyse, print_table
+from benchmarks.harness import analyse, print_table
 from dsp import Array, Settings
 from dsp.settings import Cancellation
 

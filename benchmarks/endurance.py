@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.common import print_table
+from benchmarks.harness import print_table
 from benchmarks.processes import FWAVE, HOST, mosquitto, resident_mib, running
 from benchmarks.traffic import Messages, client
 from replay_tools.simulator import Patient

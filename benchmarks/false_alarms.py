@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.common import Signals, analyse, on_all_cores, percent, print_table
+from benchmarks.harness import Signals, analyse, on_all_cores, percent, print_table
 from dsp import Array, Settings
 from replay_tools.simulator import Patient, simulate
 

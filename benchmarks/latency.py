@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.common import percent, print_table
+from benchmarks.harness import percent, print_table
 from benchmarks.processes import FWAVE, HOST, cpu_s, mosquitto, resident_mib, running, stolen_s
 from benchmarks.traffic import Messages, client
 from replay_tools.simulator import Patient

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from benchmarks.common import Signals, analyse, on_all_cores, percent, print_table
+from benchmarks.harness import Signals, analyse, on_all_cores, percent, print_table
 from benchmarks.records import headers, read_ecg, read_labels
 from dsp import Array, Settings
 
@@ -109,7 +109,13 @@ def main() -> None:
         ((low <= truth) & (truth <= high))[given],
     )
     print_table(
-        ["Given", "False alarms", "Detection", "Interval holds the truth", "Its median width"],
+        [
+            "Given",
+            "False alarms",
+            "Detection",
+            "Interval holds the truth",
+            "Its median width",
+        ],
         [
             [
                 *(percent(np.mean(each)) for each in shares),

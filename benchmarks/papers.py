@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import structs
 
-from benchmarks.common import on_all_cores, percent, print_table
+from benchmarks.harness import on_all_cores, percent, print_table
 from benchmarks.sawtooth import Sawtooth, known_breathing, measure, track
 from dsp import Array, Settings
-from dsp.signals import Withheld
+from dsp.core.signals import Withheld
 
 # The papers score every signal and then sort by S, so the product's own gates are opened.
 _UNGATED = Settings(min_quality=0, bandpass_min_quality=0)

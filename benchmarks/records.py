@@ -8,9 +8,9 @@ import numpy as np
 import wfdb
 from numpy.typing import NDArray
 
-from benchmarks.common import Signals
+from benchmarks.harness import Signals
 from dsp import Array
-from dsp.channels import is_ecg
+from dsp.ecg.channels import is_ecg
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 

@@ -13,10 +13,10 @@ import numpy as np
 import wfdb
 from scipy import signal
 
-from benchmarks.common import Signals, analyse, on_all_cores, percent, print_table
+from benchmarks.harness import Signals, analyse, on_all_cores, percent, print_table
 from benchmarks.records import headers, read_ecg
 from dsp import Array, Settings
-from dsp.channels import is_ecg, is_respiration
+from dsp.ecg.channels import is_ecg, is_respiration
 from dsp.settings import RespirationMethod
 
 _METHODS: tuple[RespirationMethod, ...] = get_args(RespirationMethod)

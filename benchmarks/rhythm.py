@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.common import Analysis, percent, print_table
+from benchmarks.harness import Analysis, percent, print_table
 from dsp import Array
 
 _SETTLING_S = 20

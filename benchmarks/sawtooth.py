@@ -9,11 +9,11 @@ from dsp import Array, Settings
 from dsp.atrial import analytic, harmonic
 from dsp.atrial.tracker import Atrial, FwaveTracker
 from dsp.breathing.estimate import Breathing, Wave
+from dsp.core.filters import HighPass
+from dsp.core.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
 from dsp.ecg.condition import HIGH_PASS_HZ
-from dsp.fields import Values
-from dsp.filters import HighPass
 from dsp.modulation.measures import ModulationMeasures
-from dsp.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
+from dsp.session.fields import Values
 
 # The papers take the spectral peak from the whole signal, so ours gets a start as well.
 _LEAD_IN_S = 5

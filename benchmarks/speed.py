@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import print_table
+from benchmarks.harness import print_table
 from benchmarks.processes import FWAVE, Cost, cost_of
 
 MINUTES = 30

@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import percent, print_table
+from benchmarks.harness import percent, print_table
 from dsp import Analyzer
 from dsp.atrial.tracker import FwaveTracker
 from dsp.breathing.native_slopes import NativeSlopes

@@ -2,8 +2,8 @@
 
 from dsp.analyzer import Analyzer
 from dsp.errors import InputError
-from dsp.protocol import Cue, Phase, Position, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
+from dsp.session.protocol import Cue, Phase, Position, Protocol
 from dsp.settings import Settings
 
 __all__ = [

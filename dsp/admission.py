@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from dsp.channels import Montage
+from dsp.ecg.channels import Montage
 from dsp.errors import InputError
-from dsp.protocol import Cue
+from dsp.session.protocol import Cue
 from dsp.settings import Settings
 
 MIN_FS, MAX_FS = 120.0, 2100.0

@@ -11,19 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.admission import admit_cue, admit_stream
+from dsp.core.hops import Hops
+from dsp.core.signals import FWAVE_FS, SLOW_FS
+from dsp.ecg.preprocess import Preprocessed, Preprocessor
 from dsp.errors import InputError
-from dsp.events import Changes, gap_events
-from dsp.fields import to_fields
 from dsp.frame import LAG_S, Frame
 from dsp.front_end import Findings, FrontEnd
-from dsp.hops import Hops
-from dsp.intake import Intake, Sensed
-from dsp.live import live_values
-from dsp.protocol import Cue, Protocol
 from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Step, Trace
-from dsp.session import Session
+from dsp.session.events import Changes, gap_events
+from dsp.session.fields import to_fields
+from dsp.session.phases import Session
+from dsp.session.protocol import Cue, Protocol
+from dsp.session.withholding import live_values
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, SLOW_FS
 
 # The wave is renewed every 5 s, and ends at its last beat.
 _BREATHING_LAG_S = 8
@@ -70,7 +70,7 @@ class Analyzer:
         self._bed, self._start_time, self._width = bed, start_time, len(channels)
         self._montage = admit_stream(fs, channels, self._settings)
         self._hops = Hops(float(fs), len(channels))
-        self._intake = Intake(float(fs), self._montage)
+        self._preprocessor = Preprocessor(float(fs), self._montage)
         self._front_end = FrontEnd(float(fs), self._montage, self._settings)
         self._session = Session(self._montage, self._settings, protocol)
         self._cues: list[Cue] = []
@@ -96,9 +96,9 @@ class Analyzer:
     def advance(self, samples: ArrayLike) -> list[Step]:
         """Like `push`, but with the beats, signals and events beside the metrics."""
         hops, steps = self._hops.push(self._checked(samples)), list[Step]()
-        while sensed := [self._intake.push(hop) for hop in itertools.islice(hops, BATCH_S)]:
-            start_s = self._hops.seconds - len(sensed)
-            found = [self._find(each, second) for second, each in enumerate(sensed, start_s)]
+        while ready := [self._preprocessor.push(hop) for hop in itertools.islice(hops, BATCH_S)]:
+            start_s = self._hops.seconds - len(ready)
+            found = [self._find(each, second) for second, each in enumerate(ready, start_s)]
             steps += [self._step(t, each) for t, each in enumerate(found, start_s + 1)]
         if not steps:
             self.catch_up()  # no message waits on this block
@@ -141,7 +141,7 @@ class Analyzer:
         frames: list[Frame] = []
         while self._hops.seconds < end_s + LAG_S:
             for hop in self._hops.push(np.full((self._hops.rows_to_next, self._width), np.nan)):
-                found = self._find(self._intake.push(hop), last_s)
+                found = self._find(self._preprocessor.push(hop), last_s)
                 beats += [beat for beat in found.beats if beat.time_s < end_s]
                 frames += [found.frame] * (found.frame.second >= 0)
                 if 0 <= found.frame.second < end_s:
@@ -177,10 +177,10 @@ class Analyzer:
         self._events += [Event(t=c.t, kind="mark", text=c.text) for c in due if c.kind == "mark"]
         self._events += self._session.reach(now_s, [c for c in due if c.kind != "mark"])
 
-    def _find(self, sensed: Sensed, start_s: int) -> Findings:
+    def _find(self, ready: Preprocessed, start_s: int) -> Findings:
         for cue in _take_due(self._lead_cues, start_s):
             self._front_end.pin_lead(self._montage.find(cue.text) if cue.text else None)
-        return self._front_end.push(sensed, is_padding=self._end_s is not None)
+        return self._front_end.push(ready, is_padding=self._end_s is not None)
 
     def _step(self, t: int, found: Findings) -> Step:
         self._reach(t - 1)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from dsp.atrial.tracker import Atrial
 from dsp.cancel.canceller import ClassedBeat
+from dsp.core.signals import Leads
 from dsp.results import Array
-from dsp.signals import Leads
 
 # A second's frame is complete this long after that second has ended.
 LAG_S = 2

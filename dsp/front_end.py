@@ -8,14 +8,14 @@ import numpy as np
 from dsp.atrial.tracker import Atrial, FwaveTracker
 from dsp.breathing.native_slopes import NativeSlopes
 from dsp.cancel.canceller import Canceller, ClassedBeat
-from dsp.channels import Montage
+from dsp.core.signals import ECG_FS, FWAVE_FS, Leads
 from dsp.ecg import condition
+from dsp.ecg.channels import Montage
+from dsp.ecg.preprocess import NO_SENSOR, Preprocessed
 from dsp.frame import LAG_S, Frame
-from dsp.intake import NO_SENSOR, Sensed
 from dsp.results import Beat
 from dsp.rhythm.judge import RhythmJudge, Verdict
 from dsp.settings import Settings
-from dsp.signals import ECG_FS, FWAVE_FS, Leads
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,22 +68,22 @@ class FrontEnd:
         """Do the work that the last second left for later."""
         self._canceller.catch_up()
 
-    def push(self, sensed: Sensed, *, is_padding: bool = False) -> Findings:
+    def push(self, second: Preprocessed, *, is_padding: bool = False) -> Findings:
         """Take the next second. What pads the end says nothing about the rhythm."""
         tracker, in_af = self._tracker, self._verdict.rhythm == "af"
-        self._ecg.append(sensed.ecg)
-        self._sensor.append(sensed.sensor)
-        self._slopes.push(sensed.native)
+        self._ecg.append(second.ecg)
+        self._sensor.append(second.sensor)
+        self._slopes.push(second.native)
         cancelled = self._canceller.push(
-            sensed.ecg, sensed.detected, sensed.spikes, tracker.guidance
+            second.ecg, second.detected, second.spikes, tracker.guidance
         )
         self._beats.extend(cancelled.finished)
-        frame = self._frame(tracker.push(cancelled.residual, sensed.faults, in_af=in_af))
+        frame = self._frame(tracker.push(cancelled.residual, second.faults, in_af=in_af))
         if frame.second >= 0 and not is_padding:
             self._verdict = self._judge.push(frame)
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
-        is_blind = all(sensed.faults)
-        return Findings(beats, frame, self._verdict, tracker.faults, is_blind, sensed.mains_hz)
+        is_blind = all(second.faults)
+        return Findings(beats, frame, self._verdict, tracker.faults, is_blind, second.mains_hz)
 
     def _frame(self, atrial: Atrial) -> Frame:
         second, self._second = self._second, self._second + 1

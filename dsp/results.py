@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.protocol import Position
+from dsp.session.protocol import Position
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]

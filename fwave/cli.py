@@ -11,33 +11,35 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 from typer import Argument, Option
 
-from fwave.cli_options import (
+from fwave.commands.options import (
     BROKER_OPTIONS,
     FILE_OPTIONS,
     MESSAGE_OPTIONS,
     Config,
     Duration,
-    Given,
+    GivenOptions,
     Lead,
     Protocol,
     Start,
     group,
     number,
 )
-from fwave.process import BAD_INPUT, DONE, FAILED, log_to_stderr, run
+from fwave.runtime import BAD_INPUT, DONE, FAILED, log_to_stderr, run
 
 if TYPE_CHECKING:
-    from fwave.plan import Options
+    from fwave.config.plan import Options
 
 log = logging.getLogger(__name__)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
-def _options(config: Path | None, protocol: str | None, device: Given, **others: Any) -> "Options":
-    from fwave.config import load_device, load_settings
-    from fwave.plan import Options
-    from fwave.protocol_files import load_protocol
+def _options(
+    config: Path | None, protocol: str | None, device: GivenOptions, **others: Any
+) -> "Options":
+    from fwave.config.config_file import load_device, load_settings
+    from fwave.config.plan import Options
+    from fwave.config.protocol_files import load_protocol
 
     loaded = None if protocol is None else load_protocol(protocol)
     return Options(
@@ -71,7 +73,7 @@ def fwave(
 @app.command()
 def demo(duration: Duration = None) -> int:
     """Show a simulated patient in AF going through a short protocol."""
-    from fwave.demo import demo
+    from fwave.commands.demo import demo
 
     return run(lambda stop: demo(stop, duration_s=duration))
 
@@ -111,16 +113,16 @@ def monitor(
     ] = None,
     config: Config = None,
     *,
-    device: Given,
-    access: Given,
+    device: GivenOptions,
+    access: GivenOptions,
 ) -> int:
     """Analyse a stream as it arrives.
 
     Shows the dashboard on a terminal, and otherwise prints a line of JSON for each second.
     A topic with +, as in fwave/+/ecg, is a ward: each match is a bed.
     """
-    from fwave.config import load_access
-    from fwave.monitor import monitor
+    from fwave.config.config_file import load_access
+    from fwave.wiring.bed import monitor
 
     options = _options(config, protocol, device, bed=bed, lead=lead)
     return run(
@@ -160,10 +162,10 @@ def analyze(
     ] = None,
     config: Config = None,
     *,
-    device: Given,
+    device: GivenOptions,
 ) -> int:
     """Analyse recordings into result folders."""
-    from fwave.analyze import analyze
+    from fwave.commands.analyze import analyze
 
     options = _options(
         config, protocol, device, lead=lead, start_s=start, next_s=tuple(next_s or ())
@@ -178,7 +180,7 @@ def protocols(
     ] = None,
 ) -> None:
     """List the built-in protocols, or print one to copy."""
-    from fwave.protocol_files import show_protocols
+    from fwave.config.protocol_files import show_protocols
 
     show_protocols(name)
 
@@ -204,13 +206,13 @@ def replay(
     loop: Annotated[bool, Option("--loop", help="Start over at the end.")] = False,
     config: Config = None,
     *,
-    device: Given,
-    access: Given,
+    device: GivenOptions,
+    access: GivenOptions,
 ) -> None:
     """Send a recording as if it were a device."""
-    from fwave.config import load_access, load_device
+    from fwave.config.config_file import load_access, load_device
     from fwave.tools import replay
-    from replay_tools.playback import Playback
+    from replay_tools.players.playback import Playback
     from replay_tools.readers import open_recording
     from streamer.address import parse_replay_target
 
@@ -230,7 +232,7 @@ def simulate(
     config: Config = None,
 ) -> None:
     """Write a simulated recording with known truth."""
-    from fwave.config import load_patient
+    from fwave.config.config_file import load_patient
     from replay_tools.simulator import write_recording
 
     print(write_recording(out, load_patient(config, seed=seed, rhythm=rhythm), duration))
@@ -239,7 +241,7 @@ def simulate(
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of the metrics message."""
-    from fwave.schema import metrics_schema
+    from fwave.commands.schema import metrics_schema
 
     print(metrics_schema())
 

@@ -3,13 +3,13 @@
 import asyncio
 import logging
 
-from fwave.process import until
-from replay_tools.lsl_player import play_to_lsl
-from replay_tools.mqtt_player import play_to_mqtt
-from replay_tools.playback import Playback
+from fwave.runtime import until
+from replay_tools.players.lsl import play_to_lsl
+from replay_tools.players.mqtt import play_to_mqtt
+from replay_tools.players.playback import Playback
 from sinks.safe_text import printable
 from streamer.address import LslAddress, MqttAddress
-from streamer.lsl_library import streams_in_reach
+from streamer.lsl.library import streams_in_reach
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def list_streams() -> None:
 
 async def serve_broker(stop: asyncio.Event, host: str, port: int) -> None:
     """Run the embedded broker until stopped."""
-    from streamer.broker import embedded_broker  # amqtt is slow to import
+    from streamer.mqtt.broker import embedded_broker  # amqtt is slow to import
 
     async with embedded_broker(host, port) as address:
         print(address, flush=True)

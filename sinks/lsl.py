@@ -10,7 +10,7 @@ from dsp import Event, Metrics, Step
 from dsp.results import SCHEMA, Measures
 from streamer.address import LslAddress
 from streamer.contracts import BedItem, Block, RunStarted
-from streamer.lsl_library import load_pylsl
+from streamer.lsl.library import load_pylsl
 
 LINGER_S = 0.5  # closing an outlet discards what it has not sent
 

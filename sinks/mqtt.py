@@ -15,8 +15,8 @@ from dsp import Event, Step
 from dsp.results import SCHEMA
 from streamer.address import MqttAddress
 from streamer.contracts import LEFT, BedItem, Link, RunStarted
-from streamer.mqtt_connection import KEEPALIVE_S, RETRY_S, Connection, connect
-from streamer.mqtt_faults import check_access, explain
+from streamer.mqtt.connection import KEEPALIVE_S, RETRY_S, Connection, connect
+from streamer.mqtt.faults import check_access, explain
 
 BACKLOG = 4000  # messages held while the broker is away: an hour of metrics, and their events
 PATIENCE_S = 2.0  # for each confirmation, once the items have ended

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg
+from dsp.ecg.channels import is_ecg
 from streamer.units import is_unstated, microvolt_scale, microvolt_scales
 
 LAYOUT = re.compile(r"(u?int(?:8|16|24|32)|float(?:32|64))(le|be)?")

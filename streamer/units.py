@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg, is_respiration
+from dsp.ecg.channels import is_ecg, is_respiration
 
 _MICROVOLTS = {
     "nv": 1e-3,

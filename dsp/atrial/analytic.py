@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.core.filters import Fir
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads, widen
 from dsp.ecg.condition import HIGH_PASS_HZ
-from dsp.filters import Fir
 from dsp.results import Mask
-from dsp.ring import Ring
-from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads, widen
 
 BAND_HZ = (2.8, 23.0)
 DELAY = round(0.54 * ECG_FS)

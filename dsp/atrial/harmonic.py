@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from dsp.core.signals import FWAVE_FS, ComplexArray
 from dsp.results import Array
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, ComplexArray
 
 DELAY = 12
 _STEP_HZ = 0.1

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dsp.channels import standard_lead
+from dsp.ecg.channels import standard_lead
 from dsp.results import Array
 
 FOCUS_LEADS = 3

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsp.atrial.analytic import Fwaves
+from dsp.core.signals import FWAVE_FS
 from dsp.results import Array, Mask
-from dsp.signals import FWAVE_FS
 
 _BLOCK = FWAVE_FS // 5
 _BLOCK_MEANS = np.repeat(np.eye(FWAVE_FS // _BLOCK), _BLOCK, axis=1) / _BLOCK

@@ -7,9 +7,9 @@ import numpy as np
 
 from dsp.atrial.harmonic import quality
 from dsp.atrial.tracker import Atrial
+from dsp.core.signals import FWAVE_FS, Value, Withheld
 from dsp.results import Array
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, Value, Withheld
 
 _BIN_HZ = 0.02
 _BINS = round(15 / _BIN_HZ)

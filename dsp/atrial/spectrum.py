@@ -3,8 +3,8 @@
 import numpy as np
 
 from dsp.atrial.analytic import Fwaves
+from dsp.core.signals import FWAVE_FS, masked, peak_frequency
 from dsp.results import Array
-from dsp.signals import FWAVE_FS, masked, peak_frequency
 
 _WINDOW = 2 * FWAVE_FS
 _MEMORY_S = 40

@@ -11,9 +11,9 @@ from dsp.atrial.lead_choice import LeadChoice
 from dsp.atrial.noise import NoiseCheck
 from dsp.atrial.spectrum import RunningSpectrum
 from dsp.cancel.canceller import Guidance
+from dsp.core.signals import FWAVE_FS, ComplexArray, Leads
 from dsp.results import Array, Mask
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, ComplexArray, Leads
 
 _CLARITY_S = 4
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, Wave
+from dsp.core.signals import Withheld
 from dsp.results import Array
-from dsp.signals import Withheld
 
 # The phase of a moment is read from up to this much of the wave on each side of it.
 REACH_S = 16

@@ -5,11 +5,11 @@ import numpy as np
 from dsp.breathing.estimate import WITHIN_SECOND_S
 from dsp.breathing.spline import BeatSpline
 from dsp.cancel.canceller import ClassedBeat
-from dsp.filters import Fir
+from dsp.core.filters import Fir
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, FWAVE_FS, SLOW_FS
 from dsp.frame import Frame
 from dsp.results import Array
-from dsp.ring import Ring
-from dsp.signals import ECG_FS, FWAVE_FS, SLOW_FS
 
 # A first-order low-pass at 2 Hz, run forwards and backwards, has this impulse response.
 _LOW_PASS = np.exp(-2 * np.pi * 2 * np.abs(np.arange(-80, 81)) / ECG_FS)

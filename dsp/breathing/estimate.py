@@ -6,9 +6,9 @@ from typing import Literal, Protocol
 
 import numpy as np
 
+from dsp.core.signals import SLOW_FS, Value
 from dsp.frame import Frame
 from dsp.results import Array, Spectrum
-from dsp.signals import SLOW_FS, Value
 
 Source = Literal["ecg", "sensor"]
 Reference = Source | Literal["pacer"]

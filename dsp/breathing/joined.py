@@ -7,11 +7,11 @@ import numpy as np
 
 from dsp.breathing.estimate import Breathing, Wave
 from dsp.breathing.peak_conditioned import averaged_rate, is_peaked, welch
+from dsp.core.ring import Ring
+from dsp.core.signals import SLOW_FS, Withheld
 from dsp.frame import Frame
 from dsp.results import Array
-from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Withheld
 
 _MIN_WINDOW_S = 40
 _MIN_KNOWN_SHARE = 0.7

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.core.ring import Ring
 from dsp.ecg.pacing import Native
 from dsp.frame import LAG_S
 from dsp.results import Array
-from dsp.ring import Ring
 
 _BEFORE_S, _AFTER_S = 0.08, 0.09
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.breathing.cycle import Breath, breaths
 from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing
-from dsp.signals import Withheld
+from dsp.core.signals import Withheld
 
 # The breathing is judged this far before the wave's end, where it is known from both sides.
 _BACK_S = 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.core.signals import SLOW_FS, Value, Withheld, peak_frequency
 from dsp.results import Array, Mask, Spectrum
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Value, Withheld, peak_frequency
 
 _FFT_SIZE = 1024
 FREQUENCY_HZ: Array = np.linspace(0, SLOW_FS / 2, _FFT_SIZE // 2 + 1)

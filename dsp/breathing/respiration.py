@@ -8,9 +8,9 @@ from dsp.breathing.joined import JoinedLeads
 from dsp.breathing.sensor import Sensor
 from dsp.breathing.shape import BeatShape
 from dsp.breathing.slope_range import SlopeRange
+from dsp.core.signals import Withheld
 from dsp.frame import Frame
 from dsp.settings import Settings
-from dsp.signals import Withheld
 
 _BIN_HZ = 0.0005
 

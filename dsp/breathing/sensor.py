@@ -3,11 +3,11 @@
 import numpy as np
 
 from dsp.breathing.estimate import Breathing, Wave
+from dsp.core.ring import Ring
+from dsp.core.signals import SLOW_FS, Withheld, median, peak_frequency
 from dsp.frame import Frame
 from dsp.results import Array, Spectrum
-from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Withheld, median, peak_frequency
 
 _MIN_WINDOW_S = 25
 _RATE_WINDOW_S = 40

@@ -8,10 +8,10 @@ import numpy as np
 from dsp.breathing.estimate import Breathing, Wave
 from dsp.breathing.features import Describer, cleaned
 from dsp.cancel.canceller import ClassedBeat
+from dsp.core.signals import ComplexArray, Withheld
 from dsp.frame import Frame
 from dsp.results import Array, Spectrum
 from dsp.settings import Settings
-from dsp.signals import ComplexArray, Withheld
 
 _MIN_WINDOW_S = 30
 _MIN_BEATS = 20

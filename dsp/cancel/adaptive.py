@@ -15,8 +15,8 @@ import numpy as np
 from dsp.cancel.background import LOW_PASS, ORDER, STEP, Background
 from dsp.cancel.fitting import CONTEXT, Misfit
 from dsp.cancel.templates import BEFORE, LENGTH, Template
+from dsp.core.signals import ECG_FS
 from dsp.results import Array
-from dsp.signals import ECG_FS
 
 _HISTORY_BEATS = 256
 _REFIT_BEATS = 64

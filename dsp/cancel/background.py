@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.filters import Fir, low_pass
+from dsp.core.filters import Fir, low_pass
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, FWAVE_FS, median
 from dsp.results import Array
-from dsp.ring import Ring
-from dsp.signals import ECG_FS, FWAVE_FS, median
 
 STEP = ECG_FS // FWAVE_FS
 LOW_PASS = low_pass(24, 16, ECG_FS, beta=4)

@@ -10,11 +10,11 @@ from dsp.cancel.classes import MAX_LAG, BeatClasses
 from dsp.cancel.fitting import CONTEXT, BeatFit, Misfit, PlainAverage
 from dsp.cancel.spatiotemporal import Spatiotemporal
 from dsp.cancel.templates import BEFORE, LENGTH, QRS, QRS_AFTER, QRS_BEFORE, Template, shifted
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, Leads
 from dsp.ecg import condition
 from dsp.results import Array, Beat, BeatKind, Mask
-from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import ECG_FS, Leads
 
 # A beat must be detected by this long after it to be cancelled.
 DETECTION_DELAY = round(0.34 * ECG_FS)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.cancel.templates import QRS_AFTER, QRS_BEFORE, Template
+from dsp.core.signals import ECG_FS, vertex
 from dsp.results import Array
-from dsp.signals import ECG_FS, vertex
 
 MAX_LAG = round(0.05 * ECG_FS)
 MAX_CLASSES = 8

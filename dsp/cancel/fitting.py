@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from dsp.cancel.templates import Template
+from dsp.core.signals import ECG_FS
 from dsp.results import Array, Mask
-from dsp.signals import ECG_FS
 
 CONTEXT = round(0.32 * ECG_FS)
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from dsp.cancel.fitting import CONTEXT, Misfit
 from dsp.cancel.templates import QRS
+from dsp.core.signals import ECG_FS
 from dsp.results import Array
-from dsp.signals import ECG_FS
 
 _PERIODS = np.arange(round(ECG_FS / 12), round(ECG_FS / 4) + 1)
 _ROWS = np.arange(QRS.stop - QRS.start)

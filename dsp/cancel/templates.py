@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dsp.core.signals import ECG_FS
 from dsp.results import Array, Mask
-from dsp.signals import ECG_FS
 
 BEFORE, AFTER = round(0.12 * ECG_FS), round(0.52 * ECG_FS)
 LENGTH = BEFORE + AFTER

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from dsp.core.filters import Fir, HighPass, Resampler, low_pass
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, Leads, widen
 from dsp.ecg.mains import MainsFinder
 from dsp.ecg.missing import GapFiller
 from dsp.ecg.pacing import Native, SpikeRemover
 from dsp.ecg.stuck import FLAT, OFF, StuckCheck
-from dsp.filters import Fir, HighPass, Resampler, low_pass
 from dsp.results import Array, Mask
-from dsp.ring import Ring
-from dsp.signals import ECG_FS, Leads, widen
 
 HIGH_PASS_HZ = 0.5
 # Half gain at 41 Hz and nothing from 49 Hz up, so that neither mains frequency passes.

@@ -5,9 +5,9 @@ from statistics import median, median_high
 
 import numpy as np
 
+from dsp.core.signals import ECG_FS, Leads
 from dsp.ecg.envelope import SPAN, Envelope, QrsEnvelope
-from dsp.ecg.grounds import Grounds
-from dsp.signals import ECG_FS, Leads
+from dsp.ecg.plausibility import BeatPlausibility
 
 _REFRACTORY = round(0.2 * ECG_FS)
 _T_WAVE = round(0.36 * ECG_FS)
@@ -37,7 +37,7 @@ class BeatDetector:
 
     def __init__(self, leads: int) -> None:
         self._envelope = QrsEnvelope(leads)
-        self._grounds = Grounds()
+        self._plausibility = BeatPlausibility()
         self._heights: deque[float] = deque([1.0], maxlen=8)
         self._intervals: deque[float] = deque([0.8 * ECG_FS], maxlen=8)
         self._last = -ECG_FS
@@ -66,7 +66,7 @@ class BeatDetector:
                 self._intervals.append(min(since, 2 * ECG_FS))
                 self._heights.append(float(heights[peak]))
                 self._last = envelope.start + peak
-                if self._grounds.admit(envelope, peak):
+                if self._plausibility.admit(envelope, peak):
                     beats.append(envelope.start + max(peak, earliest))
         return beats
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.filters import Fir, low_pass
+from dsp.core.filters import Fir, low_pass
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, Leads
 from dsp.results import Array
-from dsp.ring import Ring
-from dsp.signals import ECG_FS, Leads
 
 _BAND_PASS = low_pass(26, 14, ECG_FS, beta=3) - low_pass(6, 14, ECG_FS, beta=3)
 _SMOOTHING = np.hanning(27)[1:-1] / np.hanning(27).sum()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.core.signals import median
 from dsp.results import Array
-from dsp.signals import median
 
 # At lower rates a narrow QRS is as few samples wide as a spike, so nothing is cut.
 _LOWEST_FS = 190

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from dsp.atrial.harmonic import quality
-from dsp.filters import Fir
+from dsp.core.filters import Fir
+from dsp.core.ring import Ring
+from dsp.core.signals import SLOW_FS, Value, Withheld
 from dsp.results import Array
-from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Value, Withheld
 
 _REACH_S = 12
 _LAGS = np.arange(-_REACH_S * SLOW_FS, _REACH_S * SLOW_FS + 1)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.breathing.cycle import Breath
+from dsp.core.ring import Ring
+from dsp.core.signals import ComplexArray, Withheld
 from dsp.modulation.inference import Modulation, infer
 from dsp.modulation.shift import Shifts, window_gain
 from dsp.results import Array
-from dsp.ring import Ring
-from dsp.signals import ComplexArray, Withheld
 
 _MIN_SECONDS = 30
 _MAX_FLOOR_HZ = 1.0

@@ -11,7 +11,7 @@ from dsp.atrial.tracker import Atrial
 from dsp.breathing.cycle import REACH_S, Breath, breaths
 from dsp.breathing.estimate import Breathing, Reference
 from dsp.breathing.pacer import PacerCheck
-from dsp.fields import Values
+from dsp.core.signals import FWAVE_FS, SLOW_FS, Value, Withheld
 from dsp.modulation.bandpass import BandPass
 from dsp.modulation.coherent import CoherentAverage
 from dsp.modulation.osp import SubspaceProjection
@@ -19,8 +19,8 @@ from dsp.modulation.profile import SpectralProfile
 from dsp.modulation.shift import BATCH_S, NO_SHIFTS, Shifts, SpectralShift
 from dsp.modulation.spectral import ModulationSpectrum
 from dsp.results import Array, Spectrum
+from dsp.session.fields import Values
 from dsp.settings import Settings
-from dsp.signals import FWAVE_FS, SLOW_FS, Value, Withheld
 
 OURS = (
     "modulation_hz",

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from dsp.atrial.harmonic import quality
+from dsp.core.ring import Ring
+from dsp.core.signals import SLOW_FS, Value, Withheld
 from dsp.results import Array
-from dsp.ring import Ring
 from dsp.settings import Settings
-from dsp.signals import SLOW_FS, Value, Withheld
 
 _ASSESS_S = 5
 _MIN_KNOWN_SHARE = 0.6

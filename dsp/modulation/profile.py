@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.atrial.tracker import Atrial
-from dsp.signals import FWAVE_FS, vertex
+from dsp.core.signals import FWAVE_FS, vertex
 
 _WINDOW = 128
 _STEP = 0.015

@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.atrial.tracker import Atrial
+from dsp.core.signals import FWAVE_FS, SLOW_FS
 from dsp.results import Array
-from dsp.signals import FWAVE_FS, SLOW_FS
 
 BATCH_S = 5
 _WINDOW = 75

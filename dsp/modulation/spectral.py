@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from dsp.core.ring import Ring
+from dsp.core.signals import Value, Withheld
 from dsp.results import Array, Spectrum
-from dsp.ring import Ring
-from dsp.signals import Value, Withheld
 
 _PIECE_S = 64
 _HOP_S = 8

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp.core.signals import FWAVE_FS, ComplexArray
 from dsp.rhythm.window import Window
-from dsp.signals import FWAVE_FS, ComplexArray
 
 _MIN_SAMPLES = 4 * FWAVE_FS
 # Most of a cycle. Broad noise has forgotten its phase by then.

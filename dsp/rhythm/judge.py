@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from dsp.core.signals import Withheld
 from dsp.frame import Frame
 from dsp.results import Rhythm
 from dsp.rhythm.evidence import Evidence, af_evidence
 from dsp.rhythm.window import Recent
-from dsp.signals import Withheld
 
 _FIRST_VERDICT_S = 12
 _EVERY_S = 2

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dsp.core.signals import ECG_FS
 from dsp.rhythm.window import Window
-from dsp.signals import ECG_FS
 
 _STEP = round(0.02 * ECG_FS)
 _QRS_ROWS = np.arange(-round(0.06 * ECG_FS), round(0.06 * ECG_FS))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dsp.core.signals import ECG_FS, FWAVE_FS
 from dsp.results import Array
 from dsp.rhythm.window import Window
-from dsp.signals import ECG_FS, FWAVE_FS
 
 _MIN_BEATS = 5
 # After this long an interval, the T wave before has left the P wave's place.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.cancel.canceller import ClassedBeat
+from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, masked
 from dsp.frame import Frame
 from dsp.results import Array, Mask
-from dsp.signals import ECG_FS, FWAVE_FS, ComplexArray, masked
 
 WINDOW_S = 20
 # The share of two QRS complexes' slopes that may differ: a correlation of 0.85.

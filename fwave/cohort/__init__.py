@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dsp import InputError
 from fwave.cohort.patients import Cohort, read_patients
-from fwave.process import BAD_INPUT, DONE
+from fwave.runtime import BAD_INPUT, DONE
 from sinks.safe_text import printable
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dsp import Array, InputError, PhaseSummary, Settings
 from dsp.results import SCHEMA
-from sinks.folders import SUMMARY_FILE
+from sinks.files.folders import SUMMARY_FILE
 
 MEASURES = {
     "modulation_hz": "Modulation (Hz)",

@@ -4,8 +4,8 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from dsp.fields import MEASURES
 from dsp.results import SCHEMA
+from dsp.session.fields import MEASURES
 from fwave.cohort.patients import Patient
 from sinks.safe_text import no_formula, printable
 

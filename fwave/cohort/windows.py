@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp import Array, InputError, Metrics, PhaseSummary, Settings
 from fwave.cohort.patients import Patient
-from sinks.folders import METRICS_FILE
+from sinks.files.folders import METRICS_FILE
 
 WINDOWED = ("afr_hz", "osp_hz")  # the other measures accumulate from the start of a phase
 _FRAME_DELAY_S = 2

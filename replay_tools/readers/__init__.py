@@ -4,7 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from dsp import InputError
-from replay_tools.readers.common import reading
+from replay_tools.readers.checks import reading
 from replay_tools.recording import Recording
 from streamer.device import NOTHING_ADDED, Device
 

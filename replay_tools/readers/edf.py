@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp import InputError
-from replay_tools.readers.common import decode, first_markers
+from replay_tools.readers.checks import decode, first_markers
 from replay_tools.readers.edf_header import read_header
 from replay_tools.readers.frames import Chunk, Framed
 from streamer.device import Device

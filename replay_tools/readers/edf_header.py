@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dsp import InputError
-from replay_tools.readers.common import MAX_DAYS, check_size, decode
+from replay_tools.readers.checks import MAX_DAYS, check_size, decode
 from replay_tools.readers.frames import MAX_FRAME_VALUES, Signal
 from streamer.limits import MAX_CHANNELS
 

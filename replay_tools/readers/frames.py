@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg
-from replay_tools.readers.common import check_size, describe, reading, unbroken
+from dsp.ecg.channels import is_ecg
+from replay_tools.readers.checks import check_size, describe, reading, unbroken
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import Device

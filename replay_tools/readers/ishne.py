@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import InputError
-from replay_tools.readers.common import MAX_DAYS, check_size
+from replay_tools.readers.checks import MAX_DAYS, check_size
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from streamer.device import Device
 

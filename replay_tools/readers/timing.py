@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from replay_tools.readers.common import LONGEST_OUTAGE_S
+from replay_tools.readers.checks import LONGEST_OUTAGE_S
 from streamer.limits import MAX_REPEAT_S
 
 log = logging.getLogger(__name__)

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg
-from replay_tools.readers.common import describe
+from dsp.ecg.channels import is_ecg
+from replay_tools.readers.checks import describe
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from replay_tools.readers.wfdb_header import WfdbHeader, read_header
 from replay_tools.readers.wfdb_signals import SignalFile

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg, is_respiration
-from replay_tools.readers.common import describe, first_markers, numbered, reading, unbroken
+from dsp.ecg.channels import is_ecg, is_respiration
+from replay_tools.readers.checks import describe, first_markers, numbered, reading, unbroken
 from replay_tools.readers.timestamps import measure
 from replay_tools.readers.timing import Timeline, true_rate
 from replay_tools.readers.xdf_clock import RecorderClock

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from dsp import Cue, InputError
-from replay_tools.readers.common import numbered, reading, unbroken
+from replay_tools.readers.checks import numbered, reading, unbroken
 from replay_tools.readers.xdf_file import XdfFile, XdfStream
 from replay_tools.readers.xdf_foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording

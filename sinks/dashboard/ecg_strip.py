@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from dsp import Array
-from dsp.ring import Ring
+from dsp.core.ring import Ring
 from streamer.contracts import Block, StreamInfo
 
 COLUMNS_PER_S = 50

@@ -10,7 +10,7 @@ from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
 from sinks.dashboard.ward_screen import WardScreen
-from streamer.bed import Bed
+from streamer.bed.bed import Bed
 from streamer.contracts import LEFT, BedItem, Link, Sink
 
 _LEFT_KEPT = 20

@@ -18,8 +18,8 @@ from dsp import (
     Step,
     Trace,
 )
-from dsp.ring import Ring
-from dsp.signals import FWAVE_FS, SLOW_FS
+from dsp.core.ring import Ring
+from dsp.core.signals import FWAVE_FS, SLOW_FS
 from sinks.dashboard.ecg_strip import EcgStrip
 from sinks.dashboard.pacer import Guide, SignalClock, guide_at
 from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp import Array, Step, Trace
+from dsp.core.signals import FWAVE_FS, SLOW_FS
 from dsp.results import Rhythm
-from dsp.signals import FWAVE_FS, SLOW_FS
 from streamer.contracts import Block, StreamInfo
 
 EXCERPT_S = 10

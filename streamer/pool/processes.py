@@ -16,7 +16,7 @@ import numpy as np
 
 from dsp import Array, Cue, Protocol, Settings
 from dsp.admission import admit_cue, admit_stream
-from dsp.hops import rows_in
+from dsp.core.hops import rows_in
 from streamer.analysis import Later
 from streamer.contracts import StreamInfo
 from streamer.pool.requests import LENGTH, Ask, End, Failure, Input, Open, Skip, framed

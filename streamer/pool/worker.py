@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from dsp import Step
 from streamer.analysis import LocalAnalysis, Result
 from streamer.contracts import RunEnded
-from streamer.memory import give_back
 from streamer.pool.requests import LENGTH, Ask, End, Failure, Input, Open, Skip, framed
+from streamer.ward.memory import give_back
 
 _MOST_HELD = 8  # answers sent together, since waking the ward for each costs more than it takes
 _LULL_S = 0.05  # long enough for the ward and the other workers to finish what is urgent

@@ -7,8 +7,8 @@ import numpy as np
 from dsp import Array
 from streamer.contracts import Block, Note
 from streamer.limits import MAX_GAP_S
+from streamer.timing.initial_rate import ON_GRID
 from streamer.timing.meter import RateMeter
-from streamer.timing.opening import ON_GRID
 
 CATCH_UP_S = 3.0
 _TRUST_AFTER_S = 20.0  # longer than any chunk whose timestamps were filled in from one

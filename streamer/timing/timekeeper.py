@@ -11,8 +11,8 @@ from dsp.admission import MAX_FS, MIN_FS
 from streamer.contracts import Block, Dropped, Note, SourceItem, StreamInfo
 from streamer.limits import MAX_REPEAT_S
 from streamer.timing.gaps import CATCH_UP_S, Gaps
+from streamer.timing.initial_rate import InitialRate, judge
 from streamer.timing.meter import RateMeter
-from streamer.timing.opening import Opening, judge
 from streamer.timing.repeats import Repeats
 from streamer.timing.retime import Retimer
 
@@ -20,8 +20,8 @@ TOLERANCE = 0.002  # a rate this close moves a fibrillatory rate by 0.01 Hz
 _MOST_DRIFT = 0.1
 _SURE_AFTER = 15  # seconds of timestamps
 _JUDGE_EVERY_S = 0.25
-_LONGEST_OPENING_S = 20.0
-_LONGEST_OPENING_VALUES = 2**21
+_LONGEST_HOLD_S = 20.0
+_LONGEST_HOLD_VALUES = 2**21
 _LATEST_STAMP = 1e19
 
 
@@ -67,10 +67,7 @@ class Timekeeper:
             return
         self._first.append((samples, stamps))
         self._first_values += samples.size
-        final = (
-            now_s - self._began_s > _LONGEST_OPENING_S
-            or self._first_values > _LONGEST_OPENING_VALUES
-        )
+        final = now_s - self._began_s > _LONGEST_HOLD_S or self._first_values > _LONGEST_HOLD_VALUES
         if final or now_s - self._judged_s >= _JUDGE_EVERY_S:
             self._judged_s = now_s
             yield from self._open(final=final)
@@ -100,39 +97,39 @@ class Timekeeper:
         samples, stamps = map(np.concatenate, zip(*self._first, strict=True))
         self._first = [(samples, stamps)]
         repeated = Repeats(len(stamps), counted=False).find(samples, stamps)
-        if (opening := judge(stamps[~repeated], self._stated, final=final)) is None:
+        if (initial := judge(stamps[~repeated], self._stated, final=final)) is None:
             return
         self._first, self._first_values = [], 0
-        fs, pace, note = self._choose_rate(opening)
+        fs, pace, note = self._choose_rate(initial)
         yield StreamInfo(fs, self._channels(samples))
         if note:
             yield Note(f"{self._origin} {note}")
-        self._run = _Run(self._origin, fs, pace, samples.shape[1], opening, fixed=bool(self._given))
+        self._run = _Run(self._origin, fs, pace, samples.shape[1], initial, fixed=bool(self._given))
         yield from self._run.push(samples, stamps, math.inf)
 
-    def _choose_rate(self, opening: Opening) -> tuple[float, float, str | None]:
+    def _choose_rate(self, initial: InitialRate) -> tuple[float, float, str | None]:
         """The rate of the run, the rate by which to look for gaps, and what to say."""
-        rate, stated = opening.rate, self._stated
+        rate, stated = initial.rate, self._stated
         if stated is None:
             if rate is None or not MIN_FS <= rate.fs <= MAX_FS:
                 found = f"give {rate.fs:.4g} Hz" if rate else "give none"
                 raise InputError(
                     f"{self._origin} states no rate, and its timestamps {found}; give it with --fs"
                 )
-            fs = float(f"{rate.fs:.6g}" if opening.counted else f"{rate.fs:.4g}")
+            fs = float(f"{rate.fs:.6g}" if initial.counted else f"{rate.fs:.4g}")
             return fs, fs, f"states no rate; its timestamps give {fs:g} Hz"
         if rate is None:
             return stated, stated, None
         off = abs(rate.fs / stated - 1)
-        if opening.counted and off <= TOLERANCE:
+        if initial.counted and off <= TOLERANCE:
             return stated, stated if off < 1e-5 else rate.fs, None
-        if off <= rate.doubt and (opening.credible or rate.doubt >= 1):
+        if off <= rate.doubt and (initial.credible or rate.doubt >= 1):
             return stated, stated, None
-        fs = float(f"{rate.fs:.6g}" if opening.counted else f"{rate.fs:.4g}")
+        fs = float(f"{rate.fs:.6g}" if initial.counted else f"{rate.fs:.4g}")
         if self._given:
-            pace = rate.fs if opening.credible else stated
+            pace = rate.fs if initial.credible else stated
             return stated, pace, f"has timestamps that give {fs:g} Hz; using --fs {stated:g}"
-        if opening.credible and (MIN_FS <= fs <= MAX_FS or fs < stated):
+        if initial.credible and (MIN_FS <= fs <= MAX_FS or fs < stated):
             return fs, fs, f"states {stated:g} Hz; using the {fs:g} Hz of its timestamps"
         cause = "it is replayed fast" if fs > stated else "the rest are lost"
         note = f"states {stated:g} Hz but sends {fs:g} samples a second; assuming that {cause}"
@@ -143,12 +140,12 @@ class _Run:
     """The stream once its rate has been chosen."""
 
     def __init__(
-        self, origin: str, fs: float, pace: float, width: int, opening: Opening, *, fixed: bool
+        self, origin: str, fs: float, pace: float, width: int, initial: InitialRate, *, fixed: bool
     ) -> None:
         self.meter = RateMeter(pace)
         self._origin, self._fs, self._fixed = origin, fs, fixed
-        self._repeats = Repeats(math.ceil(MAX_REPEAT_S * min(fs, MAX_FS)), counted=opening.counted)
-        self._gaps = Gaps(self.meter, width, counted=opening.counted)
+        self._repeats = Repeats(math.ceil(MAX_REPEAT_S * min(fs, MAX_FS)), counted=initial.counted)
+        self._gaps = Gaps(self.meter, width, counted=initial.counted)
         self._retimer = Retimer(fs, width)
         self._windows = 0
         self._told = abs(pace / fs - 1) > TOLERANCE

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.cancel.canceller import DETECTION_DELAY
+from dsp.core.hops import Hops
+from dsp.core.signals import ECG_FS
 from dsp.ecg.condition import DELAY, Conditioner
 from dsp.ecg.detect import BeatDetector
-from dsp.hops import Hops
-from dsp.signals import ECG_FS
 
 
 @dataclass

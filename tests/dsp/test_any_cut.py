@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsp
-from dsp.hops import Hops
+from dsp.core.hops import Hops
 from tests.dsp.runs import patient, rows
 
 STAGES = [

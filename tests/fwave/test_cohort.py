@@ -6,7 +6,7 @@ import pytest
 
 from dsp import InputError, PhaseSummary
 from fwave.cohort import cohort
-from sinks.result_files import ResultFiles
+from sinks.files.result_files import ResultFiles
 from streamer.contracts import RunEnded
 from tests.sinks.items import started, step
 

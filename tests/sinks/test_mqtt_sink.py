@@ -12,9 +12,9 @@ import pytest
 from dsp import Event
 from sinks import mqtt
 from sinks.mqtt import MqttSink
-from streamer import mqtt_connection
 from streamer.address import MqttAddress
 from streamer.contracts import Link
+from streamer.mqtt import connection as mqtt_connection
 from tests.sinks.items import fed_by, started, step, stream, until
 
 HOST = "127.0.0.1"

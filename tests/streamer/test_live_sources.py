@@ -5,14 +5,17 @@ import numpy as np
 import pytest
 
 from dsp import InputError
-from streamer import inbox, lsl_source, mqtt_source, wire
+from streamer import inbox
 from streamer.address import LslAddress, MqttAddress
-from streamer.broker import embedded_broker
 from streamer.contracts import Block, Dropped, Link, StreamInfo
-from streamer.lsl_library import load_pylsl, streams_in_reach
-from streamer.lsl_source import LslSource
-from streamer.mqtt_connection import connect
-from streamer.mqtt_source import MqttSource
+from streamer.lsl import source as lsl_source
+from streamer.lsl.library import load_pylsl, streams_in_reach
+from streamer.lsl.source import LslSource
+from streamer.mqtt import sample_message
+from streamer.mqtt import source as mqtt_source
+from streamer.mqtt.broker import embedded_broker
+from streamer.mqtt.connection import connect
+from streamer.mqtt.source import MqttSource
 
 INFO = StreamInfo(250, ("V1",))
 
@@ -25,7 +28,7 @@ async def expect(items, kind):
 
 
 def payload(index):
-    return wire.encode(INFO, Block(index, np.ones((5, 1))))
+    return sample_message.encode(INFO, Block(index, np.ones((5, 1))))
 
 
 async def test_a_full_inbox_drops_the_oldest_and_silence_is_reported(monkeypatch):

@@ -10,15 +10,15 @@ import pytest
 
 from dsp import Event, InputError, Settings, Step
 from replay_tools.simulator import Patient, Simulator
-from streamer import lsl_source
 from streamer.address import LslAddress, MqttAddress
-from streamer.bed import Bed
+from streamer.bed.bed import Bed
 from streamer.contracts import Link, RunStarted
 from streamer.device import Device
-from streamer.lsl_library import load_pylsl, streams_in_reach
-from streamer.lsl_source import LslSource
-from streamer.mqtt_connection import connect
-from streamer.mqtt_source import MqttSource
+from streamer.lsl import source as lsl_source
+from streamer.lsl.library import load_pylsl, streams_in_reach
+from streamer.lsl.source import LslSource
+from streamer.mqtt.connection import connect
+from streamer.mqtt.source import MqttSource
 
 FS, SECONDS = 200, 60
 ECG = Simulator(Patient(fs=FS, leads=("V1",))).read((SECONDS + 5) * FS).round()

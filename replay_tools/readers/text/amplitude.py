@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg, is_respiration
+from dsp.ecg.channels import is_ecg, is_respiration
 from streamer.device import NO_UNIT, Device
 from streamer.units import is_unstated, microvolt_scale
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dsp import InputError
-from dsp.channels import is_ecg
+from dsp.ecg.channels import is_ecg
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.headings import is_unit, name_and_unit
 from replay_tools.readers.text.table import Shape

@@ -2,7 +2,7 @@
 
 import re
 
-from dsp.channels import is_ecg, standard_lead
+from dsp.ecg.channels import is_ecg, standard_lead
 from streamer.limits import MAX_NAME
 from streamer.units import microvolt_scale
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg, is_respiration
-from replay_tools.readers.common import check_size
+from dsp.ecg.channels import is_ecg, is_respiration
+from replay_tools.readers.checks import check_size
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.header import Header, find_header
 from replay_tools.readers.text.headings import may_count, name_and_unit, seconds_in, tells_time

@@ -7,8 +7,8 @@ import msgspec
 import numpy as np
 
 from dsp import InputError
-from dsp.channels import is_ecg
-from replay_tools.readers.common import check_size
+from dsp.ecg.channels import is_ecg
+from replay_tools.readers.checks import check_size
 from replay_tools.readers.text.cells import SPACES
 from replay_tools.readers.text.headings import name_and_unit
 from replay_tools.readers.text.layout import Layout, counts_rows

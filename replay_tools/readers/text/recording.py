@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from replay_tools.readers.common import numbered, reading, unbroken
+from replay_tools.readers.checks import numbered, reading, unbroken
 from replay_tools.readers.text.amplitude import Amplitude
 from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.numbering import (

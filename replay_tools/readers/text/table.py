@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.channels import is_ecg
+from dsp.ecg.channels import is_ecg
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.lines import batches
 

@@ -1,0 +1,1 @@
+"""Rings, filters and whole seconds: what every stage is built from."""

@@ -1,0 +1,59 @@
+"""Chain the stages that need nothing but the samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.breathing.sensor import five_a_second
+from dsp.core.signals import SLOW_FS, Leads
+from dsp.ecg.channels import Montage
+from dsp.ecg.condition import Conditioner
+from dsp.ecg.detect import BeatDetector
+from dsp.ecg.pacing import Native
+from dsp.results import Array
+
+NO_SENSOR = np.full(SLOW_FS, np.nan)
+
+
+@dataclass(frozen=True, slots=True)
+class Preprocessed:
+    """What one second of samples shows. `Conditioner` describes the fields that it gives.
+
+    Attributes:
+        detected: The beats that this second settles, as sample numbers at 200 Hz.
+        sensor: The measured respiration, at 5 Hz; NaN where there is none.
+    """
+
+    ecg: Leads
+    native: Native
+    faults: list[str | None]
+    spikes: list[int]
+    mains_hz: int | None
+    detected: list[int]
+    sensor: Array
+
+
+class Preprocessor:
+    """Conditions the ECG and finds its beats."""
+
+    def __init__(self, fs: float, montage: Montage) -> None:
+        columns = list(montage.ecg_columns)
+        adjacent = columns == list(range(columns[0], columns[-1] + 1))
+        self._columns = slice(columns[0], columns[-1] + 1) if adjacent else columns  # saves a copy
+        self._sensor_column = montage.respiration_column
+        self._conditioner = Conditioner(fs, len(columns))
+        self._detector = BeatDetector(len(columns))
+
+    def push(self, hop: Array) -> Preprocessed:
+        """Take one second of every channel."""
+        conditioner, column = self._conditioner, self._sensor_column
+        ecg = conditioner.push(hop[:, self._columns])
+        return Preprocessed(
+            ecg,
+            conditioner.native,
+            conditioner.faults,
+            conditioner.spikes,
+            conditioner.mains_hz,
+            self._detector.push(ecg),
+            NO_SENSOR if column is None else five_a_second(hop[:, column]),
+        )

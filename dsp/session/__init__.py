@@ -1,0 +1,1 @@
+"""Protocols, cues and phases, and what is withheld in each."""

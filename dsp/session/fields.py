@@ -1,0 +1,32 @@
+"""Turn the stages' values into the fields of a message."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from dsp.core.signals import Value, Withheld
+from dsp.results import Measures
+
+Values = dict[str, Value | str]
+
+MEASURES = [name for name in Measures.__struct_fields__ if name not in ("rhythm", "withheld")]
+_EXACT = (str, bool)
+_NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows_pacer")
+ATRIAL = [name for name in MEASURES if name not in _NOT_ATRIAL]
+
+
+@lru_cache(maxsize=4096)
+def _four_figures(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def to_fields(values: Mapping[str, Value | str]) -> dict[str, Any]:
+    """Keyword arguments for `Measures`: numbers to four figures, and reasons set apart."""
+    fields: dict[str, Any] = {"withheld": {}}
+    for name in MEASURES:
+        value = values[name]
+        if isinstance(value, Withheld):
+            fields["withheld"][name] = value.reason
+        else:
+            fields[name] = value if isinstance(value, _EXACT) else _four_figures(value)
+    return fields

@@ -1,0 +1,138 @@
+"""Chain the stages whose windows must not reach from one phase into another."""
+
+from collections import Counter
+
+import numpy as np
+
+from dsp.atrial.rate import FibrillatoryRate
+from dsp.atrial.tracker import Atrial
+from dsp.breathing.estimate import Breathing
+from dsp.breathing.pacer import PacerCheck
+from dsp.breathing.respiration import Respiration
+from dsp.core.signals import Withheld
+from dsp.ecg.channels import Montage
+from dsp.frame import Frame
+from dsp.modulation.measures import ModulationMeasures
+from dsp.results import Rhythm, Spectrum
+from dsp.rhythm.heart_rate import HeartRate
+from dsp.session.fields import ATRIAL, Values
+from dsp.session.protocol import Position
+from dsp.settings import Settings
+
+_NO_PACER: bool | Withheld = Withheld("no pacer in this phase")
+_HAS_FWAVES = "f-waves"
+
+
+def _spent_on(frame: Frame, rhythm: Rhythm) -> str:
+    atrial = frame.atrial
+    if not frame.ecg_usable:
+        return "no signal" if frame.second else "rhythm not known"  # Filters settle at first.
+    if rhythm != "af":
+        return "not in AF" if rhythm == "not_af" else "rhythm not known"
+    if np.count_nonzero(atrial.usable[:, atrial.lead]) < len(atrial.usable) / 2:
+        return "noise or unusual beats"
+    return "f-waves too faint" if atrial.peak_hz is None else _HAS_FWAVES
+
+
+class PhaseAnalysis:
+    """Every measure of one phase, live and over the whole of it."""
+
+    def __init__(self, montage: Montage, settings: Settings, position: Position) -> None:
+        leads, has_sensor = len(montage.names), montage.respiration_column is not None
+        self._heart_rate = HeartRate()
+        self._fibrillatory_rate = FibrillatoryRate(settings)
+        self._respiration = Respiration(leads, settings, has_sensor=has_sensor)
+        self._names, self._in_phase = montage.names, position.phase is not None
+        pacer_hz = position.phase.pacer_hz if position.phase else None
+        self._pacer = PacerCheck(pacer_hz, position.start_s) if pacer_hz else None
+        self._modulation = ModulationMeasures(leads, settings, self._pacer)
+        self._pending: tuple[Frame, Atrial] | None = None
+        self._spent: Counter[str] = Counter()
+        self._rhythms: Counter[Rhythm] = Counter()
+        self._leads: Counter[str] = Counter()
+        self._slow = self._slow_measures(self.breathing, live=True)
+
+    @property
+    def breathing(self) -> Breathing:
+        """The latest estimate of the breathing."""
+        return self._respiration.latest
+
+    @property
+    def rhythm(self) -> Rhythm:
+        """The rhythm of most of the time in which it was known."""
+        af_s, other_s = self._rhythms["af"], self._rhythms["not_af"]
+        return "unknown" if not af_s + other_s else "af" if af_s >= other_s else "not_af"
+
+    @property
+    def modulation_spectrum(self) -> Spectrum | None:
+        """The modulation spectrum of the whole phase, if it has one."""
+        spectrum = self._modulation.spectrum
+        return None if isinstance(spectrum, Withheld) or self.rhythm != "af" else spectrum
+
+    @property
+    def seconds(self) -> dict[str, int]:
+        """How many seconds count towards the modulation, and why the others do not."""
+        spent = self._spent.copy()
+        fwaves_s = spent.pop(_HAS_FWAVES, 0)
+        usable_s = min(fwaves_s, self._modulation.paired_s)
+        spent["no clear breathing"] = fwaves_s - usable_s
+        return {"usable": usable_s, **+spent}
+
+    def push(self, frame: Frame, rhythm: Rhythm) -> None:
+        """Take in the next second."""
+        self.catch_up()
+        self._rhythms[rhythm] += 1
+        self._leads[self._names[frame.atrial.lead]] += 1
+        self._spent[_spent_on(frame, rhythm)] += 1
+        atrial = frame.atrial if rhythm == "af" else frame.atrial.outside_af()
+        self._heart_rate.push(frame)
+        self._fibrillatory_rate.push(atrial)
+        self._pending = frame, atrial
+
+    def catch_up(self) -> None:
+        """Run the slow measures on the last second, whose results the next one will show."""
+        if self._pending is None:
+            return
+        (frame, atrial), self._pending = self._pending, None
+        breathing = self._respiration.push(frame)
+        if breathing is not None and self._pacer:
+            self._pacer.push(breathing)
+        self._modulation.push(atrial, breathing)
+        if breathing is not None:
+            self._slow = self._slow_measures(breathing, live=True)
+
+    def finish(self) -> None:
+        """The phase is over, so what waits for later signal must do without."""
+        self.catch_up()
+        self._modulation.finish(self.breathing)
+
+    def live(self) -> Values:
+        """The measures over their live windows."""
+        rates = self._fibrillatory_rate.live()
+        return {"heart_rate_bpm": self._heart_rate.live(), **rates, **self._slow}
+
+    def overall(self) -> Values:
+        """The measures over the whole phase; those of the f-waves over its time in AF."""
+        values: Values = {
+            "lead": self._leads.most_common(1)[0][0] if self._leads else Withheld("no signal yet"),
+            "heart_rate_bpm": self._heart_rate.overall(),
+            **self._fibrillatory_rate.overall(),
+            **self._slow_measures(self._respiration.overall(), live=False),
+        }
+        if self.rhythm == "af":
+            return values
+        reason = "rhythm not known" if self.rhythm == "unknown" else "not in AF"
+        if af_s := self._rhythms["af"]:
+            reason = f"in AF for only {af_s} s of {self._rhythms.total()} s"
+        return values | dict.fromkeys(ATRIAL, Withheld(reason))
+
+    def _slow_measures(self, breathing: Breathing, *, live: bool) -> Values:
+        rate_hz, follows = breathing.rate_hz, _NO_PACER
+        if self._pacer:
+            follows = self._pacer.follows if live else self._pacer.overall()
+        return {
+            "resp_rate_hz": rate_hz,
+            "resp_source": rate_hz if isinstance(rate_hz, Withheld) else breathing.source,
+            **self._modulation.measures(rate_hz, whole=self._in_phase or not live, live=live),
+            "follows_pacer": follows,
+        }

@@ -1,0 +1,124 @@
+"""Cut a stream into the phases of a protocol, and give each its own analysis."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from dsp.ecg.channels import Montage
+from dsp.frame import Frame
+from dsp.results import Event, PhaseSummary, Rhythm
+from dsp.session.fields import to_fields
+from dsp.session.phase_analysis import PhaseAnalysis
+from dsp.session.protocol import Cue, Position, Protocol
+from dsp.settings import Settings
+
+WHOLE, BEFORE, OUTSIDE = "recording", "not started", "no phase"
+
+
+@dataclass(slots=True)
+class _Stretch:
+    position: Position
+    analysis: PhaseAnalysis
+    end_s: int | None = None
+
+
+class Session:
+    """Frames lag the signal, so a phase that has ended stays open until its last frame is in.
+
+    Attributes:
+        finished: The results of the phases that are over.
+    """
+
+    def __init__(self, montage: Montage, settings: Settings, protocol: Protocol | None) -> None:
+        self._montage, self._settings, self._protocol = montage, settings, protocol
+        first = Position(None, 0, protocol.phases[0] if protocol else None)
+        self._open = deque([self._stretch(first)])
+        self._has_phases = False
+        self._timed_out_s = -1
+        self.finished: tuple[PhaseSummary, ...] = ()
+
+    @property
+    def position(self) -> Position:
+        """Where the newest signal lies in the protocol."""
+        return self._open[-1].position
+
+    @property
+    def analysis(self) -> PhaseAnalysis:
+        """The analysis of the newest phase."""
+        return self._open[-1].analysis
+
+    @property
+    def name(self) -> str:
+        """What to call the newest phase, or the stretch outside any."""
+        if self.position.phase:
+            return self.position.phase.name
+        return OUTSIDE if self._has_phases else BEFORE if self._protocol else WHOLE
+
+    def reach(self, now_s: int, cues: list[Cue]) -> list[Event]:
+        """Signal time is at a whole second: follow its cues, and end a phase whose time is up."""
+        before = position = self.position
+        if position.end_s == now_s:
+            position, self._timed_out_s = (
+                position.after(Cue(now_s, "next"), self._protocol, now_s),
+                now_s,
+            )
+        for cue in cues:
+            # A key pressed just as the time ran out meant that change, and not one more.
+            if cue.kind != "next" or self._timed_out_s != now_s:
+                position = position.after(cue, self._protocol, now_s)
+        if position == before:
+            return []
+        self._open[-1].end_s = now_s
+        if before.start_s == now_s:
+            self._open.pop()
+        self._open.append(self._stretch(position))
+        self._has_phases = True
+        ended = f"{before.phase.name} ended" if before.phase else "no phase"
+        text = f"{position.phase.name} started" if position.phase else ended
+        return [Event(t=now_s, kind="phase", text=text)]
+
+    def push(self, frame: Frame, rhythm: Rhythm) -> None:
+        """Give the next frame to the phase that it lies in."""
+        oldest = self._open[0]
+        oldest.analysis.push(frame, rhythm)
+        if oldest.end_s == frame.second + 1:
+            self._open.popleft().analysis.finish()
+            if oldest.position.phase:
+                self.finished += (self._summary(oldest, oldest.end_s),)
+
+    def catch_up(self) -> None:
+        """Do the work that the last frame left for later."""
+        self._open[0].analysis.catch_up()
+
+    def finish(self) -> None:
+        """No more frames will come."""
+        for stretch in self._open:
+            stretch.analysis.finish()
+
+    def summary(self, now_s: float) -> tuple[PhaseSummary, ...]:
+        """Every phase so far. A stream in which none has begun is one phase."""
+        self.catch_up()
+        begun = [
+            each for each in self._open if each.position.phase and each.position.start_s < now_s
+        ]
+        if not begun and not self.finished:
+            begun = [self._open[0]]
+        return self.finished + tuple(self._summary(each, each.end_s or now_s) for each in begun)
+
+    def _stretch(self, position: Position) -> _Stretch:
+        return _Stretch(position, PhaseAnalysis(self._montage, self._settings, position))
+
+    def _summary(self, stretch: _Stretch, end_s: float) -> PhaseSummary:
+        analysis, phase = stretch.analysis, stretch.position.phase
+        spectrum = analysis.modulation_spectrum
+        return PhaseSummary(
+            name=phase.name if phase else WHOLE,
+            start_s=float(stretch.position.start_s),
+            end_s=float(end_s),
+            compared=phase.compared if phase else True,
+            pacer_hz=phase.pacer_hz if phase else None,
+            seconds=analysis.seconds,
+            spectrum_hz=spectrum.frequency_hz.tolist() if spectrum else [],
+            spectrum_hz2_per_hz=[float(f"{x:.3g}") for x in spectrum.power] if spectrum else [],
+            rhythm=analysis.rhythm,
+            **to_fields(analysis.overall()),
+        )

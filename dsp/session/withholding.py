@@ -1,0 +1,28 @@
+"""Withhold the live measures for which this very second gives no grounds."""
+
+from collections.abc import Sequence
+
+from dsp.core.signals import Withheld
+from dsp.front_end import Findings
+from dsp.results import Rhythm
+from dsp.session.fields import ATRIAL, Values
+
+_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
+
+
+def live_values(measured: Values, found: Findings, names: Sequence[str]) -> tuple[Rhythm, Values]:
+    """The rhythm and the values to publish, given what the windows hold and the leads' names."""
+    lead, fault = names[found.frame.atrial.lead], found.faults[found.frame.atrial.lead]
+    values, verdict = measured | {"lead": lead}, found.verdict
+    if verdict.rhythm != "af":
+        # What will take longer than the rhythm keeps its own count.
+        waiting = Withheld(verdict.reason, verdict.wait_s)
+        values |= {name: waiting.unless_longer(values[name]) for name in ATRIAL}
+    if fault is not None:
+        faulty = Withheld(f"{lead} is {fault}")
+        values |= dict.fromkeys(ATRIAL, faulty)
+        if all(found.faults):  # Noise can pass for beats.
+            values["heart_rate_bpm"] = faulty
+        if found.is_blind:
+            return "unknown", values | dict.fromkeys(_FROM_BEATS, faulty)
+    return verdict.rhythm, values

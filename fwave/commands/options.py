@@ -1,0 +1,96 @@
+"""Options that several commands share. Like the commands, they import nothing heavy."""
+
+import inspect
+import math
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+Command = Callable[..., Any]
+GivenOptions = dict[str, Any]
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and (math.isnan(value) or value <= 0):
+        raise typer.BadParameter("give a number above 0")
+    return value
+
+
+def _offset(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < math.inf:
+        raise typer.BadParameter("give a number of seconds, 0 or more")
+    return value
+
+
+def number(metavar: str, text: str) -> typer.models.OptionInfo:
+    """An option that takes a number above 0."""
+    option: typer.models.OptionInfo = Option(metavar=metavar, help=text, callback=_positive)
+    return option
+
+
+def _optional(kind: type, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=text)]
+
+
+Lead = Annotated[
+    str | None, Option(metavar="NAME", help="The lead to analyse. Default: V1, or else the best.")
+]
+Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
+Protocol = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")
+]
+Duration = Annotated[float | None, number("SECONDS", "End after this much signal.")]
+Start = Annotated[
+    float | None,
+    Option(metavar="SECONDS", callback=_offset, help="When the protocol starts. Default: 0."),
+]
+
+FILE_OPTIONS = {
+    "fs": _optional(float, "HZ", "The sampling rate, if the source lacks it or has it wrong."),
+    "channels": _optional(str, "NAMES", "A name for each channel, as in II,V1,Resp."),
+    "unit": _optional(str, "uV|mV|V", "The unit of the ECG."),
+    "scale": _optional(float, "UV", "The microvolts in one count of the ECG."),
+    "stream": _optional(str, "NAME", "Which stream of a file holds the ECG."),
+}
+MESSAGE_OPTIONS = {
+    "field": _optional(str, "KEY.KEY", "Where a JSON message holds its samples."),
+    "time_field": _optional(str, "KEY.KEY", "Where it holds their timestamps."),
+    "binary": _optional(str, "TYPE", "Messages are packed values, such as int16 or uint16be."),
+    "header_bytes": _optional(int, "N", "Bytes to pass over in each packed message."),
+}
+BROKER_OPTIONS = {
+    "username": _optional(str, "NAME", "Log in to the broker. Default: $FWAVE_MQTT_USERNAME."),
+    "password_file": _optional(str, "FILE", "Holds the password. Default: $FWAVE_MQTT_PASSWORD."),
+    "ca_file": _optional(str, "FILE", "Trust this certificate authority for mqtts://."),
+    "cert_file": _optional(str, "FILE", "A client certificate for mqtts://."),
+    "key_file": _optional(str, "FILE", "Its private key, if that is a file of its own."),
+    "insecure": Annotated[
+        bool | None, Option("--insecure", help="Do not verify the broker's certificate.")
+    ],
+}
+
+
+def group(name: str, options: dict[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these options, and pass those that were given as its argument `name`."""
+
+    def add(command: Command) -> Command:
+        @wraps(command)
+        def gathering(**arguments: Any) -> Any:
+            given = {key: value for key in options if (value := arguments.pop(key)) is not None}
+            return command(**arguments, **{name: given})
+
+        signature = inspect.signature(command)
+        kept = [each for each in signature.parameters.values() if each.name != name]
+        added = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+            for key, hint in options.items()
+        ]
+        vars(gathering)["__signature__"] = signature.replace(parameters=[*kept, *added])
+        gathering.__annotations__ = {each.name: each.annotation for each in (*kept, *added)}
+        return gathering
+
+    return add

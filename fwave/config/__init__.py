@@ -1,0 +1,1 @@
+"""The config file, protocol files, and the plan of a run."""

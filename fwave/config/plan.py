@@ -1,0 +1,87 @@
+"""How one session is run: the command line laid over what its recording remembers."""
+
+import logging
+from dataclasses import dataclass
+
+import msgspec
+
+from dsp import Cue, InputError, Protocol, Settings
+from replay_tools.recording import Recording
+from streamer.bed.markers import marker_cue
+from streamer.device import NOTHING_ADDED, Device
+
+log = logging.getLogger(__name__)
+
+_STEERING = ("next", "phase")
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """What the command line says. None leaves the choice to the recording, or to the default."""
+
+    bed: str | None = None
+    settings: Settings | None = None
+    lead: str | None = None
+    protocol: Protocol | None = None
+    device: Device = NOTHING_ADDED
+    start_s: float | None = None
+    next_s: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """What a Bed needs.
+
+    Attributes:
+        cues: Those known beforehand.
+        steered: Whether the cues say when the protocol starts, if it ever does.
+    """
+
+    bed: str
+    settings: Settings
+    protocol: Protocol | None
+    cues: tuple[Cue, ...]
+    steered: bool
+
+
+def make_plan(options: Options, default_bed: str, recording: Recording | None = None) -> Plan:
+    """Options win. Times given as options replace the recording's own changes of phase."""
+    session = recording.session if recording else None
+    settings = options.settings or (session.settings if session else Settings())
+    protocol = options.protocol or (session.protocol if session else None)
+    cues = [*recording.cues] if recording else []
+    if options.lead is not None:
+        settings = msgspec.structs.replace(settings, lead=options.lead)
+        cues = [cue for cue in cues if cue.kind != "lead"]
+    markers = recording.markers if recording and not session else ()
+    if options.start_s is None and not options.next_s:
+        cues += [marker_cue(t, text, protocol) for t, text in markers]
+    elif protocol is None:
+        raise InputError("--start and --next need a protocol; add --protocol NAME")
+    else:
+        start_s = options.start_s or 0.0
+        if any(t <= start_s for t in options.next_s):
+            raise InputError(f"--next must be later than the start, which is at {start_s:g} s")
+        cues = [cue for cue in cues if cue.kind not in _STEERING]
+        cues += [Cue(t, "next") for t in (start_s, *options.next_s)]
+        cues += [Cue(max(0.0, t), "mark", text) for t, text in markers]
+    as_recorded = session is not None and session.protocol == protocol
+    steered = as_recorded or any(cue.kind in _STEERING for cue in cues)
+    bed = options.bed or (session.bed if session else default_bed)
+    return Plan(bed, settings, protocol, tuple(cues), steered)
+
+
+def warn_of_endless_wait(protocol: Protocol | None) -> None:
+    """For a live session that nobody steers."""
+    if wait := first_wait(protocol):
+        log.warning(
+            "with no terminal and no --markers, nothing can end the phase '%s': "
+            "it will last until the monitor stops",
+            wait,
+        )
+
+
+def first_wait(protocol: Protocol | None) -> str | None:
+    """The first phase that holds up later ones until someone ends it."""
+    phases = protocol.phases[:-1] if protocol else ()
+    return next((phase.name for phase in phases if phase.duration_s is None), None)

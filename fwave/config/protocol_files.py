@@ -1,0 +1,44 @@
+"""Protocol files: the built-in ones and the user's own."""
+
+from pathlib import Path
+
+from dsp import InputError, Phase, Protocol
+from fwave.config.toml_file import checked, read_tables
+from sinks.safe_text import printable
+
+VERSION = 1
+
+
+def load_protocol(name: str) -> Protocol:
+    """The built-in protocol of this name, or else the one in this file."""
+    path = _find(name)
+    return checked({"name": path.stem} | read_tables(path, VERSION), Protocol, path)
+
+
+def show_protocols(name: str | None) -> None:
+    """List the built-in protocols, print one to be copied, or check the user's own file."""
+    if name in _built_in():
+        print(_find(name).read_text("utf-8"), end="")
+        return
+    for protocol in map(load_protocol, _built_in() if name is None else [name]):
+        print(printable(protocol.name))
+        for phase in protocol.phases:
+            print(printable(f"  {phase.name}: {_describe(phase)}"))
+
+
+def _describe(phase: Phase) -> str:
+    length = f"{phase.duration_s} s" if phase.duration_s else "until the operator ends it"
+    pacer = f", {phase.inhale_s:g} s in and {phase.exhale_s:g} s out" if phase.pacer_hz else ""
+    return length + pacer
+
+
+def _built_in() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("protocols/*.toml"))}
+
+
+def _find(name: str) -> Path:
+    path = _built_in().get(name, Path(name))
+    if not path.suffix and path.name == name and not path.is_file():
+        choices = ", ".join(_built_in())
+        raise InputError(f"there is no protocol '{name}'; give a TOML file or one of {choices}")
+    return path

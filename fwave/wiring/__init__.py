@@ -1,0 +1,1 @@
+"""Connect sources, beds and sinks as the options ask."""

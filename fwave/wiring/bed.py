@@ -1,0 +1,147 @@
+"""`fwave monitor`: one bed, wired to its source and sinks."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+from dsp import InputError
+from fwave.config.plan import Options, make_plan, warn_of_endless_wait
+from fwave.runtime import DONE, FAILED, alongside, prepare_for_real_time
+from fwave.wiring.outputs import Piped, on_terminal, publisher, report_losses, result_sinks
+from fwave.wiring.ward import monitor_ward
+from replay_tools.players.playback import Playback
+from replay_tools.readers import open_recording
+from replay_tools.recording import Recording
+from streamer.address import (
+    LslAddress,
+    MqttAddress,
+    parse_marker_source,
+    parse_publish_target,
+    parse_source,
+)
+from streamer.bed.bed import Bed, link_log
+from streamer.bed.loop import run_bed
+from streamer.contracts import Sink, Source
+from streamer.device import Device
+from streamer.lsl.markers import LslMarkers
+from streamer.lsl.source import LslSource
+from streamer.mqtt.access import ANONYMOUS, MqttAccess
+from streamer.mqtt.faults import check_access
+from streamer.mqtt.source import MqttSource
+
+log = logging.getLogger(__name__)
+
+
+async def monitor(
+    stop: asyncio.Event,
+    source_text: str,
+    options: Options,
+    *,
+    access: MqttAccess = ANONYMOUS,
+    publish: Sequence[str] = (),
+    markers: str | None = None,
+    out: Path | None = None,
+    duration_s: float | None = None,
+    speed: float | None = None,
+    forget_after_s: float | None = None,
+    jobs: int | None = None,
+) -> int:
+    """Run one bed, or hand a ward on, and return the exit status."""
+    address = parse_source(source_text, access)
+    targets = list(dict.fromkeys(parse_publish_target(text, access) for text in publish))
+    live = not isinstance(address, Path)
+    if live and speed is not None:
+        raise InputError("--speed applies only to a file; leave it out for a live source")
+    if isinstance(address, MqttAddress) and address.is_ward:
+        if markers is not None:
+            raise InputError("--markers steers one bed; name that bed's topic, without +")
+        return await monitor_ward(
+            stop,
+            address,
+            options,
+            targets=targets,
+            out=out,
+            duration_s=duration_s,
+            forget_after_s=forget_after_s,
+            jobs=jobs,
+        )
+    for option, value in (("--forget-after", forget_after_s), ("--jobs", jobs)):
+        if value is not None:
+            raise InputError(f"{option} applies only to a ward, whose topic has a +")
+    if isinstance(address, LslAddress) and address in targets:
+        raise InputError(f"{address} is the source; publish under another name")
+    if markers is not None and not live:
+        raise InputError("--markers applies only to a live source; a file brings its own")
+    listener = None if markers is None else LslMarkers(parse_marker_source(markers))
+    source, recording = _open(address, options.device, speed or 1.0)
+    plan = make_plan(options, _bed_name(address), recording)
+    unattended = not (plan.steered or listener or on_terminal())
+    if unattended:
+        warn_of_endless_wait(plan.protocol)
+    bed = Bed(
+        plan.bed,
+        plan.settings,
+        protocol=plan.protocol,
+        start_s=0.0 if unattended else None,
+        cues=plan.cues,
+        live=live,
+        duration_s=duration_s or math.inf,
+    )
+    publishers = [publisher(target, bed) for target in targets]
+    files = result_sinks(out, bed)
+    display = choose_display(bed, str(address), stop, ends_with_reader=not (files or publishers))
+    lossless = [] if live else [*files, *[display] * isinstance(display, Piped)]
+    async with alongside(stop, listener.follow(bed.marker)) if listener else nullcontext():
+        return await watch(source, bed, [*publishers, display, *files], stop, lossless=lossless)
+
+
+async def watch(
+    source: Source,
+    bed: Bed,
+    sinks: Sequence[Sink],
+    stop: asyncio.Event,
+    *,
+    lossless: Sequence[Sink] = (),
+) -> int:
+    """Run the bed, say what was dropped, and return the exit status."""
+    with prepare_for_real_time():
+        whole = await run_bed(source, bed, sinks, stop=stop, lossless=lossless)
+    report_losses(bed)
+    return DONE if whole else FAILED
+
+
+def choose_display(
+    bed: Bed, source: str, stop: asyncio.Event, *, ends_with_reader: bool, notice: str | None = None
+) -> Sink:
+    """The dashboard on a terminal, and otherwise JSON lines."""
+    if not on_terminal():
+        if notice:
+            log.info("%s", notice)
+        return Piped(stop.set if ends_with_reader else None)
+    from sinks.dashboard import Dashboard  # Textual is slow to import
+
+    link_log.disabled = True
+    return Dashboard(bed.name, source=source, notice=notice, on_quit=stop.set, on_cue=bed.cue)
+
+
+def _open(
+    address: MqttAddress | LslAddress | Path, device: Device, speed: float
+) -> tuple[Source, Recording | None]:
+    if isinstance(address, Path):
+        recording = open_recording(address, device)
+        return Playback(recording, speed=speed), recording
+    if isinstance(address, MqttAddress):
+        check_access(address)
+        return MqttSource(address, device), None
+    return LslSource(address, device), None
+
+
+def _bed_name(address: MqttAddress | LslAddress | Path) -> str:
+    if isinstance(address, Path):
+        return address.stem
+    if isinstance(address, LslAddress):
+        return address.name or "bed"
+    return address.topic.removesuffix("/ecg").strip("/").rpartition("/")[2] or "bed"

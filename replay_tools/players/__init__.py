@@ -1,0 +1,1 @@
+"""Play a recording in real time: to a monitor, over LSL or over MQTT."""

@@ -1,0 +1,60 @@
+"""Send a playback as an LSL stream."""
+
+import asyncio
+import logging
+import uuid
+from contextlib import aclosing, suppress
+from typing import Any
+
+import numpy as np
+
+from dsp.ecg.channels import is_ecg
+from replay_tools.players.playback import Playback
+from streamer.address import LslAddress
+from streamer.contracts import Block, StreamInfo
+from streamer.lsl.library import BUFFER_S, load_pylsl
+
+log = logging.getLogger(__name__)
+
+WAIT_FOR_CONSUMER_S = 10.0
+LINGER_S = 2.0
+_POLL_S = 0.02
+_MIN_PAUSE_S = 0.01  # LSL cannot push back, so the fastest replay must leave time to drain
+
+
+async def play_to_lsl(playback: Playback, address: LslAddress) -> None:
+    """Timestamps follow signal time, so that any speed looks like the declared rate."""
+    pylsl = load_pylsl()
+    info = playback.info
+    outlet = pylsl.StreamOutlet(_declare(info, address.name), max_buffered=BUFFER_S)
+    if not await _until_consumers(outlet, present=True, timeout_s=WAIT_FOR_CONSUMER_S):
+        log.info("nothing is reading %s yet; playing anyway", address)
+    origin = pylsl.local_clock()
+    async with aclosing(playback.read()) as items:
+        async for item in items:
+            if isinstance(item, Block):
+                stamps = origin + (item.index + np.arange(len(item.samples))) / info.fs
+                outlet.push_chunk(item.samples, stamps.tolist())
+                await asyncio.sleep(_MIN_PAUSE_S)
+    # Closing an outlet discards what its consumers have not yet pulled.
+    await _until_consumers(outlet, present=False, timeout_s=LINGER_S)
+
+
+def _declare(info: StreamInfo, name: str) -> Any:
+    source_id = f"fwave-replay-{uuid.uuid4()}"
+    stream = load_pylsl().StreamInfo(name, "ECG", len(info.channels), info.fs, "float32", source_id)
+    channels = stream.desc().append_child("channels")
+    for label in info.channels:
+        channel = channels.append_child("channel").append_child_value("label", label)
+        if is_ecg(label):
+            channel.append_child_value("unit", "microvolts").append_child_value("type", "ECG")
+    return stream
+
+
+async def _until_consumers(outlet: Any, *, present: bool, timeout_s: float) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            while outlet.have_consumers() != present:  # noqa: ASYNC110 - liblsl has no event to await
+                await asyncio.sleep(_POLL_S)
+            return True
+    return False

@@ -1,0 +1,242 @@
+"""One patient's stream, cut into runs and analysed. The same for live input and for files."""
+
+import logging
+import math
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import msgspec
+import numpy as np
+
+from dsp import Cue, Event, InputError, Protocol, Settings
+from streamer.analysis import Analysis, Later, LocalAnalysis, StartAnalysis
+from streamer.bed.markers import marker_cue
+from streamer.contracts import (
+    LEFT,
+    BedItem,
+    Block,
+    Dropped,
+    Link,
+    Note,
+    RunStarted,
+    SourceItem,
+    StreamInfo,
+)
+from streamer.limits import MAX_GAP_S, MAX_REPEAT_S
+
+log = logging.getLogger(__name__)
+link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
+
+_MAX_MARKER_AGE_S = 60
+_MAX_EARLY_CUES = 1000
+_MAX_EARLY_NOTES = 10
+
+
+class _Run:
+    """One Analyzer, and where the source's counter stands."""
+
+    def __init__(self, analyzer: Analysis, fs: float, first: Block) -> None:
+        self.analyzer = analyzer
+        self.fs = fs
+        self.first = first
+        self.rows = 0
+        self.origin_s: float | None = None  # signal time 0 on the LSL clock, by the newest block
+
+    @property
+    def seconds(self) -> float:
+        return self.rows / self.fs
+
+    def jump_to(self, block: Block) -> int:
+        """Rows missing before the block; negative if it starts with repeats."""
+        return block.index - self.first.index - self.rows
+
+    def goes_on_with(self, block: Block) -> bool:
+        """False if the sender's counter has started again, or leapt beyond any real gap."""
+        jump = self.jump_to(block)
+        if jump + len(block.samples) < -MAX_REPEAT_S * self.fs or jump > MAX_GAP_S * self.fs:
+            return False
+        if block.index > 0:
+            return True
+        shared = min(len(block.samples), len(self.first.samples))
+        return self.first.index == 0 and np.array_equal(
+            block.samples[:shared], self.first.samples[:shared], equal_nan=True
+        )
+
+
+class Bed:
+    """Turns what a source gives into what sinks take.
+
+    Args:
+        start_s: Start the protocol at this time of each run. None leaves that to a cue.
+        cues: Those of the first run that are known beforehand.
+        live: Date each run by the arrival of its first sample, unless the source dates it.
+        strict: Raise InputError if the first run cannot start, rather than say so and wait.
+        duration_s: Be `done` after this much signal, gaps included, over all runs.
+        piece_s: Analyse this much of a large block at a time. Between pieces, a caller can attend
+            to other work.
+        analysis: Starts each run's Analyzer. Only one in another process gives a `Later`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        settings: Settings,
+        *,
+        protocol: Protocol | None = None,
+        start_s: float | None = None,
+        cues: Iterable[Cue] = (),
+        live: bool = False,
+        strict: bool = True,
+        duration_s: float = math.inf,
+        piece_s: int = 1,
+        analysis: StartAnalysis = LocalAnalysis,
+    ) -> None:
+        self.name = name
+        self.losses: Counter[str] = Counter()
+        self.has_run = self.done = False
+        self._settings = settings
+        self._protocol = protocol
+        self._piece_s, self._start_analysis = piece_s, analysis
+        self._start_s = start_s
+        self._early: list[Cue] = list(cues)  # from before the first sample
+        self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
+        self._notes: deque[str] = deque(maxlen=_MAX_EARLY_NOTES)
+        self._live, self._strict = live, strict
+        self._refused = False
+        self._left_s = duration_s
+        self._info: StreamInfo | None = None
+        self._run: _Run | None = None
+        self._link: Link | None = None
+
+    def take(self, item: SourceItem) -> Iterator[BedItem | Later]:
+        """Work through one item, lazily."""
+        match item:
+            case StreamInfo():
+                yield from self.finish()
+                self._info, self._refused = item, False
+            case Block() if len(item.samples) and not self.done:
+                yield from self._take_block(item)
+            case Link() if not (item.online and self._refused):
+                yield from self._set_link(item)
+            case Dropped():
+                self.losses[item.what] += item.count
+            case Note():
+                link_log.warning("%s", item.text)
+                self._notes.append(item.text)
+            case Cue():
+                self._take_cue(item)
+        while self._run and self._notes:
+            yield Event(t=self._run.seconds, kind="link", text=self._notes.popleft())
+        yield from self._hand_on_cues()
+
+    def cue(self, kind: str, text: str = "") -> None:
+        """Take the operator's cue, at the newest sample. Safe while `take` is under way."""
+        now_s = self._run.seconds if self._run else 0.0
+        self._take_cue(msgspec.convert({"t": now_s, "kind": kind, "text": text}, Cue))
+
+    def marker(self, text: str, clock_s: float | None) -> None:
+        """Take a live marker: at its timestamp if the samples share its clock, and else for now."""
+        run = self._run
+        t = run.seconds if run else 0.0
+        if run and run.origin_s is not None and clock_s is not None:
+            stamped_s = clock_s - run.origin_s
+            # Beyond these bounds one of the two senders stamps by a clock of its own.
+            t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
+        self._take_cue(marker_cue(t, text, self._protocol))
+
+    def finish(self) -> Iterator[BedItem | Later]:
+        """End the run, if there is one."""
+        run, self._run = self._run, None
+        if run:
+            yield from self._hand_on_cues()
+            self._left_s -= run.seconds
+            yield from run.analyzer.end(run.rows)
+
+    def _take_cue(self, cue: Cue) -> None:
+        if self._run is None:
+            if len(self._early) < _MAX_EARLY_CUES:
+                self._early.append(cue)
+            else:
+                self.losses["cues refused"] += 1
+            return
+        try:
+            self._taken.append(self._run.analyzer.cue(cue))
+        except InputError as error:
+            self.losses["cues refused"] += 1
+            log.warning("passing over a cue: %s", error)
+
+    def _hand_on_cues(self) -> Iterator[Cue]:
+        while self._taken:
+            yield self._taken.popleft()
+
+    def _take_block(self, block: Block) -> Iterator[BedItem | Later]:
+        if self._run and not self._run.goes_on_with(block):
+            yield from self.finish()
+        if self._run is None and self._info:
+            yield from self._start(self._info, block)
+        if self._run is None:
+            self.losses["samples refused"] += len(block.samples)
+            return
+        run, jump, samples = self._run, self._run.jump_to(block), block.samples
+        if block.clock_s is not None:
+            run.origin_s = block.clock_s - (block.index - run.first.index) / run.fs
+        last_row = np.ceil(self._left_s * run.fs)
+        if jump < 0:
+            self.losses["samples repeated"] += min(-jump, len(samples))
+            samples = samples[-jump:]
+        elif jump > 0:
+            gap = int(min(jump, last_row - run.rows))
+            self.losses["samples lost"] += gap
+            yield from run.analyzer.skip(gap)
+            run.rows += gap
+        samples = samples[: int(min(len(samples), last_row - run.rows))]
+        stride = self._piece_s * math.ceil(run.fs)
+        for start in range(0, len(samples), stride):
+            yield from self._hand_on_cues()
+            clock_s = None if run.origin_s is None else run.origin_s + run.seconds
+            piece = Block(run.rows, samples[start : start + stride], clock_s)
+            yield piece
+            run.rows += len(piece.samples)
+            yield from run.analyzer.advance(piece.samples)
+        self.done = bool(run.rows >= last_row)
+
+    def _start(self, info: StreamInfo, first: Block) -> Iterator[BedItem]:
+        if self._live and info.start_time is None:
+            age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
+            info = replace(info, start_time=datetime.now(UTC) - age)
+        try:
+            analyzer = self._start_analysis(self.name, info, self._settings, self._protocol)
+        except InputError as error:
+            if self._strict and not self.has_run:
+                raise
+            self._info, self._refused = None, True  # one stray sender must not end a session
+            yield from self._set_link(Link(False, str(error)))
+            return
+        self._run = _Run(analyzer, info.fs, first)
+        yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads, self._protocol)
+        if self._protocol and self._start_s is not None:
+            self._take_cue(Cue(self._start_s, "next"))
+        early, self._early = self._early, []
+        for cue in early:
+            self._take_cue(cue)
+        if self.has_run:
+            log.warning("the source has started afresh, so a new run begins at t = 0")
+        self.has_run = True
+        yield from self._set_link(Link(True))
+
+    def _set_link(self, link: Link) -> Iterator[BedItem]:
+        before, self._link = self._link, link
+        if link == before:
+            return
+        yield link
+        if link.online and before is None:
+            return
+        text = link.reason or "samples are arriving"
+        if link.online:
+            link_log.info("%s", text)
+        else:
+            link_log.warning("%s%s", text, "" if link == LEFT else " (still trying)")
+        if self._run:
+            yield Event(t=self._run.seconds, kind="link", text=text)

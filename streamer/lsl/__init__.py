@@ -1,0 +1,1 @@
+"""Samples and markers from Lab Streaming Layer."""

@@ -1,0 +1,114 @@
+"""What is wrong with the way to a broker, in words, and with its remedy."""
+
+import ipaddress
+import logging
+import os
+import socket
+import ssl
+from contextlib import suppress
+from functools import cache
+
+import aiomqtt
+
+from streamer.address import MqttAddress
+from streamer.mqtt.access import PASSWORD_VARIABLE, MqttAccess
+
+log = logging.getLogger(__name__)
+
+_CHECK_BROKER = "check the address and that the broker is running"
+_OUT_OF_DATE = (9, 10)  # OpenSSL's verification codes
+_WRONG_NAME = (62, 64)
+
+
+class Fault(aiomqtt.MqttError):
+    """Why a connection failed, in our words."""
+
+    def __init__(self, cause: str, remedy: str = _CHECK_BROKER) -> None:
+        super().__init__(cause)
+        self.remedy = remedy
+
+
+def check_access(address: MqttAddress) -> None:
+    """Raise InputError for a bad file or login, and warn once of whatever is not protected."""
+    access = address.access
+    _, password = access.login()
+    if address.tls or access.tls_options():
+        access.tls_context()
+    if address.tls:
+        if access.insecure:
+            _warn_once(f"--insecure: anyone on the way can pose as {address.broker}; use --ca-file")
+    elif options := ", ".join(access.tls_options()):
+        _warn_once(f"{address.broker} is not encrypted, in spite of {options}; write mqtts://")
+    elif password and not _is_loopback(address.host):
+        _warn_once(f"the password goes to {address.broker} unencrypted; write mqtts://")
+
+
+def explain(address: MqttAddress, error: aiomqtt.MqttError) -> str:
+    """One line on why the broker is out of reach, and what to check."""
+    faults = (each for each in (error, error.__cause__) if isinstance(each, Fault))
+    fault = next(faults, Fault("connection lost"))
+    return f"cannot reach {address.broker} ({fault}); {fault.remedy}"
+
+
+def network_fault(error: OSError) -> Fault:
+    """For a name that is not found, or a socket that fails or times out."""
+    if isinstance(error, TimeoutError):
+        return Fault("it does not answer")
+    known = error.errno and not isinstance(error, socket.gaierror)
+    cause = os.strerror(error.errno or 0) if known else error.strerror or str(error)
+    return Fault(cause[:1].lower() + cause[1:])
+
+
+def handshake_fault(address: MqttAddress, error: OSError) -> Fault:
+    """For a TLS handshake that fails."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        if error.verify_code in _WRONG_NAME:
+            return Fault(
+                f"its certificate is not for the host name {address.host}",
+                "write the name that the certificate bears, or use --insecure for a trial",
+            )
+        if error.verify_code in _OUT_OF_DATE:
+            return Fault(
+                f"its {error.verify_message}", "renew it, or check --ca-file and this clock"
+            )
+        return Fault(
+            f"its certificate is not trusted: {error.verify_message}",
+            "give the authority that signed it with --ca-file",
+        )
+    reason = getattr(error, "reason", None) or ""
+    if "ALERT" not in reason:
+        return Fault("it did not answer in TLS", "if this port is not encrypted, write mqtt://")
+    if reason.endswith(("HANDSHAKE_FAILURE", "UNKNOWN_CA")) or "CERTIFICATE" in reason:
+        return identity_fault(address.access)
+    return Fault(
+        f"TLS failed: {reason.lower().replace('_', ' ')}", "the broker must offer TLS 1.2 or later"
+    )
+
+
+def identity_fault(access: MqttAccess) -> Fault:
+    """For a broker that turns us away within TLS, which never says why for certain."""
+    if access.cert_file is None:
+        return Fault("it seems to demand a client certificate", "give --cert-file and --key-file")
+    return Fault(
+        "it seems to refuse the client certificate",
+        "check that --cert-file is in date, and from an authority that the broker trusts",
+    )
+
+
+def login_fault(access: MqttAccess) -> Fault:
+    """For a broker that refuses the login, or the lack of one."""
+    password = f"--password-file or {PASSWORD_VARIABLE}"
+    if access.login()[0] is None:
+        return Fault("it demands a login", f"give --username, and {password}")
+    return Fault("it refused the user name or password", f"check --username, and {password}")
+
+
+@cache
+def _warn_once(text: str) -> None:
+    log.warning("%s", text)
+
+
+def _is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"

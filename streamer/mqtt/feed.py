@@ -1,0 +1,157 @@
+"""The messages of one topic, as the items that a bed takes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsp import Array, InputError
+from dsp.admission import MAX_FS, MIN_FS
+from streamer.contracts import Block, Dropped, Link, Note, SourceItem, StreamInfo
+from streamer.device import NO_UNIT, Device
+from streamer.limits import MAX_CHANNELS, MAX_NAME
+from streamer.mqtt.payloads import Header, Payload, parse
+from streamer.mqtt.stray_messages import StrayMessageFilter
+from streamer.timing.arrivals import ArrivalCount, Pace
+from streamer.timing.stamp_unit import StampUnit
+from streamer.timing.timekeeper import Timekeeper
+
+_FLOWING_S = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Format:
+    """What follows from a header, worked out once."""
+
+    key: tuple[object, ...]
+    fs: float | None
+    channels: tuple[str, ...]
+    scales: Array | None
+    lacks_unit: bool
+
+
+class MqttFeed:
+    """Places samples by the sender's counter, or else its timestamps, or else their arrival.
+
+    Attributes:
+        heard_s: When the last message that held samples arrived.
+    """
+
+    def __init__(self, topic: str, device: Device) -> None:
+        self._topic, self._device = topic, device
+        self._format: _Format | None = None
+        self._info: StreamInfo | None = None
+        self._strays = StrayMessageFilter()
+        self._count: ArrivalCount | None = None
+        self._pace: Pace | None = None
+        self._timekeeper: Timekeeper | None = None
+        self._stamp_unit = StampUnit(device.fs)
+        self.heard_s = self._numbered_s = -math.inf
+        self._told: set[str] = set()
+
+    def take(self, message: bytes, now_s: float) -> Iterator[SourceItem]:
+        """What a message that has just arrived makes known. One that is no use is counted."""
+        try:
+            yield from self._take(parse(message, self._device), now_s)
+        except InputError as error:
+            yield Dropped("malformed messages")
+            reason = f"skipping a malformed message on {self._topic}: {error}"
+            if now_s - self.heard_s > _FLOWING_S and "link" not in self._told:
+                self._told |= {"link", "malformed"}
+                yield Link(False, reason)
+            else:
+                yield from self._once("malformed", reason)
+        else:
+            self._told.discard("link")
+
+    def flush(self) -> Iterator[SourceItem]:
+        """Hand on whatever is held, since the topic has fallen silent."""
+        yield from self._strays.flush()
+        if self._count:
+            yield from self._count.flush()
+        try:
+            yield from self._local(self._timekeeper.flush()) if self._timekeeper else ()
+        except InputError as error:
+            yield Link(False, str(error))
+
+    def _take(self, payload: Payload, now_s: float) -> Iterator[SourceItem]:
+        header, samples = payload.header, payload.samples
+        if header.index is None and now_s - self._numbered_s < _FLOWING_S:
+            raise InputError("it has no index, unlike those before it")
+        form = self._format_of(header, samples.shape[1])
+        if not len(samples):
+            return
+        if form.fs is None and payload.stamps is None:
+            raise InputError("it does not say its sampling rate; give it with --fs")
+        self.heard_s = now_s
+        if form.lacks_unit:
+            yield from self._once("unit", f"{self._topic} {NO_UNIT}")
+        if form.scales is not None:
+            with np.errstate(over="ignore"):
+                samples = samples * form.scales
+        if payload.stamps is not None:
+            yield from self._by_timestamps(form, samples, payload.stamps, now_s)
+            return
+        assert form.fs
+        info = StreamInfo(form.fs, form.channels)
+        if header.index is not None:
+            if self._count:
+                yield from self._count.flush()
+            self._numbered_s, self._count = now_s, None
+            yield from self._paced(self._strays.push(info, Block(header.index, samples)), now_s)
+            return
+        if self._count is None or info != self._info:
+            yield from self.flush()
+            self._strays, self._count = StrayMessageFilter(), ArrivalCount(form.fs)
+            yield from self._paced(iter([info]), now_s)
+        yield from self._paced(self._count.push(samples, now_s), now_s)
+
+    def _by_timestamps(
+        self, form: _Format, samples: Array, stamps: Array, now_s: float
+    ) -> Iterator[SourceItem]:
+        info = StreamInfo(form.fs or 0.0, form.channels)
+        if self._timekeeper is None or info != self._info:
+            yield from self.flush()
+            self._info, self._stamp_unit = info, StampUnit(form.fs)
+            self._timekeeper = Timekeeper(
+                self._topic, lambda _: info.channels, declared=form.fs, given=None
+            )
+        for rows, seconds in self._stamp_unit.push(samples, stamps):
+            yield from self._local(self._timekeeper.push(rows, seconds, now_s))
+
+    def _local(self, items: Iterator[SourceItem]) -> Iterator[SourceItem]:
+        """The sender's clock is not the one that markers are stamped by."""
+        return (replace(item, clock_s=None) if isinstance(item, Block) else item for item in items)
+
+    def _paced(self, items: Iterator[SourceItem], now_s: float) -> Iterator[SourceItem]:
+        for item in items:
+            yield item
+            if isinstance(item, StreamInfo):
+                self._info, self._pace = item, Pace(item.fs)
+            elif isinstance(item, Block) and self._pace:
+                warning = self._pace.warning(item.index + len(item.samples), now_s)
+                yield from [Note(f"{self._topic} {warning}")] if warning else ()
+
+    def _format_of(self, header: Header, width: int) -> _Format:
+        key = header.fs, header.channels, header.unit, width
+        if self._format and self._format.key == key:
+            return self._format
+        fs, device = self._device.fs or header.fs, self._device
+        if fs is not None and not MIN_FS <= fs <= MAX_FS:
+            raise InputError(f"its rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
+        if width > MAX_CHANNELS or any(len(name) > MAX_NAME for name in header.channels or ()):
+            raise InputError(f"it has over {MAX_CHANNELS} channels, or a name over {MAX_NAME} long")
+        if width > 1 and not (header.channels or device.channels):
+            raise InputError(f"it does not name its {width} channels; give them with --channels")
+        channels = device.name("it", header.channels or device.channels or ["ECG"])
+        units = [header.unit or ""] * width
+        scales = device.scales(channels, units)
+        needed = None if (scales == 1).all() else scales
+        self._format = _Format(key, fs, channels, needed, device.lacks_unit(channels, units))
+        return self._format
+
+    def _once(self, matter: str, text: str) -> Iterator[Note]:
+        if matter not in self._told:
+            self._told.add(matter)
+            yield Note(text)

@@ -1,0 +1,157 @@
+"""The samples in an MQTT message, whichever way a device has written them."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from dsp import Array, InputError
+from dsp.ecg.channels import is_ecg
+from streamer.device import LAYOUT, Device
+from streamer.limits import MAX_MESSAGE_BYTES
+from streamer.mqtt import sample_message
+
+_SAMPLE_KEYS = {"samples", "sample", "values", "value", "data"}
+_SEPARATOR = re.compile(" ?[,;] ?| ")
+_MAX_DEPTH = 8
+_LISTED_KEYS = 8
+
+
+class Header(msgspec.Struct, frozen=True):
+    """What a message says about its samples."""
+
+    fs: Annotated[float, msgspec.Meta(gt=0)] | None = None
+    channels: Annotated[tuple[str, ...], msgspec.Meta(min_length=1)] | None = None
+    unit: str | None = None
+    index: Annotated[int, msgspec.Meta(ge=0, le=sample_message.MAX_INDEX)] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Payload:
+    """Samples shaped (rows, channels) in the sender's unit, and one timestamp or one a row."""
+
+    header: Header
+    samples: Array
+    stamps: Array | None = None
+
+
+def parse(payload: bytes, device: Device) -> Payload:
+    """Raises InputError, naming the option that would make the message readable."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise InputError(f"it is larger than {MAX_MESSAGE_BYTES >> 20} MiB; send smaller ones")
+    if device.binary:
+        return Payload(Header(), _rows(_unpack(payload, device), device.channels))
+    if not (device.field or device.time_field) and (documented := sample_message.decode(payload)):
+        message, samples = documented
+        return Payload(Header(message.fs, message.channels, message.unit, message.index), samples)
+    if payload.lstrip()[:1] not in (b"{", b"["):
+        return Payload(Header(), _rows(_from_text(payload), device.channels))
+    try:
+        return _from_json(msgspec.json.decode(payload), device)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"its JSON is wrong: {error}") from None
+
+
+def _unpack(payload: bytes, device: Device) -> Array:
+    layout = LAYOUT.fullmatch(device.binary or "")
+    assert layout
+    kind, order = layout[1], ">" if layout[2] == "be" else "<"
+    data, size = payload[device.header_bytes :], int(kind.lstrip("uintfloa")) // 8
+    if not data or len(data) % size:
+        raise InputError(
+            f"its {len(payload)} bytes are no whole number of {kind} values; "
+            "check --binary and --header-bytes"
+        )
+    if size != 3:
+        with np.errstate(invalid="ignore"):
+            return np.frombuffer(data, order + np.dtype(kind).str[1:]).astype(np.float64)
+    weights = np.array([1.0, 2**8, 2**16])[:: 1 if order == "<" else -1]
+    values: Array = np.frombuffer(data, np.uint8).reshape(-1, 3) @ weights
+    return values if kind == "uint24" else np.where(values >= 2**23, values - 2**24, values)
+
+
+def _from_text(payload: bytes) -> Array:
+    try:
+        text = payload.decode("ascii").strip(" \t\r\n\0,;")
+        values = np.array(_SEPARATOR.split(" ".join(text.split())), dtype=np.float64)
+    except ValueError:
+        raise InputError(
+            "it is neither JSON nor a list of numbers; for packed values give --binary"
+        ) from None
+    if ";" in text and "," in text and "." not in text:
+        raise InputError("its commas could be decimal marks; send points, or no semicolons")
+    return values
+
+
+def _from_json(value: Any, device: Device) -> Payload:
+    header = msgspec.convert(value, Header, strict=False) if isinstance(value, dict) else Header()
+    path = device.field.split(".") if device.field else _only_path(value)
+    samples = _rows(_numbers(_follow(value, path), "--field"), device.channels or header.channels)
+    if not device.time_field:
+        return Payload(header, samples)
+    stamps = _numbers(_follow(value, device.time_field.split(".")), "--time-field").ravel()
+    if len(stamps) not in (1, len(samples)):
+        raise InputError("--time-field must name one number, or one for each row of samples")
+    return Payload(header, samples, stamps)
+
+
+def _only_path(value: Any) -> list[str]:
+    """The way to the samples, as long as there is one key at each level that could be it."""
+    path: list[str] = []
+    while len(path) < _MAX_DEPTH:
+        while isinstance(value, list) and value:
+            value = value[0]
+        if not isinstance(value, dict):
+            return path
+        named = [key for key in value if re.search("ecg|ekg", key.casefold()) or is_ecg(key)]
+        keys = ["samples"] if "samples" in value else named
+        keys = keys or [key for key in value if key.casefold() in _SAMPLE_KEYS]
+        if len(keys) != 1:
+            break
+        path.append(keys[0])
+        value = value[keys[0]]
+    raise InputError(f"no key is plainly the ECG ({_listed(value)}); name one with --field")
+
+
+def _follow(value: Any, path: list[str]) -> Any:
+    """Through lists too. A last step of several keys, as in `I+II`, gives a column for each."""
+    if not path:
+        return value
+    if isinstance(value, list):
+        return [_follow(each, path) for each in value]
+    keys = [path[0]] if isinstance(value, dict) and path[0] in value else path[0].split("+")
+    if not isinstance(value, dict) or not all(key in value for key in keys):
+        raise InputError(
+            f"it has no key {path[0]!r} ({_listed(value)}); check --field and --time-field"
+        )
+    found = [_follow(value[key], path[1:]) for key in keys]
+    return found[0] if len(keys) == 1 else _numbers(found, "--field").T
+
+
+def _listed(value: Any) -> str:
+    keys = list(value)[:_LISTED_KEYS] if isinstance(value, dict) else []
+    return f"its keys: {', '.join(key[:40] for key in keys)}" if keys else "it has no keys"
+
+
+def _numbers(value: Any, option: str) -> Array:
+    if isinstance(value, str):
+        return _from_text(value.encode())
+    try:
+        if value is not None and not isinstance(value, bool):
+            return np.array(value, dtype=np.float64)
+    except (ValueError, TypeError, OverflowError):
+        pass
+    raise InputError(f"it holds no numbers in rows of equal length; check the sender, or {option}")
+
+
+def _rows(values: Array, channels: tuple[str, ...] | None) -> Array:
+    """A flat list is read row by row."""
+    width = len(channels) if channels else values.shape[1] if values.ndim == 2 else 1
+    fits = values.shape[1] == width if values.ndim == 2 else values.size % max(width, 1) == 0
+    if values.ndim > 2 or not width or not fits:
+        raise InputError(
+            f"its samples are not rows of {width} values, one for each channel; check --channels"
+        )
+    return values.reshape(-1, width)

@@ -1,0 +1,165 @@
+"""Samples from MQTT: one subscription, and for each topic a source of its own."""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import AsyncGenerator, Callable, Iterable
+from contextlib import aclosing
+
+import aiomqtt
+
+from streamer.address import MqttAddress
+from streamer.contracts import Dropped, Link, SourceItem
+from streamer.device import NOTHING_ADDED, Device
+from streamer.inbox import SILENCE_S, Inbox
+from streamer.limits import MAX_MESSAGE_BYTES
+from streamer.mqtt.connection import RETRY_S, connect
+from streamer.mqtt.faults import explain
+from streamer.mqtt.feed import MqttFeed
+from streamer.tasks import cancel
+
+UNREAD_BYTES = 2 * MAX_MESSAGE_BYTES
+_MESSAGE_BYTES = 256  # what holding one costs, beside its payload
+_FLUSH_AFTER_S = 0.75 * SILENCE_S  # held samples go on before the silence is reported
+_SLOW_S = 0.02  # of CPU time for one message, after which the topic rests
+
+
+async def stay_subscribed(
+    address: MqttAddress,
+    on_message: Callable[[str, bytes], None],
+    on_link: Callable[[Link], None],
+) -> None:
+    """Hand on each topic and payload for ever, subscribing again whenever the broker is back."""
+
+    def take(message: aiomqtt.Message) -> None:
+        if not message.retain:  # those samples are stale, and amqtt hands out other topics' too
+            on_message(message.topic.value, message.payload)
+
+    while True:
+        try:
+            async with connect(address, on_message=take) as client:
+                # With a clean session QoS 1 recovers nothing, and only limits throughput.
+                (answer,) = await client.subscribe(address.topic, qos=0)
+                if isinstance(answer, int) or not answer.is_failure:
+                    on_link(Link(True))
+                else:
+                    refusal = f"{address.broker} does not let us read {address.topic}"
+                    on_link(Link(False, f"{refusal}; check --username and the broker's rules"))
+                async for _ in client.messages:  # yields nothing; raises on disconnection
+                    pass
+        except aiomqtt.MqttError as error:
+            on_link(Link(False, explain(address, error)))
+        await asyncio.sleep(RETRY_S)
+
+
+class TopicSource:
+    """The source for one topic of a subscription.
+
+    Messages wait unread, and are read one at each turn of the event loop. So a flood costs the
+    subscription next to nothing, and topics take turns.
+    """
+
+    def __init__(self, address: MqttAddress, device: Device) -> None:
+        self._feed, self._inbox = MqttFeed(address.topic, device), Inbox(str(address))
+        self._unread: deque[tuple[bytes, float] | Link] = deque()
+        self._room, self._dropped = UNREAD_BYTES, 0
+        self._filled = asyncio.Event()
+        self._ending = False
+
+    def deliver(self, payload: bytes) -> None:
+        """Take a message that has just arrived. When too many wait, the oldest go."""
+        payload = payload[: MAX_MESSAGE_BYTES + 1]
+        self._room -= len(payload) + _MESSAGE_BYTES
+        while self._room < 0:
+            self._dropped += not isinstance(self._next(), Link)
+        self._unread.append((payload, time.monotonic()))
+        self._filled.set()
+
+    def set_link(self, link: Link) -> None:
+        """Take the state of the subscription."""
+        self._unread.append(link)
+        self._filled.set()
+
+    def end(self, link: Link) -> None:
+        """End the source once its messages are read, with this as its last word."""
+        self._ending = True
+        self.set_link(link)
+
+    def read(self) -> AsyncGenerator[SourceItem, None]:
+        """Yield samples until `end`."""
+        return self._inbox.fill_from(self._keep_reading)
+
+    async def _keep_reading(self, inbox: Inbox) -> None:
+        while self._unread or not self._ending:
+            if not self._unread:
+                await self._wait()
+            elif not isinstance(entry := self._next(), Link):
+                await self._read(*entry)
+            elif entry.online:
+                inbox.expect()
+            else:
+                self._put([*self._feed.flush(), entry])
+
+    def _next(self) -> tuple[bytes, float] | Link:
+        entry = self._unread.popleft()
+        self._room += 0 if isinstance(entry, Link) else len(entry[0]) + _MESSAGE_BYTES
+        return entry
+
+    async def _read(self, payload: bytes, arrived_s: float) -> None:
+        began_s = time.thread_time()
+        if self._dropped:
+            self._inbox.put(Dropped("messages dropped unread", self._dropped))
+            self._dropped = 0
+        self._put(self._feed.take(payload, arrived_s))
+        if self._feed.heard_s == arrived_s:
+            self._inbox.expect()  # even while the feed holds the samples
+        if (took_s := time.thread_time() - began_s) > _SLOW_S:
+            await asyncio.sleep(2 * took_s)  # a huge message cannot be read in parts
+        elif self._unread:
+            await asyncio.sleep(0)
+
+    async def _wait(self) -> None:
+        self._filled.clear()
+        quiet = asyncio.get_running_loop().call_later(_FLUSH_AFTER_S, self._flush_if_quiet)
+        try:
+            await self._filled.wait()
+        finally:
+            quiet.cancel()
+
+    def _flush_if_quiet(self) -> None:
+        if not self._unread:
+            self._put(self._feed.flush())
+
+    def _put(self, items: Iterable[SourceItem]) -> None:
+        for item in items:
+            self._inbox.put(item)
+
+
+class MqttSource:
+    """One topic, on a connection of its own."""
+
+    def __init__(self, address: MqttAddress, device: Device = NOTHING_ADDED) -> None:
+        self.subscribed = asyncio.Event()
+        self._address, self._topic = address, TopicSource(address, device)
+
+    async def read(self) -> AsyncGenerator[SourceItem, None]:
+        """Yield samples for ever."""
+        subscription = asyncio.create_task(
+            stay_subscribed(self._address, self._on_message, self._on_link)
+        )
+        subscription.add_done_callback(lambda _: self._topic.end(Link(False, "unsubscribed")))
+        try:
+            async with aclosing(self._topic.read()) as items:
+                async for item in items:
+                    yield item
+            subscription.result()
+        finally:
+            await cancel(subscription)
+
+    def _on_message(self, topic: str, payload: bytes) -> None:
+        if topic == self._address.topic:
+            self._topic.deliver(payload)
+
+    def _on_link(self, link: Link) -> None:
+        (self.subscribed.set if link.online else self.subscribed.clear)()
+        self._topic.set_link(link)

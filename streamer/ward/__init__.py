@@ -1,0 +1,1 @@
+"""Many beds under one topic filter, spread over worker processes."""

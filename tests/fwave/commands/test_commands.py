@@ -1,0 +1,134 @@
+import json
+import logging
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from dsp import InputError
+from fwave import cli
+from fwave.config.config_file import load_patient, load_settings
+from replay_tools.simulator import Patient, write_recording
+
+
+@pytest.fixture
+def run(monkeypatch, caplog, tmp_path):
+    """Run a command in this process, and return its status and its messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli, "log_to_stderr", lambda: None)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fwave", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended, caplog.at_level(logging.WARNING):
+            cli.main()
+        return ended.value.code, caplog.messages
+
+    return run
+
+
+def test_help_does_not_import_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "fwave", "--help"]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "monitor" in shown.stdout
+    assert "numpy" not in shown.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("monitor absent.hea", "absent.hea does not exist"),
+        ("replay absent.hea --to lsl:bed1", "absent.hea does not exist"),
+        ("monitor RECORDING --lead V5", "no lead V5; choose one of II, V1"),
+        ("analyze RECORDING --out out --lead V5", "no lead V5; choose one of II, V1"),
+        ("analyze RECORDING", "--out"),
+        ("analyze RECORDING --out RECORDING", "cannot write results"),
+        ("monitor RECORDING --speed nan", "above 0"),
+        ("monitor mqtt://127.0.0.1/ecg --speed 2", "only to a file"),
+        ("monitor RECORDING --config absent.toml", "cannot read absent.toml"),
+        ("monitor RECORDING --protocol calm", "one of controlled-respiration, deep-breathing"),
+        ("monitor RECORDING --markers lsl:cues", "only to a live source"),
+        ("monitor lsl:bed1 --publish lsl:bed1", "another name"),
+        ("analyze RECORDING --out out --start 5", "add --protocol"),
+        ("analyze RECORDING --out out --protocol deep-breathing --start nan", "0 or more"),
+        ("simulate out --rhythm flutter", "af, paced, sinus"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(run, recording, tmp_path, command, cause):
+    status, (line,) = run(*(recording if word == "RECORDING" else word for word in command.split()))
+    assert status == 2
+    assert cause in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_port_in_use_is_named(run, embedded):
+    status, (line,) = run("broker", "--port", embedded)
+    assert status == 2
+    assert f"cannot listen on 127.0.0.1:{embedded}" in line
+
+
+def test_options_override_the_config_file(run, tmp_path):
+    config = tmp_path / "study.toml"
+    config.write_text(
+        'version = 1\n[analysis]\nlead = "V1"\nosp_delays = 9\n[patient]\nseed = 3\nfs = 125\n'
+    )
+    assert load_patient(config, seed=4, rhythm=None) == Patient(seed=4, fs=125)
+    assert run("simulate", "p.hea", "--duration", 3, "--config", config) == (0, [])
+    assert run("analyze", "p.hea", "--out", ".", "--lead", "II", "--config", config) == (0, [])
+    summary = json.loads((tmp_path / "p" / "summary.json").read_text())
+    assert (summary["settings"]["lead"], summary["settings"]["osp_delays"]) == ("II", 9)
+    assert summary["source"]["fs"] == 125
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[analysis]", "no version"),
+        ("version = 2", "reads version 1"),
+        ("version = ", "not valid TOML"),
+        ("version = 1\n[analysis]\nleed = 'V1'", "unknown field `leed`"),
+        ("version = 1\n[analysis]\nosp_delays = 99", "from 0 to 40"),
+    ],
+)
+def test_a_bad_config_names_its_fault(tmp_path, text, cause):
+    (tmp_path / "bad.toml").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_settings(tmp_path / "bad.toml")
+
+
+def assert_whole(folder, *, complete):
+    assert json.loads((folder / "summary.json").read_text())["complete"] is complete
+    for name in ("metrics.jsonl", "beats.csv", "fwave.csv"):
+        assert (folder / name).read_text().endswith("\n")
+
+
+def test_ctrl_c_ends_a_monitor_with_whole_files(start, recording, tmp_path):
+    monitor = start("monitor", recording, "--out", tmp_path, "--speed", 5)
+    assert json.loads(monitor.stdout.readline())["t"] == 1
+    monitor.send_signal(signal.SIGINT)
+    assert (monitor.communicate()[1], monitor.returncode) == ("", 0)
+    assert_whole(tmp_path, complete=True)
+
+
+def test_sigterm_stops_analyze_and_its_workers(start, recording, tmp_path):
+    long = write_recording(tmp_path / "long.hea", Patient(fs=125, leads=("V1",)), 600)
+    analyze = start("analyze", recording, *[long] * 20, "--out", tmp_path / "out", "--jobs", 2)
+    analyze.stdout.readline()
+    analyze.terminate()
+    assert "interrupted" in analyze.communicate()[1]
+    assert analyze.returncode == 1
+    assert_whole(tmp_path / "out" / "bed1", complete=True)
+    assert not (tmp_path / "out" / "long-20").exists()
+
+
+def test_the_demo_has_its_numbers_at_once_and_ends_with_its_reader(start):
+    demo = start("demo")
+    assert "Simulated patient. Broker: mqtt://127.0.0.1:" in demo.stderr.readline()
+    warm = [json.loads(demo.stdout.readline()) for _ in range(120)][-1]
+    assert warm["t"] == 120
+    assert None not in [warm[name] for name in ("afr_hz", "osp_hz", "modulation_hz")]
+    assert warm["phase"] == "baseline"
+    demo.stdout.close()
+    assert (demo.stderr.read(), demo.wait()) == ("", 0)
