@@ -3,53 +3,22 @@
 import asyncio
 import time
 from collections import deque
-from collections.abc import AsyncGenerator, Callable, Iterable
+from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing
-
-import aiomqtt
 
 from streamer.address import MqttAddress
 from streamer.contracts import Dropped, Link, SourceItem
 from streamer.device import NOTHING_ADDED, Device
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.limits import MAX_MESSAGE_BYTES
-from streamer.mqtt.connection import RETRY_S, connect
-from streamer.mqtt.faults import explain
 from streamer.mqtt.feed import MqttFeed
+from streamer.mqtt.subscription import stay_subscribed
 from streamer.tasks import cancel
 
 UNREAD_BYTES = 2 * MAX_MESSAGE_BYTES
 _MESSAGE_BYTES = 256  # what holding one costs, beside its payload
 _FLUSH_AFTER_S = 0.75 * SILENCE_S  # held samples go on before the silence is reported
 _SLOW_S = 0.02  # of CPU time for one message, after which the topic rests
-
-
-async def stay_subscribed(
-    address: MqttAddress,
-    on_message: Callable[[str, bytes], None],
-    on_link: Callable[[Link], None],
-) -> None:
-    """Hand on each topic and payload for ever, subscribing again whenever the broker is back."""
-
-    def take(message: aiomqtt.Message) -> None:
-        if not message.retain:  # those samples are stale, and amqtt hands out other topics' too
-            on_message(message.topic.value, message.payload)
-
-    while True:
-        try:
-            async with connect(address, on_message=take) as client:
-                # With a clean session QoS 1 recovers nothing, and only limits throughput.
-                (answer,) = await client.subscribe(address.topic, qos=0)
-                if isinstance(answer, int) or not answer.is_failure:
-                    on_link(Link(True))
-                else:
-                    refusal = f"{address.broker} does not let us read {address.topic}"
-                    on_link(Link(False, f"{refusal}; check --username and the broker's rules"))
-                async for _ in client.messages:  # yields nothing; raises on disconnection
-                    pass
-        except aiomqtt.MqttError as error:
-            on_link(Link(False, explain(address, error)))
-        await asyncio.sleep(RETRY_S)
 
 
 class TopicSource:

@@ -13,7 +13,8 @@ from streamer.bed.bed import link_log
 from streamer.contracts import LEFT, Link, Source
 from streamer.device import Device
 from streamer.limits import MAX_BEDS, MAX_NAME
-from streamer.mqtt.source import TopicSource, stay_subscribed
+from streamer.mqtt.source import TopicSource
+from streamer.mqtt.subscription import stay_subscribed
 from streamer.tasks import cancel
 from streamer.ward.memory import give_back
 
