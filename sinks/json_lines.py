@@ -6,14 +6,14 @@ import os
 import select
 import threading
 import weakref
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from queue import SimpleQueue
 from typing import TextIO
 
 import msgspec
 
-from dsp import Step
+from dsp import Metrics, Step
 from streamer.contracts import BedItem
 
 _Job = tuple[bytes, asyncio.Future[None]]
@@ -36,15 +36,15 @@ class JsonLines:
         weakref.finalize(self, self._jobs.put, None)
 
     def wants(self, item: BedItem) -> bool:
-        """Only steps that carry metrics."""
-        return isinstance(item, Step) and item.metrics is not None
+        """Only metrics."""
+        return _metrics_in(item) is not None
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Write until the items end."""
         try:
             async for item in items:
-                if isinstance(item, Step) and item.metrics is not None:
-                    self._waiting[items] = msgspec.json.encode(item.metrics) + b"\n"
+                if metrics := _metrics_in(item):
+                    self._waiting[items] = msgspec.json.encode(metrics) + b"\n"
                     async with self._turn:
                         if items in self._waiting:  # or another bed has taken our line along
                             await self._write_waiting()
@@ -56,6 +56,10 @@ class JsonLines:
         written = asyncio.get_running_loop().create_future()
         self._jobs.put((lines, written))
         await written
+
+
+def _metrics_in(item: BedItem) -> Metrics | None:
+    return item.metrics if isinstance(item, Step) else item if isinstance(item, Metrics) else None
 
 
 def _keep_writing(stream: TextIO, jobs: SimpleQueue[_Job | None]) -> None:

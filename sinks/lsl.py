@@ -3,7 +3,7 @@
 import asyncio
 import math
 import socket
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
 from typing import Any
 
 from dsp import Event, Metrics, Step
@@ -37,7 +37,7 @@ class LslSink:
         """Whatever is published, and the blocks that tie signal time to the clock."""
         return isinstance(item, RunStarted | Block | Step | Event)
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Open both outlets at once, so that a recorder can be set up before the first sample."""
         metrics = self._outlet(self._stream, "Metrics", "double64", _CHANNELS)
         events = self._outlet(f"{self._stream}-events", "Markers", "string", ("event",))

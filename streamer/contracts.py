@@ -1,11 +1,11 @@
 """What sources give to a bed, and what a bed gives to its sinks."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, AsyncIterator
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
-from dsp import Array, Cue, Event, PhaseSummary, Settings, Step
+from dsp import Array, Cue, Event, Metrics, PhaseSummary, Settings, Step
 from dsp import Protocol as BreathingProtocol
 
 
@@ -97,7 +97,8 @@ class Losses:
 # A Block here is counted from the run's first sample, with repeats removed; a jump is a gap.
 # An Event here comes from outside the Analyzer, whose own events are in its Steps.
 # A Cue here is as the Analyzer took it: the Blocks and Cues together reproduce the run.
-BedItem = RunStarted | Block | Cue | Step | Event | Link | Losses | RunEnded
+# Metrics stand in for their Step on the way from a ward's worker to standard output.
+BedItem = RunStarted | Block | Cue | Step | Metrics | Event | Link | Losses | RunEnded
 
 
 class Sink(Protocol):
@@ -108,5 +109,8 @@ class Sink(Protocol):
     def wants(self, item: BedItem) -> bool:
         """Whether to queue the item for this sink."""
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
-        """Take items until they end, then close cleanly. Never block the event loop."""
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
+        """Take items until they end, then close cleanly. Never block the event loop.
+
+        `operator.length_hint(items)` is the backlog.
+        """

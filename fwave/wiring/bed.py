@@ -10,7 +10,7 @@ from pathlib import Path
 from dsp import InputError
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
 from fwave.runtime import DONE, FAILED, alongside, prepare_for_real_time
-from fwave.wiring.outputs import Piped, on_terminal, publisher, report_losses, result_sinks
+from fwave.wiring.outputs import Piped, on_terminal, publisher, result_sinks
 from fwave.wiring.ward import monitor_ward
 from replay_tools.players.playback import Playback
 from replay_tools.readers import open_recording
@@ -106,10 +106,9 @@ async def watch(
     *,
     lossless: Sequence[Sink] = (),
 ) -> int:
-    """Run the bed, say what was dropped, and return the exit status."""
+    """Run the bed, and return the exit status."""
     with prepare_for_real_time():
         whole = await run_bed(source, bed, sinks, stop=stop, lossless=lossless)
-    report_losses(bed)
     return DONE if whole else FAILED
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from sinks.files.recorder import Recorder
@@ -36,12 +36,6 @@ def result_sinks(folder: Path | None, bed: Bed) -> list[Sink]:
     return [ResultFiles(folder, bed.losses), Recorder(folder, bed.losses)] if folder else []
 
 
-def report_losses(bed: Bed) -> None:
-    """Say what was dropped, if anything was."""
-    if bed.losses:
-        log.warning("%s", ", ".join(f"{what}: {count}" for what, count in bed.losses.items()))
-
-
 class Piped(JsonLines):
     """Standard output, whose reader may leave without that being a failure, as `head` does.
 
@@ -54,7 +48,7 @@ class Piped(JsonLines):
         self._stop = stop
         self._left = False
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Write until the items end, or pass them over once nobody reads."""
         try:
             await super().run(items)

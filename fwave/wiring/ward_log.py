@@ -9,7 +9,7 @@ from typing import Any
 
 from fwave.wiring.outputs import Target
 from streamer.address import MqttAddress
-from streamer.ward.router import current_bed
+from streamer.ward.worker import current_bed
 
 _SAME_NEWS_S = 10.0
 

@@ -1,7 +1,7 @@
 """The dashboard as a sink, for one bed or for each bed of a ward."""
 
 import time
-from collections.abc import AsyncGenerator, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager
 
 from sinks.dashboard.app import MonitorApp
@@ -10,7 +10,6 @@ from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
 from sinks.dashboard.ward_screen import WardScreen
-from streamer.bed.bed import Bed
 from streamer.contracts import LEFT, BedItem, Link, Sink
 
 _LEFT_KEPT = 20
@@ -45,7 +44,7 @@ class Dashboard:
         """Everything."""
         return True
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Show the items until they end."""
         controls, log_lines = self._controls, LogLines()
         app = MonitorApp(lambda: BedScreen(controls, log_lines, self._notice), controls.quit)
@@ -75,9 +74,9 @@ class WardDashboard:
         """Take over the terminal meanwhile."""
         return self.app.showing(self._log_lines)
 
-    def sink(self, bed: Bed, source: str) -> Sink:
+    def sink(self, bed: str, source: object, on_cue: Callable[[str, str], None]) -> Sink:
         """The sink that gives the bed its row."""
-        controls = Controls(BedState(bed.name, source), bed.cue, self._on_quit)
+        controls = Controls(BedState(bed, str(source)), on_cue, self._on_quit)
         return _Row(self._beds, self._left, controls)
 
 
@@ -90,7 +89,7 @@ class _Row:
     def wants(self, item: BedItem) -> bool:
         return True
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         state = self._controls.state
         self._beds[state.bed] = self._controls
         self._left.pop(state.bed, None)

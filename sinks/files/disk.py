@@ -4,15 +4,15 @@ import asyncio
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncGenerator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from io import FileIO
+from operator import length_hint
 from pathlib import Path
 
 import numpy as np
 
-from streamer.bed.sink_queue import backlog
 from streamer.contracts import BedItem, Block, RunStarted
 
 log = logging.getLogger(__name__)
@@ -64,7 +64,7 @@ class Disk:
 
     async def serve(
         self,
-        items: AsyncGenerator[BedItem, None],
+        items: AsyncIterator[BedItem],
         handle: Callable[[BedItem], None],
         close: Callable[[], None],
     ) -> None:
@@ -85,8 +85,8 @@ class Disk:
                     batch_rows = _BATCH_S * item.info.fs
                 if isinstance(item, Block) and (rows := rows + len(item.samples)) < batch_rows:
                     continue
-                if backlog() and len(batch) < _MOST_AT_ONCE:  # or a fast stream would outrun us
-                    continue
+                if length_hint(items) and len(batch) < _MOST_AT_ONCE:
+                    continue  # take the backlog along, or a fast stream would outrun us
                 done, batch, rows = thread.submit(work, batch), [], 0
                 await asyncio.shield(asyncio.wrap_future(done))
                 self._hand_over_losses()

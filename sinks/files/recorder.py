@@ -1,7 +1,7 @@
 """recording.xdf: the raw samples, events and cues of a live run, beside its result files."""
 
 from collections import Counter
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,7 +36,7 @@ class Recorder:
         """Whatever belongs to a run."""
         return not isinstance(item, Link | Losses)
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Write the items as they come, off the event loop."""
         await self._disk.serve(items, self._handle, self._close)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -65,7 +65,7 @@ class ResultFiles:
         if files:
             files.close()
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Write each item off the event loop. The last report may follow after this returns."""
         self._reports = reports = ThreadPoolExecutor(1, "report")
         try:

@@ -10,8 +10,7 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from dsp import Cue, Event, InputError, Protocol, Settings
-from streamer.analysis import Analysis, Later, LocalAnalysis, StartAnalysis
+from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings
 from streamer.bed.markers import marker_cue
 from streamer.contracts import (
     LEFT,
@@ -20,6 +19,7 @@ from streamer.contracts import (
     Dropped,
     Link,
     Note,
+    RunEnded,
     RunStarted,
     SourceItem,
     StreamInfo,
@@ -37,7 +37,7 @@ _MAX_EARLY_NOTES = 10
 class _Run:
     """One Analyzer, and where the source's counter stands."""
 
-    def __init__(self, analyzer: Analysis, fs: float, first: Block) -> None:
+    def __init__(self, analyzer: Analyzer, fs: float, first: Block) -> None:
         self.analyzer = analyzer
         self.fs = fs
         self.first = first
@@ -76,7 +76,6 @@ class Bed:
         duration_s: Be `done` after this much signal, gaps included, over all runs.
         piece_s: Analyse this much of a large block at a time. Between pieces, a caller can attend
             to other work.
-        analysis: Starts each run's Analyzer. Only one in another process gives a `Later`.
     """
 
     def __init__(
@@ -91,14 +90,13 @@ class Bed:
         strict: bool = True,
         duration_s: float = math.inf,
         piece_s: int = 1,
-        analysis: StartAnalysis = LocalAnalysis,
     ) -> None:
         self.name = name
         self.losses: Counter[str] = Counter()
         self.has_run = self.done = False
         self._settings = settings
         self._protocol = protocol
-        self._piece_s, self._start_analysis = piece_s, analysis
+        self._piece_s = piece_s
         self._start_s = start_s
         self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
@@ -110,7 +108,7 @@ class Bed:
         self._run: _Run | None = None
         self._link: Link | None = None
 
-    def take(self, item: SourceItem) -> Iterator[BedItem | Later]:
+    def take(self, item: SourceItem) -> Iterator[BedItem]:
         """Work through one item, lazily."""
         match item:
             case StreamInfo():
@@ -146,13 +144,14 @@ class Bed:
             t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
         self._take_cue(marker_cue(t, text, self._protocol))
 
-    def finish(self) -> Iterator[BedItem | Later]:
+    def finish(self) -> Iterator[BedItem]:
         """End the run, if there is one."""
         run, self._run = self._run, None
         if run:
             yield from self._hand_on_cues()
             self._left_s -= run.seconds
-            yield from run.analyzer.end(run.rows)
+            yield run.analyzer.finish()
+            yield RunEnded(run.analyzer.summary(), run.rows)
 
     def _take_cue(self, cue: Cue) -> None:
         if self._run is None:
@@ -171,7 +170,7 @@ class Bed:
         while self._taken:
             yield self._taken.popleft()
 
-    def _take_block(self, block: Block) -> Iterator[BedItem | Later]:
+    def _take_block(self, block: Block) -> Iterator[BedItem]:
         if self._run and not self._run.goes_on_with(block):
             yield from self.finish()
         if self._run is None and self._info:
@@ -207,7 +206,14 @@ class Bed:
             age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
             info = replace(info, start_time=datetime.now(UTC) - age)
         try:
-            analyzer = self._start_analysis(self.name, info, self._settings, self._protocol)
+            analyzer = Analyzer(
+                info.fs,
+                info.channels,
+                settings=self._settings,
+                protocol=self._protocol,
+                bed=self.name,
+                start_time=info.start_time,
+            )
         except InputError as error:
             if self._strict and not self.has_run:
                 raise

@@ -1,19 +1,20 @@
 """The loop that runs a bed: from its source, through the Analyzer, to each sink's queue."""
 
 import asyncio
-from collections.abc import Collection, Iterable, Iterator, Sequence
+import logging
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import aclosing
-from itertools import chain
 
 from dsp import Step
-from streamer.analysis import Later
 from streamer.bed import sink_queue
 from streamer.bed.bed import Bed
 from streamer.bed.sink_queue import SinkQueue
 from streamer.contracts import BedItem, Losses, Sink, Source
 
+log = logging.getLogger(__name__)
+
 LOSSES_EVERY_S = 1.0
-LAST_RESULTS_S = 20.0  # how long a bed that is ending waits for each result from a worker
 
 
 async def run_bed(
@@ -39,9 +40,16 @@ async def run_bed(
             task.cancel()
         await asyncio.wait((pump, *helpers))
         await loop.close()
+        report_losses(bed.losses)
     if not pump.cancelled():
         pump.result()
     return not any(queue.failed for queue in loop.queues)
+
+
+def report_losses(losses: Counter[str]) -> None:
+    """Log what was dropped, if anything was."""
+    if losses:
+        log.warning("%s", ", ".join(f"{what}: {count}" for what, count in losses.items()))
 
 
 class _Loop:
@@ -60,45 +68,33 @@ class _Loop:
         for queue in self._lossless:
             await queue.wait_for_room(0)
 
-    async def _work_through(self, results: Iterator[BedItem | Later]) -> None:
-        awaited: list[Later] = []
+    async def _work_through(self, results: Iterator[BedItem]) -> None:
         try:
             for result in results:
-                if isinstance(result, asyncio.Future):
-                    awaited.append(result)
-                    self._send(await asyncio.shield(result))
-                    awaited.clear()
-                    continue
                 self._send(result)
                 if isinstance(result, Step):
                     for queue in self._lossless:
                         await queue.wait_for_room(sink_queue.CAPACITY // 16)
                     await asyncio.sleep(0)
         except asyncio.CancelledError:
-            # The Analyzer must not be left halfway through a block.
-            await self._send_last(chain(awaited, results))
-            raise
-
-    async def _send_last(self, results: Iterable[BedItem | Later]) -> None:
-        for result in results:
-            if isinstance(result, asyncio.Future):
-                self._send(await asyncio.wait_for(result, LAST_RESULTS_S))
-            else:
+            for result in results:  # the Analyzer must not be left halfway through a block
                 self._send(result)
+            raise
 
     async def keep_reporting_losses(self) -> None:
         while True:
             await asyncio.sleep(LOSSES_EVERY_S)
-            self._report_losses()
+            self._send_losses()
 
     async def close(self) -> None:
         try:
-            self._report_losses()
-            await self._send_last(self._bed.finish())
+            self._send_losses()
+            for result in self._bed.finish():
+                self._send(result)
         finally:
             await asyncio.gather(*(queue.close() for queue in self.queues))
 
-    def _report_losses(self) -> None:
+    def _send_losses(self) -> None:
         if self._bed.losses != self._reported:
             self._reported = dict(self._bed.losses)
             self._send(Losses(self._reported))

@@ -3,9 +3,7 @@
 import asyncio
 import logging
 from collections import Counter, deque
-from collections.abc import AsyncGenerator, Sized
-from contextlib import aclosing
-from contextvars import ContextVar
+from typing import Self
 
 from dsp import Event, Step
 from streamer.contracts import BedItem, Block, Losses, Sink
@@ -17,16 +15,9 @@ log = logging.getLogger(__name__)
 CAPACITY = 4096
 PATIENCE_S = 3.0
 
-_queued: ContextVar[Sized] = ContextVar("queued", default=())
-
-
-def backlog() -> int:
-    """For a sink, within its `run`: how many more items it can have without waiting."""
-    return len(_queued.get())
-
 
 class SinkQueue:
-    """Starts the sink. Whatever it never gets is counted in `losses`."""
+    """Starts the sink, which iterates over this. Whatever it never gets is counted in `losses`."""
 
     def __init__(self, sink: Sink, losses: Counter[str]) -> None:
         self.sink = sink
@@ -78,10 +69,8 @@ class SinkQueue:
             await asyncio.wait([self._task], timeout=PATIENCE_S)
 
     async def _serve(self) -> None:
-        _queued.set(self._items)
         try:
-            async with aclosing(self._drain()) as items:
-                await self.sink.run(items)
+            await self.sink.run(self)
         except Exception as error:
             self.failed = True
             log.error("%s failed: %s", self.sink.name, error)
@@ -90,16 +79,23 @@ class SinkQueue:
                 self._count(self._items.popleft())
             self._moved.set()
 
-    async def _drain(self) -> AsyncGenerator[BedItem, None]:
-        while self._items or not self._closed:
-            if self._items:
-                self._moved.set()
-                self._in_hand = self._items.popleft()
-                yield self._in_hand
-                self._in_hand = None
-            else:
-                self._filled.clear()
-                await self._filled.wait()
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> BedItem:
+        self._in_hand = None
+        while not self._items:
+            if self._closed:
+                raise StopAsyncIteration
+            self._filled.clear()
+            await self._filled.wait()
+        self._moved.set()
+        self._in_hand = self._items.popleft()
+        return self._in_hand
+
+    def __length_hint__(self) -> int:
+        """The backlog: how many more items the sink can have without waiting."""
+        return len(self._items)
 
     def _count(self, item: BedItem) -> None:
         if not isinstance(item, Losses):  # the next one says the same and more

@@ -35,13 +35,14 @@ class TopicSource:
         self._filled = asyncio.Event()
         self._ending = False
 
-    def deliver(self, payload: bytes) -> None:
-        """Take a message that has just arrived. When too many wait, the oldest go."""
+    def deliver(self, payload: bytes, arrived_s: float, dropped: int = 0) -> None:
+        """Take a message, and the count of those lost before it. If many wait, the oldest go."""
+        self._dropped += dropped
         payload = payload[: MAX_MESSAGE_BYTES + 1]
         self._room -= len(payload) + _MESSAGE_BYTES
         while self._room < 0:
             self._dropped += not isinstance(self._next(), Link)
-        self._unread.append((payload, time.monotonic()))
+        self._unread.append((payload, arrived_s))
         self._filled.set()
 
     def set_link(self, link: Link) -> None:
@@ -127,7 +128,7 @@ class MqttSource:
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         if topic == self._address.topic:
-            self._topic.deliver(payload)
+            self._topic.deliver(payload, time.monotonic())
 
     def _on_link(self, link: Link) -> None:
         (self.subscribed.set if link.online else self.subscribed.clear)()

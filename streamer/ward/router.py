@@ -1,91 +1,173 @@
-"""Every bed that appears under one topic filter, each in a task of its own."""
+"""Route the raw messages of every bed under one topic filter to the worker that runs that bed."""
 
 import asyncio
 import itertools
 import logging
+import sys
 import time
-from collections.abc import Callable, Coroutine
-from contextvars import ContextVar
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from streamer.address import MqttAddress
 from streamer.bed.bed import link_log
-from streamer.contracts import LEFT, Link, Source
-from streamer.device import Device
-from streamer.limits import MAX_BEDS, MAX_NAME
-from streamer.mqtt.source import TopicSource
+from streamer.bed.loop import report_losses
+from streamer.bed.sink_queue import SinkQueue
+from streamer.contracts import LEFT, Link, RunStarted, Sink
+from streamer.limits import MAX_BEDS, MAX_MESSAGE_BYTES, MAX_NAME
 from streamer.mqtt.subscription import stay_subscribed
 from streamer.tasks import cancel
-from streamer.ward.memory import give_back
+from streamer.ward.channel import Admit, Channel, Deliver, Ended, Log, PressKey, SetLink, Show, Stop
+from streamer.ward.launch import worker_process, worker_task
+from streamer.ward.worker import BedRecipe, current_bed
 
 log = logging.getLogger(__name__)
 
 FORGET_AFTER_S = 60.0
 RETRY_FAILED_S = 10.0
+UNSENT_BYTES = 4 * MAX_MESSAGE_BYTES  # for each worker
 _SWEEP_S = 1.0
+_LAST_WORD_S = 30.0  # how long a worker may be silent once it has been told to stop
 _OUR_OUTPUTS = ("metrics", "status", "events")
 
-current_bed: ContextVar[str | None] = ContextVar("current_bed", default=None)
-"""The bed that the running task works for, so that its log lines can say so."""
-
-RunBed = Callable[[str, MqttAddress, Source], Coroutine[None, None, None]]
+# Given a bed's name, its address, and what takes the kind and text of the operator's cues.
+MakeDisplay = Callable[[str, MqttAddress, Callable[[str, str], None]], Sink]
 
 
 @dataclass(slots=True)
-class _Place:
+class _Route:
     name: str
-    source: TopicSource | None  # None once it takes no more messages
-    task: asyncio.Task[None]
+    worker: Channel
+    display: SinkQueue
+    display_losses: Counter[str]
     heard_s: float
-    failed_s: float | None = None
+    dropped: int = 0
+    has_run: bool = False
+    has_left: bool = False
+    ended: Ended | None = None
+    ended_s: float = 0.0
 
 
 class Ward:
     """Starts a bed at its first message, and ends it once its topic has been silent for long.
 
     Args:
-        run_bed: Given a bed's name, address and source, runs it until the source ends.
+        jobs: How many workers. A single one shares this process.
 
     Attributes:
         link: The state of the subscription.
+        whole: Whether every bed that has ended got through with all its sinks.
     """
 
     def __init__(
         self,
         address: MqttAddress,
-        device: Device,
-        run_bed: RunBed,
+        recipe: BedRecipe,
+        make_display: MakeDisplay,
         *,
+        jobs: int = 1,
         forget_after_s: float = FORGET_AFTER_S,
     ) -> None:
         self.link = Link(False, f"connecting to {address.broker}")
-        self._address, self._device, self._run_bed = address, device, run_bed
+        self.whole = True
+        self._address, self._recipe, self._make_display = address, recipe, make_display
+        self._jobs = 1 if sys.platform == "win32" else jobs  # there a socket is no standard input
         self._forget_after_s = forget_after_s
-        self._places: dict[str, _Place] = {}  # by topic
+        self._workers: list[Channel] = []
+        self._by_topic: dict[str, _Route] = {}
+        self._running: dict[str, _Route] = {}  # by name
+        self._tasks = asyncio.TaskGroup()
         self._online_s = 0.0
-        self._any_ended = False
+        self._any_done = False
         self._refusal: str | None = None
 
+    @property
+    def is_done(self) -> bool:
+        """Whether some bed has had its duration, and no other is under way."""
+        return self._any_done and not any(route.has_run for route in self._running.values())
+
     async def run(self, stop: asyncio.Event) -> None:
-        """Serve until `stop` is set, and then wait for the beds, which must heed it too."""
-        subscription = asyncio.create_task(
-            stay_subscribed(self._address, self._on_message, self._on_link)
-        )
-        subscription.add_done_callback(lambda _: stop.set())
-        sweeper = asyncio.create_task(self._keep_sweeping())
-        try:
+        """Serve until `stop` is set, and then wait for the beds to end."""
+        async with self._tasks as tasks:
+            ready = [asyncio.Event() for _ in range(self._jobs)]
+            for each in ready:
+                tasks.create_task(self._keep_a_worker(each, stop))
+            await asyncio.gather(*(each.wait() for each in ready))
+            subscribe = stay_subscribed(self._address, self._on_message, self._on_link)
+            helpers = tasks.create_task(subscribe), tasks.create_task(self._keep_sweeping())
             await stop.wait()
+            await asyncio.gather(*map(cancel, helpers))
+
+    async def _keep_a_worker(self, ready: asyncio.Event, stop: asyncio.Event) -> None:
+        """One that dies costs only its own beds, and is replaced."""
+        while not ready.is_set() or not stop.is_set():
+            try:
+                async with worker_process() if self._jobs > 1 else worker_task() as worker:
+                    worker.send(self._recipe)
+                    self._workers.append(worker)
+                    ready.set()
+                    await self._listen(worker, stop)
+            except TimeoutError:
+                log.error("gave up waiting for a worker")
+            await asyncio.sleep(0 if stop.is_set() else _SWEEP_S)
+
+    async def _listen(self, worker: Channel, stop: asyncio.Event) -> None:
+        async def pass_on_stop() -> None:
+            await stop.wait()
+            worker.send(Stop())
+            patience.reschedule(now() + _LAST_WORD_S)
+
+        now = asyncio.get_running_loop().time
+        stopper = asyncio.create_task(pass_on_stop())
+        try:
+            async with asyncio.timeout(None) as patience:
+                async for news in worker:
+                    self._hear(news)
+                    if stop.is_set():
+                        patience.reschedule(now() + _LAST_WORD_S)
         finally:
-            await asyncio.gather(cancel(subscription), cancel(sweeper))
-            await asyncio.gather(*(place.task for place in self._places.values()))
-        if not subscription.cancelled():
-            subscription.result()
+            stopper.cancel()
+            self._workers.remove(worker)
+            for route in [each for each in self._running.values() if each.worker is worker]:
+                self._hear(Ended(route.name, "the process that ran it has died"))
+
+    def _hear(self, news: Show | Log | Ended) -> None:
+        current_bed.set(news.bed)
+        match news:
+            case Show(name, item):
+                self._running[name].has_run |= isinstance(item, RunStarted)
+                self._running[name].display.put(item)
+            case Log(_, logger, level, text):
+                logging.getLogger(logger).log(level, "%s", text)
+            case Ended(name, failure, whole, done):
+                if failure:
+                    log.error("failed (%s); it will be started afresh", failure)
+                self.whole &= whole
+                self._any_done |= done
+                self._tasks.create_task(self._close(self._running.pop(name), news))
+        current_bed.set(None)
+
+    async def _close(self, route: _Route, ended: Ended) -> None:
+        await route.display.close()
+        report_losses(route.display_losses)
+        self.whole &= not route.display.failed
+        route.ended, route.ended_s = ended, time.monotonic()
 
     def _on_message(self, topic: str, payload: bytes) -> None:
-        if place := self._places.get(topic) or self._admit(topic):
-            place.heard_s = time.monotonic()
-            if place.source:
-                place.source.deliver(payload)
+        route = self._by_topic.get(topic)
+        if route is None or (route.has_left and route.ended):
+            route = self._admit(topic)
+        if route is None:
+            return
+        route.heard_s = time.monotonic()
+        if route.has_left or route.name not in self._running:
+            return
+        if route.worker.unsent_bytes > UNSENT_BYTES:
+            route.dropped += 1
+            return
+        payload = payload[: MAX_MESSAGE_BYTES + 1]
+        route.worker.send(Deliver(route.name, payload, route.heard_s, route.dropped))
+        route.dropped = 0
 
     def _on_link(self, link: Link) -> None:
         if link.online:
@@ -94,63 +176,55 @@ class Ward:
         elif link != self.link:
             link_log.warning("%s (still trying)", link.reason)
         self.link = link
-        for place in self._places.values():
-            if place.source:
-                place.source.set_link(link)
+        for route in self._running.values():
+            if not route.has_left:
+                route.worker.send(SetLink(route.name, link))
 
-    def _admit(self, topic: str) -> _Place | None:
-        if (name := bed_name(self._address.topic, topic)) is None:
+    def _admit(self, topic: str) -> _Route | None:
+        self._by_topic.pop(topic, None)
+        if (name := bed_name(self._address.topic, topic)) is None or not self._workers:
             return None
         if len(name) > MAX_NAME:
             self._refuse(f"passing over beds whose names have over {MAX_NAME} characters")
             return None
-        if len(self._places) >= MAX_BEDS:
+        if len(self._by_topic) >= MAX_BEDS:
             self._refuse(f"passing over beds beyond {MAX_BEDS}; split the ward between monitors")
             return None
-        taken = {place.name for place in self._places.values()}
+        taken = {route.name for route in self._by_topic.values()}
         choices = itertools.chain([name], (f"{name}-{n}" for n in itertools.count(2)))
         name = next(each for each in choices if each not in taken)
-        address = replace(self._address, topic=topic)
-        source = TopicSource(address, self._device)
-        task = asyncio.create_task(self._serve(name, address, source))
-        place = self._places[topic] = _Place(name, source, task, time.monotonic())
-        return place
+        load = Counter(route.worker for route in self._running.values())
+        worker, address = (
+            min(self._workers, key=load.__getitem__),
+            replace(self._address, topic=topic),
+        )
+        worker.send(Admit(name, address))
+        display = self._make_display(name, address, lambda *cue: worker.send(PressKey(name, *cue)))
+        losses = Counter[str]()
+        route = _Route(name, worker, SinkQueue(display, losses), losses, time.monotonic())
+        self._by_topic[topic] = self._running[name] = route
+        return route
 
     def _refuse(self, reason: str) -> None:
         if reason != self._refusal:
             self._refusal = reason
             log.warning("%s", reason)
 
-    async def _serve(self, name: str, address: MqttAddress, source: TopicSource) -> None:
-        current_bed.set(name)
-        place = self._places[address.topic]
-        try:
-            await self._run_bed(name, address, source)
-        except Exception as error:  # whatever one bed does must not end the others
-            log.error("failed (%s); it will be started afresh", error or type(error).__name__)
-            place.failed_s = time.monotonic()
-        if place.source is None:
-            del self._places[address.topic]
-        place.source, self._any_ended = None, True
-
     async def _keep_sweeping(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP_S)
             now_s = time.monotonic()
-            if self._any_ended:
-                self._any_ended = False
-                give_back()
-            for topic, place in list(self._places.items()):
+            for topic, route in list(self._by_topic.items()):
                 # While the broker is away, silence says nothing about a bed.
-                silent_s = now_s - max(place.heard_s, self._online_s) if self.link.online else 0
-                has_left = silent_s > self._forget_after_s
-                if place.source and has_left:
-                    place.source.end(LEFT)
-                    place.source = None
-                elif place.task.done() and (
-                    has_left or now_s - (place.failed_s or now_s) > RETRY_FAILED_S
+                silent_s = now_s - max(route.heard_s, self._online_s) if self.link.online else 0
+                if silent_s > self._forget_after_s and not route.has_left:
+                    route.has_left = True
+                    route.worker.send(SetLink(route.name, LEFT))
+                if route.ended and (
+                    route.has_left
+                    or (route.ended.failure and now_s - route.ended_s > RETRY_FAILED_S)
                 ):
-                    del self._places[topic]
+                    del self._by_topic[topic]
 
 
 def bed_name(topic_filter: str, topic: str) -> str | None:

@@ -2,9 +2,7 @@ import asyncio
 
 from textual.events import Key
 
-from dsp import Settings
 from sinks.dashboard import WardDashboard, ward_screen
-from streamer.bed.bed import Bed
 from streamer.contracts import LEFT, Link
 from tests.sinks.items import block, fed_by, started, step, until
 
@@ -23,7 +21,7 @@ class Station:
         queue = self.queues[name] = asyncio.Queue()
         for item in (started(), block(1), *items):
             queue.put_nowait(item)
-        sink = self.dashboard.sink(Bed(name, Settings()), f"fwave/{name}/ecg")
+        sink = self.dashboard.sink(name, f"fwave/{name}/ecg", lambda *_: None)
         sink._controls.state.clock = lambda: 0.0
         self.tasks.append(asyncio.create_task(sink.run(fed_by(queue))))
 

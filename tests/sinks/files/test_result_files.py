@@ -3,6 +3,7 @@ import csv
 import json
 from collections import Counter
 from dataclasses import replace
+from operator import length_hint
 
 import pytest
 
@@ -120,15 +121,13 @@ async def test_items_that_have_queued_up_go_to_the_disk_in_one_turn():
             return True
 
         async def run(self, items):
-            async def counted():
-                async for item in items:
-                    seen.append("taken")
-                    yield item
+            def note_backlog(item):
+                seen.append((item, length_hint(items)))
 
-            await Disk("file", None).serve(counted(), seen.append, lambda: None)
+            await Disk("file", None).serve(items, note_backlog, lambda: None)
 
     queue = SinkQueue(Slow(), Counter())
     for mark in marks:
         queue.put(mark)
     await queue.close()
-    assert seen == ["taken"] * 20 + marks
+    assert seen == [(mark, 0) for mark in marks]

@@ -1,1 +1,0 @@
-"""Spread the Analyzers of a ward over processes, and so over cores."""
