@@ -1,1 +1,1 @@
-"""The command line: one module for each command."""
+"""One module for each command. Each imports what is heavy only when it runs, to spare --help."""

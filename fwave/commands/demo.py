@@ -1,46 +1,11 @@
-"""`fwave demo`: a simulated patient, through the embedded broker, to the dashboard."""
+"""`fwave demo`."""
 
-import asyncio
-import math
-from dataclasses import replace
-
-from dsp import Phase, Protocol, Settings
-from fwave.commands.demo_patient import DemoPatient
-from fwave.runtime import alongside
-from fwave.wiring.bed import choose_display, watch
-from replay_tools.players.mqtt import play_to_mqtt
-from replay_tools.players.playback import Playback
-from replay_tools.simulator import Patient
-from sinks.mqtt import MqttSink
-from streamer.bed.bed import Bed
-from streamer.mqtt.broker import embedded_broker
-from streamer.mqtt.source import MqttSource
-
-BED = "demo"
-WARM_UP_S = 120  # enough to fill the longest window
-PROTOCOL = Protocol(
-    name="demo",
-    phases=(
-        Phase(name="baseline", duration_s=WARM_UP_S + 25),
-        Phase(name="paced", duration_s=150, inhale_s=4, exhale_s=4),
-    ),
-)
+from fwave.commands.options import Duration
+from fwave.runtime import run
 
 
-async def demo(stop: asyncio.Event, *, duration_s: float | None) -> int:
-    """Run until stopped, and return the exit status."""
-    patient = DemoPatient(Patient())
-    bed = Bed(BED, Settings(), protocol=PROTOCOL, start_s=0, duration_s=duration_s or math.inf)
-    async with embedded_broker() as broker:
-        topic = replace(broker, topic=f"fwave/{BED}/ecg")
-        source = MqttSource(topic)
+def demo(duration: Duration = None) -> int:
+    """Show a simulated patient in AF going through a short protocol."""
+    from fwave.wiring.demo import demo
 
-        async def play() -> None:
-            await source.subscribed.wait()
-            await play_to_mqtt(Playback(patient, head_start_s=WARM_UP_S), topic)
-
-        notice = f"Simulated patient. Broker: {broker}"
-        display = choose_display(bed, str(topic), stop, ends_with_reader=True, notice=notice)
-        async with alongside(stop, play()):
-            publisher = MqttSink(broker, BED, bed.losses)
-            return await watch(source, bed, [display, publisher, patient], stop)
+    return run(lambda stop: demo(stop, duration_s=duration))

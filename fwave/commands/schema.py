@@ -1,13 +1,18 @@
-"""The JSON Schema of the metrics message, made from its type."""
+"""`fwave schema`."""
 
-import msgspec
 
-from dsp import Metrics
-from dsp.results import SCHEMA
+def schema() -> None:
+    """Print the JSON Schema of the metrics message."""
+    print(metrics_schema())
 
 
 def metrics_schema() -> str:
     """Every field is required, and further ones are allowed, since later versions may add some."""
+    import msgspec
+
+    from dsp import Metrics
+    from dsp.results import SCHEMA
+
     _, types = msgspec.json.schema_components([Metrics])
     message = types["Metrics"]
     fields = message["properties"]

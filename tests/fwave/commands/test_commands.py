@@ -132,3 +132,10 @@ def test_the_demo_has_its_numbers_at_once_and_ends_with_its_reader(start):
     assert warm["phase"] == "baseline"
     demo.stdout.close()
     assert (demo.stderr.read(), demo.wait()) == ("", 0)
+
+
+def test_one_recording_is_analysed_without_a_pool(recording, tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "fwave", "analyze", recording]
+    shown = subprocess.run([*command, "--out", tmp_path], capture_output=True, check=True)
+    assert b"scipy" in shown.stderr
+    assert b"pebble" not in shown.stderr

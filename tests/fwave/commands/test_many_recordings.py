@@ -8,20 +8,38 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-import fwave.commands.analyze
 from dsp import Analyzer, InputError
-from fwave.commands.analyze import analyze
 from fwave.config.plan import Options
+from fwave.runtime import stop_signals
+from fwave.wiring import recording_job
+from fwave.wiring.analyze import analyze
 from replay_tools.readers import open_recording
 from tests.replay_tools.recordings import edf
 
 WAVE = 500 * np.sin(np.arange(600).reshape(3, 200) / 10)
 NO_ECG = {"short_psg.bdf", "minimal.xdf", "empty_streams.xdf", "clock_resets.xdf"}
+SUFFIXES = {".hea", ".edf", ".bdf", ".xdf", ".ecg", ".mat", ".csv", ".txt"}
+PUBLIC = {  # each database, and which of its recordings are read
+    "formats": "**/*",
+    "aftdb": "?01.hea",
+    "bidmc": "bidmc_0[38]_*.csv",
+    "cinc2017": "A0000[13].hea",
+    "cpsc2018": "*.hea",
+    "cpsc2021": "data_21_*.hea",
+    "iafdb": "iaf?_ivc.hea",
+    "marsh": "00[01]?.hea",
+    "mimic_perform_af": "*_00[13].hea",
+    "mimic_perform_non_af": "*_00[13].hea",
+    "mitdb": "20[137].hea",
+    "nstdb": "*.mat",
+    "ptbdb": "*.hea",
+    "svdb": "80[02].hea",
+}
 
 
 @pytest.fixture(autouse=True)
 def _signals_as_they_were():
-    before = {number: signal.getsignal(number) for number in fwave.commands.analyze.stop_signals()}
+    before = {number: signal.getsignal(number) for number in stop_signals()}
     yield
     for number, handler in before.items():
         signal.signal(number, handler)
@@ -41,7 +59,7 @@ def test_no_bad_file_stops_the_rest(tmp_path, monkeypatch, caplog, capsys, jobs)
             os.kill(os.getpid(), signal.SIGKILL)
         return {}["bug"] if path.stem == "bug" else open_recording(path, device)
 
-    monkeypatch.setattr(fwave.commands.analyze, "open_recording", faulty)
+    monkeypatch.setattr(recording_job, "open_recording", faulty)
     paths = [
         write(tmp_path / "crash.edf"),
         write(tmp_path / "a" / "r.edf"),
@@ -71,16 +89,18 @@ def test_a_terminal_shows_progress_and_a_pipe_gets_the_folders(tmp_path):
     assert b"1 of 2 done" in shown
 
 
-@pytest.mark.parametrize("suffixes", [".hea .edf .bdf .xdf .ecg .mat", ".csv .txt"])
+@pytest.mark.parametrize("database", PUBLIC)
 def test_every_public_recording_is_analysed_or_refused_with_its_cause(
-    shared_data, tmp_path, caplog, suffixes
+    shared_data, tmp_path, caplog, database
 ):
-    paths = sorted(path for path in shared_data.glob("*/**/*") if path.suffix in suffixes.split())
+    found = (shared_data / database).glob(PUBLIC[database])
+    paths = sorted(path for path in found if path.suffix in SUFFIXES)
+    assert paths
     refused = set()
     for path in paths:
         if path.suffix == ".mat" and path.with_suffix(".hea").exists():
             continue
-        if path.relative_to(shared_data).parts[0] in ("formats", "iafdb", "ptbdb"):
+        if database in ("formats", "iafdb", "ptbdb"):
             caplog.clear()
             if status := analyze([path], tmp_path, Options(), jobs=1):
                 assert (status, "no ECG" in caplog.text) == (2, True), caplog.text

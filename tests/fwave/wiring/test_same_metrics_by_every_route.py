@@ -9,8 +9,8 @@ import pytest
 
 import fwave
 from fwave.config.plan import Options
-from fwave.tools import replay
 from fwave.wiring.bed import monitor
+from fwave.wiring.replay import replay
 from replay_tools.players.playback import Playback
 from replay_tools.readers import open_recording
 from streamer import inbox

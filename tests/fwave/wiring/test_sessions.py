@@ -14,11 +14,11 @@ from textual.pilot import Pilot
 from benchmarks.modulation import warp
 from benchmarks.records import read_ecg
 from dsp import Phase, Position, Protocol, Step
-from fwave.commands.analyze import analyze
-from fwave.commands.demo_patient import DemoPatient
 from fwave.config.plan import Options
 from fwave.config.protocol_files import load_protocol
 from fwave.wiring import bed as monitoring
+from fwave.wiring.analyze import analyze
+from fwave.wiring.demo_patient import DemoPatient
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient
 from sinks.dashboard.app import MonitorApp

@@ -26,7 +26,7 @@ def progress_bar(count: int) -> Iterator[Callable[[int, float], None]]:
     ]
     bar = Progress(
         console=Console(file=terminal, soft_wrap=True),
-        auto_refresh=False,  # its thread would make forking unsafe
+        auto_refresh=False,  # a worker could be forked while its thread holds a lock
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
     )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import AsyncGenerator, Iterator
+from collections.abc import AsyncIterator, Iterator
 
 from dsp import Position, Step
 from replay_tools.recording import Recording
@@ -26,7 +26,7 @@ class DemoPatient(Recording):
         """Steps, for their position."""
         return isinstance(item, Step)
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Watch the bed."""
         async for item in items:
             if isinstance(item, Step):

@@ -1,0 +1,33 @@
+"""`fwave replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fwave.commands.options import BROKER_OPTIONS, FILE_OPTIONS, Config, GivenOptions, group, number
+from fwave.runtime import run
+
+
+@group("access", BROKER_OPTIONS)
+@group("device", FILE_OPTIONS)
+def replay(
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="Any file that analyze reads.")],
+    to: Annotated[str, Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT]/TOPIC.")],
+    speed: Annotated[float, number("X", "Play at X times real time.")] = 1.0,
+    loop: Annotated[bool, Option("--loop", help="Start over at the end.")] = False,
+    config: Config = None,
+    *,
+    device: GivenOptions,
+    access: GivenOptions,
+) -> None:
+    """Send a recording as if it were a device."""
+    from fwave.config.config_file import load_access, load_device
+    from fwave.wiring.replay import replay
+    from replay_tools.players.playback import Playback
+    from replay_tools.readers import open_recording
+    from streamer.address import parse_replay_target
+
+    target = parse_replay_target(to, load_access(config, access))
+    opened = open_recording(recording, load_device(config, device))
+    run(lambda stop: replay(stop, Playback(opened, speed=speed, repeat=loop), target))

@@ -1,0 +1,30 @@
+"""`fwave streams`."""
+
+import logging
+
+from sinks.safe_text import printable
+
+log = logging.getLogger(__name__)
+
+
+def streams() -> None:
+    """List the LSL streams in reach."""
+    from streamer.lsl.library import streams_in_reach
+
+    rows = [
+        (
+            f"lsl:{stream.name()}",
+            stream.type(),
+            str(stream.channel_count()),
+            f"{stream.nominal_srate():g} Hz" if stream.nominal_srate() else "irregular",
+            stream.hostname(),
+        )
+        for stream in streams_in_reach(wait_s=2.0)
+    ]
+    if not rows:
+        log.info("no LSL stream is in reach; start one, or check the network and its firewall")
+        return
+    table = [("SOURCE", "TYPE", "CHANNELS", "RATE", "HOST"), *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        print(printable("  ".join(map(str.ljust, row, widths))).rstrip())

@@ -1,0 +1,61 @@
+"""Recordings to result folders, as fast as they can be read."""
+
+import ctypes
+import itertools
+import logging
+import signal
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from fwave.config.plan import Options
+from fwave.runtime import DONE, cores, stop_signals
+from fwave.wiring.progress import progress_bar
+from fwave.wiring.recording_job import Job, run_job
+
+log = logging.getLogger(__name__)
+
+
+def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
+    """Analyse every recording that can be, print each folder, and return the exit status."""
+    names = _distinct([path.stem if path.stem.strip(".") else path.name for path in recordings])
+    work = [Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
+    status, stop = DONE, ctypes.c_bool(False)
+    for number in stop_signals():  # only a flag is raised, so that no write is cut short
+        signal.signal(number, lambda *_: setattr(stop, "value", True))
+    threadpool_limits(1)
+    with progress_bar(len(work)) as report, ExitStack() as stack:
+        if len(work) == 1:
+            outcomes = iter([run_job(work[0], partial(report, 0), lambda: stop.value)])
+        else:
+            from fwave.wiring.job_pool import run_jobs  # one recording need not wait for this
+
+            pooled = run_jobs(work, jobs or cores(), report, lambda: stop.value)
+            outcomes = stack.enter_context(closing(pooled))
+        for job, outcome in zip(work, outcomes, strict=True):
+            status = max(status, outcome.status)
+            if outcome.problem:
+                named = str(job.recording) in outcome.problem
+                level = logging.WARNING if outcome.status == DONE else logging.ERROR
+                log.log(level, "%s%s", "" if named else f"{job.recording}: ", outcome.problem)
+            if outcome.status == DONE:
+                print(job.folder, flush=True)
+    if stop.value and status != DONE:
+        log.error("interrupted; summary.json says which result folders are complete")
+    return status
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """Number the later of two names that one file system or another would take for the same."""
+    reserved = {name.casefold() for name in names}
+    given: dict[str, str] = {}
+    for name in names:
+        if name.casefold() in given:
+            numbered = (f"{name}-{n}" for n in itertools.count(2))
+            name = next(each for each in numbered if each.casefold() not in reserved)
+            reserved.add(name.casefold())
+        given[name.casefold()] = name
+    return list(given.values())

@@ -1,0 +1,99 @@
+"""One recording to one result folder, as a job that any process can run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dsp import InputError, PhaseSummary, Protocol
+from dsp.analyzer import BATCH_S
+from dsp.ecg.channels import Montage
+from fwave.config.plan import Options, first_wait, make_plan
+from fwave.runtime import BAD_INPUT, DONE, FAILED
+from replay_tools.readers import open_recording
+from sinks.files.result_files import ResultFiles
+from streamer.bed.bed import Bed
+from streamer.contracts import BedItem, RunEnded, RunStarted
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """A recording, and where its results go."""
+
+    recording: Path
+    folder: Path
+    options: Options
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """An exit status, and what the user should be told."""
+
+    status: int
+    problem: str | None = None
+
+
+def run_job(
+    job: Job,
+    report: Callable[[float], None] = lambda share: None,
+    stopped: Callable[[], bool] = lambda: False,
+) -> Outcome:
+    """Write the result folder. `report` takes the share done, and `stopped` can end it early."""
+    if stopped():
+        return Outcome(FAILED)
+    unreached = None
+    try:
+        items = _results(job, report)
+        started = next(items)  # before the folder is made, so that a refusal leaves nothing
+        with ResultFiles(job.folder) as files:
+            files.handle(started)
+            for item in items:
+                if stopped():
+                    return Outcome(FAILED)
+                files.handle(item)
+                if isinstance(started, RunStarted) and isinstance(item, RunEnded):
+                    unreached = _unreached(started.protocol, item.phases)
+    except InputError as error:
+        return Outcome(BAD_INPUT, str(error))
+    except OSError as error:
+        return Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
+    except Exception as error:  # a fault of ours with one recording must not cost the rest
+        return Outcome(FAILED, f"its analysis failed ({error!r}); please report this")
+    return Outcome(DONE, unreached)
+
+
+def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str | None:
+    """What the user should know if the protocol was not gone through."""
+    begun = {phase.name for phase in phases}
+    missing = (
+        [phase.name for phase in protocol.phases if phase.name not in begun] if protocol else []
+    )
+    if not missing:
+        return None
+    if phases and phases[-1].name == first_wait(protocol):
+        return f"nothing ended the phase '{phases[-1].name}'; say when it ended with --next SECONDS"
+    return f"the recording ends before these phases began: {', '.join(missing)}"
+
+
+def _results(job: Job, report: Callable[[float], None]) -> Iterator[BedItem]:
+    recording = open_recording(job.recording, job.options.device)
+    plan = make_plan(job.options, job.recording.stem, recording)
+    Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
+    start_s = None if plan.steered else 0.0
+    bed = Bed(
+        plan.bed,
+        plan.settings,
+        protocol=plan.protocol,
+        start_s=start_s,
+        cues=plan.cues,
+        piece_s=BATCH_S,
+    )
+    yield from bed.take(recording.info)
+    rows, percent = 0, 0
+    for block in recording.blocks():
+        yield from bed.take(block)
+        rows += len(block.samples)
+        if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
+            report(percent / 100)
+    if not rows:
+        raise InputError(f"{job.recording} holds no samples; choose another recording")
+    yield from bed.finish()
