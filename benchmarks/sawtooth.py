@@ -7,8 +7,8 @@ from scipy import signal
 
 from dsp import Array, Settings
 from dsp.atrial import analytic, harmonic
-from dsp.atrial.tracker import Atrial, FwaveTracker
-from dsp.breathing.estimate import Breathing, Wave
+from dsp.atrial.tracker import AtrialActivity, FwaveTracker
+from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.core.filters import HighPass
 from dsp.core.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
 from dsp.ecg.condition import HIGH_PASS_HZ
@@ -52,7 +52,7 @@ class Sawtooth:
         return 50 * waves / float(waves.std())
 
 
-def track(fwaves: Sawtooth, settings: Settings) -> tuple[list[Atrial], float]:
+def track(fwaves: Sawtooth, settings: Settings) -> tuple[list[AtrialActivity], float]:
     """Each second's atrial activity, entering where the canceller ends, and S over them all."""
     first = -_LEAD_IN_S * ECG_FS + _DELAY
     rows = first // _UPSAMPLING + np.arange((fwaves.duration_s + _LEAD_IN_S) * FWAVE_FS)
@@ -72,10 +72,10 @@ def known_breathing(fwaves: Sawtooth, noise: float = 0.0) -> Breathing:
     times_s = (np.arange(fwaves.duration_s * SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS
     values = np.cos(fwaves.breathing_rad(times_s))
     values += np.random.default_rng((*fwaves.seed, 1)).normal(0, noise, len(values))
-    return Breathing("sensor", sum(fwaves.rates_hz) / 2, None, Wave(times_s, values))
+    return Breathing("sensor", sum(fwaves.rates_hz) / 2, None, BreathingWave(times_s, values))
 
 
-def measure(seconds: list[Atrial], breathing: Breathing, settings: Settings) -> Values:
+def measure(seconds: list[AtrialActivity], breathing: Breathing, settings: Settings) -> Values:
     """Every measure of modulation over the whole signal."""
     measures = ModulationMeasures(1, settings)
     for count, atrial in enumerate(seconds, 1):

@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 from benchmarks.harness import percent, print_table
 from dsp import Analyzer
 from dsp.atrial.tracker import FwaveTracker
-from dsp.breathing.native_slopes import NativeSlopes
+from dsp.breathing.qrs_slopes import QrsSlopes
 from dsp.breathing.respiration import Respiration
 from dsp.cancel.canceller import Canceller
 from dsp.ecg.condition import Conditioner
 from dsp.ecg.detect import BeatDetector
 from dsp.modulation.measures import ModulationMeasures
-from dsp.rhythm.judge import RhythmJudge
+from dsp.rhythm.classifier import RhythmClassifier
 from replay_tools.simulator import Patient, simulate
 
 STAGES: dict[type, str] = {
@@ -25,8 +25,8 @@ STAGES: dict[type, str] = {
     BeatDetector: "Beats",
     Canceller: "Cancellation",
     FwaveTracker: "f-wave trend and lead choice",
-    RhythmJudge: "Rhythm",
-    NativeSlopes: "Breathing",
+    RhythmClassifier: "Rhythm",
+    QrsSlopes: "Breathing",
     Respiration: "Breathing",
     ModulationMeasures: "Modulation, all four measures",
 }

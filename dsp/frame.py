@@ -1,8 +1,8 @@
-"""What the front end knows about one second of signal."""
+"""One second of signal, with its beats and f-waves aligned in time."""
 
 from dataclasses import dataclass
 
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.cancel.canceller import ClassedBeat
 from dsp.core.signals import Leads
 from dsp.results import Array
@@ -25,7 +25,7 @@ class Frame:
     beats: tuple[ClassedBeat, ...]
     slope_ranges: Array
     ecg: Leads
-    atrial: Atrial
+    atrial: AtrialActivity
     sensor: Array
 
     @property

@@ -27,7 +27,7 @@ def _bases(reach: int) -> ComplexArray:
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class FrequencyFit:
     """For each sample of one second: the fitted frequency, and what the model leaves over."""
 
     frequency_hz: Array
@@ -42,7 +42,7 @@ class HarmonicFit:
         self._range_hz = settings.fit_range_hz
         self._windows = DELAY + _ROWS[:, None] + np.arange(-self._reach, self._reach + 1)
 
-    def fit(self, analytic: ComplexArray, centre_hz: float) -> Fit:
+    def fit(self, analytic: ComplexArray, centre_hz: float) -> FrequencyFit:
         """Fit one second of analytic signal, given with `DELAY` more samples on each side."""
         low, high = centre_hz - self._range_hz, centre_hz + self._range_hz
         first, stop = (
@@ -62,7 +62,7 @@ class HarmonicFit:
         )
         chosen = weights.reshape(FWAVE_FS, -1, 2)[_ROWS, best]
         model = (chosen * bases[best, :, self._reach].conj()).sum(axis=1)
-        return Fit(frequency_hz, analytic[DELAY : DELAY + FWAVE_FS] - model)
+        return FrequencyFit(frequency_hz, analytic[DELAY : DELAY + FWAVE_FS] - model)
 
 
 def quality(error_energy: float, signal_energy: float) -> float:

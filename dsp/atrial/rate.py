@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.atrial.harmonic import quality
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, Value, Withheld
 from dsp.results import Array
 from dsp.settings import Settings
@@ -61,7 +61,7 @@ class FibrillatoryRate:
         self._good, self._all = _Tally.empty(), _Tally.empty()
         self._live = self._assess(Withheld.for_now(settings.quality_window_s))
 
-    def push(self, atrial: Atrial) -> None:
+    def push(self, atrial: AtrialActivity) -> None:
         """Take in the next second."""
         trend = atrial.frequency_hz[~np.isnan(atrial.frequency_hz)]
         histogram = np.bincount((trend / _BIN_HZ).astype(int), minlength=_BINS).astype(float)

@@ -10,7 +10,7 @@ from dsp.atrial.analytic import AnalyticFilter, Fwaves
 from dsp.atrial.lead_choice import LeadChoice
 from dsp.atrial.noise import NoiseCheck
 from dsp.atrial.spectrum import RunningSpectrum
-from dsp.cancel.canceller import Guidance
+from dsp.cancel.canceller import LeadQuality
 from dsp.core.signals import FWAVE_FS, ComplexArray, Leads
 from dsp.results import Array, Mask
 from dsp.settings import Settings
@@ -19,7 +19,7 @@ _CLARITY_S = 4
 
 
 @dataclass(frozen=True, slots=True)
-class Atrial:
+class AtrialActivity:
     """The atrial activity of one second, at 50 Hz.
 
     Attributes:
@@ -47,7 +47,7 @@ class Atrial:
         """The position of the analysed lead."""
         return self.focus[0]
 
-    def outside_af(self) -> "Atrial":
+    def outside_af(self) -> "AtrialActivity":
         """The same second in another rhythm, where what is left of the ECG is not f-waves."""
         return replace(
             self,
@@ -79,11 +79,11 @@ class FwaveTracker:
         self.faults: list[str | None] = [None] * leads
 
     @property
-    def guidance(self) -> Guidance:
+    def lead_quality(self) -> LeadQuality:
         """What the canceller should know about the leads."""
-        return Guidance(self.choice.focus, self._noise.trust, self._noise.background)
+        return LeadQuality(self.choice.focus, self._noise.trust, self._noise.background)
 
-    def push(self, residual: Leads, faults: Sequence[str | None], *, in_af: bool) -> Atrial:
+    def push(self, residual: Leads, faults: Sequence[str | None], *, in_af: bool) -> AtrialActivity:
         """Take one second, and the faults found before. Leads compete only `in_af`."""
         fwaves = self._noise.push(self._analytic.push(residual))
         self._spectrum.push(fwaves)
@@ -103,7 +103,7 @@ class FwaveTracker:
         fit = self._harmonic.fit(analytic[:, lead], peak_hz)
         valid = usable[:, lead]
         signal, error = analytic[reach:-reach, lead][valid], fit.error[valid]
-        return Atrial(
+        return AtrialActivity(
             start=fwaves.start - reach,
             fwaves=analytic[reach:-reach],
             usable=usable,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, Wave
+from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, BreathingWave, Reference
 from dsp.core.signals import Withheld
 from dsp.results import Array
 
@@ -40,7 +40,7 @@ def _tapers(offsets_s: Array, reach_s: float) -> Array:
     return taper
 
 
-def _local_rate(wave: Wave, centre_s: float, rate_hz: float, freedom: float) -> float:
+def _local_rate(wave: BreathingWave, centre_s: float, rate_hz: float, freedom: float) -> float:
     """The rate around one moment, which may have moved on from the whole window's."""
     weights = _tapers(wave.times_s - centre_s, min(REACH_S, 4 / rate_hz))
     level = weights @ wave.values / (weights.sum() + 1e-12)
@@ -56,7 +56,7 @@ def breaths(breathing: Breathing, first_s: int, count: int) -> list[Breath | Non
     if wave is None or isinstance(breathing.rate_hz, Withheld):
         return [None] * count
     span = slice(*np.searchsorted(wave.times_s, [first_s - REACH_S, first_s + count + REACH_S]))
-    wave = Wave(wave.times_s[span], wave.values[span])
+    wave = BreathingWave(wave.times_s[span], wave.values[span])
     if len(wave.values) < _MIN_SAMPLES:
         return [None] * count
     rate_hz = _local_rate(wave, first_s + count / 2, breathing.rate_hz, _RATE_FREEDOM[source])

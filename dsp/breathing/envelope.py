@@ -17,7 +17,7 @@ _SAVITZKY_GOLAY = np.linalg.pinv(np.vander(np.linspace(-1, 1, 5 * SLOW_FS), 5))[
 _BEFORE, _AFTER = round(0.1 * FWAVE_FS), round(0.4 * FWAVE_FS)
 
 
-class Envelope:
+class EcgEnvelope:
     """Joins the peaks that the dominant beats make in the low-passed ECG, and smooths over 5 s."""
 
     lag_s = 6

@@ -18,7 +18,7 @@ WITHIN_SECOND_S: Array = (np.arange(SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS
 
 
 @dataclass(frozen=True)
-class Wave:
+class BreathingWave:
     """The latest stretch of a respiration signal, at times that need not be even."""
 
     times_s: Array
@@ -50,10 +50,10 @@ class Breathing:
     source: Source
     rate_hz: Value
     spectrum: Spectrum | None = None
-    wave: Wave | None = None
+    wave: BreathingWave | None = None
 
 
-class Method(Protocol):
+class RespirationEstimator(Protocol):
     """One way of telling the breathing."""
 
     def push(self, frame: Frame) -> None:

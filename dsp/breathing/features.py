@@ -42,7 +42,7 @@ def _slow_waves(samples: int) -> tuple[Array, Array]:
     return waves @ slope, waves @ np.gradient(slope, axis=0)
 
 
-class Describer:
+class QrsFeatures:
     """Turns aligned complexes, shaped (beats, samples, leads), into a row of features each.
 
     For each lead: the slope range in our band and at the native rate, the peak-to-peak size, the

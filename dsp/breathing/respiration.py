@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dsp.breathing.envelope import Envelope
-from dsp.breathing.estimate import Breathing, Method
-from dsp.breathing.joined import JoinedLeads
-from dsp.breathing.sensor import Sensor
+from dsp.breathing.envelope import EcgEnvelope
+from dsp.breathing.estimate import Breathing, RespirationEstimator
+from dsp.breathing.lead_fusion import LeadFusion
+from dsp.breathing.sensor import RespirationSensor
 from dsp.breathing.shape import BeatShape
 from dsp.breathing.slope_range import SlopeRange
 from dsp.core.signals import Withheld
@@ -15,20 +15,20 @@ from dsp.settings import Settings
 _BIN_HZ = 0.0005
 
 
-def _from_ecg(leads: int, settings: Settings) -> Method:
+def _from_ecg(leads: int, settings: Settings) -> RespirationEstimator:
     if settings.respiration == "shape":
         return BeatShape(settings)
-    per_lead = SlopeRange(leads) if settings.respiration == "slope_range" else Envelope(leads)
-    return JoinedLeads(per_lead, leads, settings)
+    per_lead = SlopeRange(leads) if settings.respiration == "slope_range" else EcgEnvelope(leads)
+    return LeadFusion(per_lead, leads, settings)
 
 
 class Respiration:
     """The sensor while there is one and it is sound, otherwise the ECG."""
 
     def __init__(self, leads: int, settings: Settings, *, has_sensor: bool) -> None:
-        self._methods: list[Method] = [_from_ecg(leads, settings)]
+        self._methods: list[RespirationEstimator] = [_from_ecg(leads, settings)]
         if has_sensor and settings.use_resp_sensor:
-            self._methods.insert(0, Sensor(settings))
+            self._methods.insert(0, RespirationSensor(settings))
         self._update_s = settings.resp_update_s
         self._seconds = 0
         self._histograms = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, Wave
+from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.core.ring import Ring
 from dsp.core.signals import SLOW_FS, Withheld, median, peak_frequency
 from dsp.frame import Frame
@@ -27,7 +27,7 @@ def five_a_second(column: Array) -> Array:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
-class Sensor:
+class RespirationSensor:
     """Trusts the channel while it is present, still moving, and mostly one rhythm."""
 
     def __init__(self, settings: Settings) -> None:
@@ -76,4 +76,4 @@ class Sensor:
                 "sensor", Withheld("no clear rhythm in the breathing sensor"), spectrum
             )
         times_s = self._end_s + (rows + 0.5 - len(values)) / SLOW_FS
-        return Breathing("sensor", rate_hz, spectrum, Wave(times_s, values[rows]))
+        return Breathing("sensor", rate_hz, spectrum, BreathingWave(times_s, values[rows]))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, Wave
-from dsp.breathing.features import Describer, cleaned
+from dsp.breathing.estimate import Breathing, BreathingWave
+from dsp.breathing.features import QrsFeatures, cleaned
 from dsp.cancel.canceller import ClassedBeat
 from dsp.core.signals import ComplexArray, Withheld
 from dsp.frame import Frame
@@ -58,7 +58,7 @@ class BeatShape:
         self._beats: deque[int] = deque(maxlen=self._window_s)
         self._previous: tuple[float, bool] | None = None
         self._usual_qrs: Array | None = None
-        self._describer: Describer | None = None
+        self._extractor: QrsFeatures | None = None
         self._learnt: tuple[int, list[int]] = 0, []
         self._end_s = 0
         self._rate_hz: float | None = None
@@ -111,7 +111,7 @@ class BeatShape:
             return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
         near = np.abs(self._grid_hz - self._rate_hz) <= _PEAK_HZ
         values = self._fuse(kept, features, spectra[near], both[near, -1])
-        return Breathing("ecg", self._rate_hz, spectrum, Wave(times_s, values))
+        return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values))
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
         """Deep breaths can carry a beat out of its class, and those beats show the breath best."""
@@ -137,16 +137,16 @@ class BeatShape:
         return [self._kept[n] for n in whole.tolist()], leads.tolist()
 
     def _features(self, kept: list[_Kept], leads: list[int]) -> Array:
-        """Each beat is described once, until the describer has learnt afresh."""
+        """Each beat is described once, until the extractor has learnt afresh."""
         if leads != self._learnt[1] or self._end_s >= self._learnt[0] + _RELEARN_S:
-            self._describer, self._learnt = None, (self._end_s, leads)
+            self._extractor, self._learnt = None, (self._end_s, leads)
             for each in self._kept:
                 each.features = None
         if new := [each for each in kept if each.features is None]:
             qrs = np.array([each.beat.qrs for each in new]).take(leads, axis=2)
             slope_ranges = np.array([each.slope_ranges for each in new]).take(leads, axis=1)
-            self._describer = self._describer or Describer(qrs, slope_ranges)
-            for each, row in zip(new, self._describer.features(qrs, slope_ranges), strict=True):
+            self._extractor = self._extractor or QrsFeatures(qrs, slope_ranges)
+            for each, row in zip(new, self._extractor.features(qrs, slope_ranges), strict=True):
                 each.features = row
         return np.array([each.features for each in kept])
 

@@ -12,9 +12,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dsp.cancel.background import LOW_PASS, ORDER, STEP, Background
-from dsp.cancel.fitting import CONTEXT, Misfit
+from dsp.cancel.background import LOW_PASS, ORDER, STEP, BackgroundModel
+from dsp.cancel.fitting import CONTEXT, BeatResidual
 from dsp.cancel.templates import BEFORE, LENGTH, Template
+from dsp.core.deferred import DeferredWork
 from dsp.core.signals import ECG_FS
 from dsp.results import Array
 
@@ -108,13 +109,13 @@ class _History:
 class AdaptiveFit:
     """Learns how the beats of each class vary, and subtracts that variation."""
 
-    def __init__(self, leads: int) -> None:
-        self._leads = leads
-        self._background = Background(leads)
+    def __init__(self, leads: int, deferred: DeferredWork) -> None:
+        self._leads, self._deferred = leads, deferred
+        self._background = BackgroundModel(leads)
         # The T wave's corrections are added back before the background is learnt. They lie in
         # the f-waves' own band, and learning from them would make each one feed the next.
         self._added_back = np.zeros((2 * ECG_FS, leads))
-        self._due: dict[_History, Misfit] = {}
+        self._due: dict[_History, BeatResidual] = {}
         self._seconds = 0
         self._whitenings: dict[tuple[int, ...], _Whitening] = {}
         self._histories: WeakKeyDictionary[Template, _History] = WeakKeyDictionary()
@@ -127,7 +128,7 @@ class AdaptiveFit:
         oldest_s = self._seconds - min(_BACKGROUND_LIFE_S, self._seconds // 3)
         self._whitenings = {k: w for k, w in self._whitenings.items() if w.made_s >= oldest_s}
 
-    def correction(self, misfit: Misfit) -> Array | None:
+    def correction(self, misfit: BeatResidual) -> Array | None:
         """The beat's most probable deviation from its template."""
         history = self._histories.get(misfit.template)
         if history is None:
@@ -142,6 +143,7 @@ class AdaptiveFit:
             return None
         if history.beats - deviations.beats >= min(_REFIT_BEATS, deviations.beats // 3 + 1):
             self._due[history] = misfit
+            self._deferred.append(self._relearn)
         leads = len(misfit.focus)
         weights = deviations.estimate(window.take(misfit.focus, axis=1).ravel(), clear * leads)
         correction = _SHAPES @ weights.reshape(-1, leads)
@@ -149,14 +151,14 @@ class AdaptiveFit:
             self._added_back[misfit.row : misfit.row + LENGTH, lead] += slow
         return correction
 
-    def catch_up(self) -> None:
+    def _relearn(self) -> None:
         """Learn afresh for each class that has had enough new beats."""
         while self._due:
             history, misfit = self._due.popitem()
             history.deviations.clear()
             self._learn(history, misfit)
 
-    def _learn(self, history: _History, misfit: Misfit) -> _Deviations | None:
+    def _learn(self, history: _History, misfit: BeatResidual) -> _Deviations | None:
         focus = misfit.focus
         if focus not in self._whitenings:
             whitener = self._background.whitener(focus)

@@ -18,7 +18,7 @@ _MIN_SAMPLES = 2 * FWAVE_FS
 _FLOOR_UV, _FLOOR_SHARE = 6.0, 0.02
 
 
-class Background:
+class BackgroundModel:
     """A vector autoregression at 50 Hz, which predicts each lead from the past of them all."""
 
     def __init__(self, leads: int) -> None:

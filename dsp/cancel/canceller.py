@@ -7,9 +7,10 @@ import numpy as np
 
 from dsp.cancel.adaptive import AdaptiveFit
 from dsp.cancel.classes import MAX_LAG, BeatClasses
-from dsp.cancel.fitting import CONTEXT, BeatFit, Misfit, PlainAverage
+from dsp.cancel.fitting import CONTEXT, BeatFit, BeatResidual
 from dsp.cancel.spatiotemporal import Spatiotemporal
 from dsp.cancel.templates import BEFORE, LENGTH, QRS, QRS_AFTER, QRS_BEFORE, Template, shifted
+from dsp.core.deferred import DeferredWork
 from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads
 from dsp.ecg import condition
@@ -46,7 +47,7 @@ class ClassedBeat:
 
 
 @dataclass(frozen=True, slots=True)
-class Guidance:
+class LeadQuality:
     """What later stages have learnt about the leads.
 
     Attributes:
@@ -61,7 +62,7 @@ class Guidance:
 
 
 @dataclass(frozen=True, slots=True)
-class Cancelled:
+class CancelledSecond:
     """One second of residual, the beats just detected, and the beats just finished."""
 
     residual: Leads
@@ -80,10 +81,11 @@ class _Placed:
     paced: bool
 
 
-def _beat_fit(settings: Settings, leads: int) -> BeatFit:
-    if settings.cancellation == "average":
-        return PlainAverage()
-    return AdaptiveFit(leads) if settings.cancellation == "adaptive" else Spatiotemporal(leads)
+def _beat_fit(settings: Settings, leads: int, deferred: DeferredWork) -> BeatFit | None:
+    """None for average beat subtraction, which takes the template as it is."""
+    if settings.cancellation == "adaptive":
+        return AdaptiveFit(leads, deferred)
+    return None if settings.cancellation == "average" else Spatiotemporal(leads)
 
 
 class Canceller:
@@ -94,7 +96,7 @@ class Canceller:
     before it enters neither template.
     """
 
-    def __init__(self, leads: int, settings: Settings) -> None:
+    def __init__(self, leads: int, settings: Settings, deferred: DeferredWork) -> None:
         start = -condition.DELAY
         self._ecg = Ring(_HELD, leads, start=start)
         self._usable = Ring(_HELD, leads, start=start)
@@ -102,7 +104,7 @@ class Canceller:
         # A template reaches past the newest sample, so the model runs a second ahead.
         self._model = Ring(_HELD + ECG_FS, leads, start=start + ECG_FS)
         self._classes = BeatClasses()
-        self._fit = _beat_fit(settings, leads)
+        self._fit, self._deferred = _beat_fit(settings, leads, deferred), deferred
         self._placed: deque[_Placed] = deque()
         self._spikes: deque[int] = deque(maxlen=32)
         self._last_sample = -ECG_FS
@@ -111,10 +113,10 @@ class Canceller:
         self._silence, self._whole = np.zeros((ECG_FS, leads)), np.ones((ECG_FS, leads))
 
     def push(
-        self, ecg: Leads, detected: list[int], spikes: list[int], guidance: Guidance
-    ) -> Cancelled:
+        self, ecg: Leads, detected: list[int], spikes: list[int], quality: LeadQuality
+    ) -> CancelledSecond:
         """Take one second, with the sample numbers of its new beats and pacing spikes."""
-        self.catch_up()
+        self._deferred.run()
         self._ecg.append(ecg.values)
         is_whole = ecg.usable.all()
         if not is_whole:
@@ -123,19 +125,16 @@ class Canceller:
         self._quiet.append(self._usable.last(ECG_FS))
         self._model.append(self._silence)
         self._spikes.extend(spikes)
-        beats = [self._place(sample, guidance) for sample in detected]
+        beats = [self._place(sample, quality) for sample in detected]
 
         stop = self._ecg.end - DELAY
         finished = []
         while self._placed and self._placed[0].start < stop:
-            finished.append(self._finish(self._placed.popleft(), guidance.focus))
+            finished.append(self._finish(self._placed.popleft(), quality.focus))
         residual, quiet = self._residual(stop - ECG_FS, stop), self._quiet.span(stop - ECG_FS, stop)
-        self._fit.observe(residual, quiet)
-        return Cancelled(Leads(stop - ECG_FS, residual, quiet > 0), beats, finished)
-
-    def catch_up(self) -> None:
-        """Do the learning that the last second left for later."""
-        self._fit.catch_up()
+        if self._fit:
+            self._fit.observe(residual, quiet)
+        return CancelledSecond(Leads(stop - ECG_FS, residual, quiet > 0), beats, finished)
 
     def _residual(self, start: int, stop: int) -> Array:
         return self._ecg.span(start, stop) - self._model.span(start, stop)
@@ -149,15 +148,15 @@ class Canceller:
     def _subtract(self, start: int, model: Array) -> None:
         self._model.edit(start, start + len(model))[:] += model
 
-    def _place(self, sample: int, guidance: Guidance) -> Beat:
+    def _place(self, sample: int, quality: LeadQuality) -> Beat:
         start, stop = sample - QRS_BEFORE - MAX_LAG, sample + QRS_AFTER + MAX_LAG
-        weights = self._usable_leads(start, stop) * guidance.trust
+        weights = self._usable_leads(start, stop) * quality.trust
         interval_s, self._last_sample = (sample - self._last_sample) / ECG_FS, sample
         if not weights.any():
             self._quiet.edit(start, stop)[:] = 0
             return Beat(sample / ECG_FS, "unclassified")
         around = self._residual(start, stop)
-        match = self._classes.assign(around, weights, guidance.background, interval_s)
+        match = self._classes.assign(around, weights, quality.background, interval_s)
         template, whole = match.template, round(match.lag)
         placed = _Placed(
             start=sample + whole - BEFORE,
@@ -189,10 +188,10 @@ class Canceller:
         correction = np.zeros(placed.model.shape)
         if not placed.known.all():
             correction += (shifted(template.shape, placed.fraction) - placed.model) * ~placed.known
-        if focus := tuple(lead for lead in focus if cancelled[lead]):
+        if self._fit and (focus := tuple(lead for lead in focus if cancelled[lead])):
             clear = self._placed[0].start + QRS.start - start if self._placed else LENGTH
             clear = min(LENGTH, max(clear, QRS.stop))
-            misfit = Misfit(
+            misfit = BeatResidual(
                 start - (self._ecg.end - DELAY - ECG_FS),
                 template,
                 residual,

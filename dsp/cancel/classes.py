@@ -22,7 +22,7 @@ _MEAN = np.full((1, QRS_BEFORE + QRS_AFTER), 1 / (QRS_BEFORE + QRS_AFTER))
 
 
 @dataclass(frozen=True, slots=True)
-class Match:
+class ClassMatch:
     """A beat's class, and how many samples later than detected the beat fits it best."""
 
     template: Template
@@ -40,7 +40,9 @@ class BeatClasses:
         self.dominant: Template | None = None
         self._made = 0
 
-    def assign(self, around: Array, weights: Array, background: Array, interval_s: float) -> Match:
+    def assign(
+        self, around: Array, weights: Array, background: Array, interval_s: float
+    ) -> ClassMatch:
         """Class a beat.
 
         Args:
@@ -61,13 +63,13 @@ class BeatClasses:
             self.dominant = self.templates[0]
         return match
 
-    def _add(self, qrs: Array) -> Match:
+    def _add(self, qrs: Array) -> ClassMatch:
         self._made += 1
         template = Template(self._made, qrs)
         self.templates[MAX_CLASSES - 1 :] = [template]
-        return Match(template, 0.0)
+        return ClassMatch(template, 0.0)
 
-    def _best_match(self, lagged: Array, weights: Array, allowance: float) -> Match | None:
+    def _best_match(self, lagged: Array, weights: Array, allowance: float) -> ClassMatch | None:
         """The commonest class that fits, so that near twins do not split one shape."""
         for template in self.templates:
             known = weights * (template.learnt > 0) if template.learnt.any() else weights
@@ -81,5 +83,5 @@ class BeatClasses:
             if -agreement[best] <= _MAX_MISFIT * np.sqrt(energy * energies[best]) + allowance:
                 inside = 0 < best < 2 * MAX_LAG
                 fraction = vertex(*agreement[best - 1 : best + 2].tolist()) if inside else 0.0
-                return Match(template, best - MAX_LAG + fraction)
+                return ClassMatch(template, best - MAX_LAG + fraction)
         return None

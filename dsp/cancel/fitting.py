@@ -11,7 +11,7 @@ CONTEXT = round(0.32 * ECG_FS)
 
 
 @dataclass(frozen=True, slots=True)
-class Misfit:
+class BeatResidual:
     """What subtracting the plain template left of one beat.
 
     Attributes:
@@ -35,24 +35,8 @@ class Misfit:
 class BeatFit(Protocol):
     """Finds how one beat differs from its template, without taking the f-waves for it."""
 
-    def correction(self, misfit: Misfit) -> Array | None:
+    def correction(self, misfit: BeatResidual) -> Array | None:
         """What more to subtract, shaped (LENGTH, focus leads)."""
 
     def observe(self, residual: Array, quiet: Array) -> None:
         """See one finished second. `quiet` is 0 where unusable, 0.5 in a QRS and 1 elsewhere."""
-
-    def catch_up(self) -> None:
-        """Do any learning that can wait until just before the next second."""
-
-
-class PlainAverage:
-    """Average beat subtraction: the template is taken as it is."""
-
-    def correction(self, misfit: Misfit) -> None:
-        """Nothing more to subtract."""
-
-    def observe(self, residual: Array, quiet: Array) -> None:
-        """Nothing to learn."""
-
-    def catch_up(self) -> None:
-        """Nothing waits."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.cancel.fitting import CONTEXT, Misfit
+from dsp.cancel.fitting import CONTEXT, BeatResidual
 from dsp.cancel.templates import QRS
 from dsp.core.signals import ECG_FS
 from dsp.results import Array
@@ -29,10 +29,7 @@ class Spatiotemporal:
         products = [np.einsum("ij,ij->j", slopes[lag:], slopes[:-lag]) for lag in _PERIODS]
         self._similarity += (np.array(products) - self._similarity) / _MEMORY_S
 
-    def catch_up(self) -> None:
-        """Nothing waits."""
-
-    def correction(self, misfit: Misfit) -> Array:
+    def correction(self, misfit: BeatResidual) -> Array:
         """The scaled and rotated template less the plain one."""
         focus = list(misfit.focus)
         model = misfit.model[:, focus]

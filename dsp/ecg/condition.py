@@ -7,7 +7,7 @@ from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads, widen
 from dsp.ecg.mains import MainsFinder
 from dsp.ecg.missing import GapFiller
-from dsp.ecg.pacing import Native, SpikeRemover
+from dsp.ecg.pacing import NativeRateEcg, SpikeRemover
 from dsp.ecg.stuck import FLAT, OFF, StuckCheck
 from dsp.results import Array, Mask
 
@@ -46,7 +46,7 @@ class Conditioner:
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
         self.faults: list[str | None] = [None] * leads
         self.spikes: list[int] = []
-        self.native = Native(0, np.zeros((0, leads)))
+        self.native = NativeRateEcg(0, np.zeros((0, leads)))
         self.mains_hz: int | None = None
 
     def push(self, hop: Array) -> Leads:

@@ -20,7 +20,7 @@ _PACED_AFTER, _PACED_WITHIN_S = 3, 10
 
 
 @dataclass(frozen=True, slots=True)
-class Native:
+class NativeRateEcg:
     """About a second of every lead at the source's rate, shaped (rows, leads), all finite.
 
     `start` is the sample number of the first row. Each piece begins where the last one ended.
@@ -41,7 +41,7 @@ class SpikeRemover:
         self._given = 0
         self._clear = [-np.inf] * _PACED_AFTER
 
-    def push(self, hop: Array) -> tuple[Native, list[int]]:
+    def push(self, hop: Array) -> tuple[NativeRateEcg, list[int]]:
         """The samples that are now settled, and the sample numbers of the new spikes."""
         self._end += len(hop)
         values, spikes, lag = hop, [], 0
@@ -50,7 +50,7 @@ class SpikeRemover:
             spikes = self._remove(values, self._end - len(values))
             self._tail, lag = values[-len(self._tail) :], 3 * self._half - 1
         start, self._given = self._given, self._end - lag
-        return Native(start, values[start - self._end : len(values) - lag]), spikes
+        return NativeRateEcg(start, values[start - self._end : len(values) - lag]), spikes
 
     def _remove(self, values: Array, origin: int) -> list[int]:
         half = self._half

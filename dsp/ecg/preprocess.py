@@ -9,7 +9,7 @@ from dsp.core.signals import SLOW_FS, Leads
 from dsp.ecg.channels import Montage
 from dsp.ecg.condition import Conditioner
 from dsp.ecg.detect import BeatDetector
-from dsp.ecg.pacing import Native
+from dsp.ecg.pacing import NativeRateEcg
 from dsp.results import Array
 
 NO_SENSOR = np.full(SLOW_FS, np.nan)
@@ -25,7 +25,7 @@ class Preprocessed:
     """
 
     ecg: Leads
-    native: Native
+    native: NativeRateEcg
     faults: list[str | None]
     spikes: list[int]
     mains_hz: int | None

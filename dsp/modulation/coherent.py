@@ -8,7 +8,7 @@ from dsp.breathing.cycle import Breath
 from dsp.core.ring import Ring
 from dsp.core.signals import ComplexArray, Withheld
 from dsp.modulation.inference import Modulation, infer
-from dsp.modulation.shift import Shifts, window_gain
+from dsp.modulation.shift import FrequencyShifts, window_gain
 from dsp.results import Array
 
 _MIN_SECONDS = 30
@@ -110,7 +110,7 @@ class CoherentAverage:
         self._rows = Ring(window_s, _NOTHING.shape[1])
         self._closed = _Sum(_NOTHING[0], 0.0, 0.0)
 
-    def push(self, shifts: Shifts, breath: Breath | None) -> None:
+    def push(self, shifts: FrequencyShifts, breath: Breath | None) -> None:
         """Take in the next second."""
         row = _NOTHING
         if breath is not None and shifts.sensitivity.any():

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from dsp.atrial.lead_choice import FOCUS_LEADS
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.breathing.cycle import REACH_S, Breath, breaths
 from dsp.breathing.estimate import Breathing, Reference
 from dsp.breathing.pacer import PacerCheck
@@ -16,7 +16,7 @@ from dsp.modulation.bandpass import BandPass
 from dsp.modulation.coherent import CoherentAverage
 from dsp.modulation.osp import SubspaceProjection
 from dsp.modulation.profile import SpectralProfile
-from dsp.modulation.shift import BATCH_S, NO_SHIFTS, Shifts, SpectralShift
+from dsp.modulation.shift import BATCH_S, NO_SHIFTS, FrequencyShifts, SpectralShift
 from dsp.modulation.spectral import ModulationSpectrum
 from dsp.results import Array, Spectrum
 from dsp.session.fields import Values
@@ -40,7 +40,7 @@ class _Second:
     trend_hz: Array
     error_energy: float
     signal_energy: float
-    shifts: Shifts = NO_SHIFTS
+    shifts: FrequencyShifts = NO_SHIFTS
 
 
 class ModulationMeasures:
@@ -64,10 +64,10 @@ class ModulationMeasures:
         self._osp = SubspaceProjection(settings)
         self._averages: dict[Reference, CoherentAverage] = {}
         self._source: Reference | None = None
-        self._unscored: list[Atrial] = []
+        self._unscored: list[AtrialActivity] = []
         self._waiting: deque[_Second] = deque()
 
-    def push(self, atrial: Atrial, breathing: Breathing | None) -> None:
+    def push(self, atrial: AtrialActivity, breathing: Breathing | None) -> None:
         """Take in the next second, and the breathing if there is a new estimate of it."""
         trend_hz = atrial.frequency_hz.reshape(SLOW_FS, -1).sum(axis=1) * SLOW_FS / FWAVE_FS
         self._waiting.append(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, vertex
 
 _WINDOW = 128
@@ -36,7 +36,7 @@ class SpectralProfile:
         self._template /= np.linalg.norm(self._template)
         self._padded = np.zeros(_PEAK + len(_GRID_HZ) + _LENGTH)
 
-    def push(self, atrial: Atrial) -> float:
+    def push(self, atrial: AtrialActivity) -> float:
         """The frequency in hertz over the 2.56 s that end with this one; NaN if it is unclear."""
         usable = atrial.usable[:, atrial.lead]
         self._signal = np.concatenate(

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, SLOW_FS
 from dsp.results import Array
 
@@ -56,14 +56,14 @@ def window_gain(rate_hz: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Shifts:
+class FrequencyShifts:
     """One second at 5 Hz. A true shift of d hertz adds d times `sensitivity` to `score`."""
 
     score: Array
     sensitivity: Array
 
 
-NO_SHIFTS = Shifts(np.zeros(SLOW_FS), np.zeros(SLOW_FS))
+NO_SHIFTS = FrequencyShifts(np.zeros(SLOW_FS), np.zeros(SLOW_FS))
 
 
 class SpectralShift:
@@ -84,7 +84,7 @@ class SpectralShift:
         self._usual = np.zeros(leads)
         self._weights = np.zeros((leads, len(_GRID_HZ), 2))
 
-    def push(self, seconds: Sequence[Atrial]) -> list[Shifts]:
+    def push(self, seconds: Sequence[AtrialActivity]) -> list[FrequencyShifts]:
         """Take up to `BATCH_S` seconds, and give the shifts of the second before each."""
         if set(seconds[-1].focus) != set(self._focus):
             self._refocus(seconds[-1].focus)
@@ -110,7 +110,7 @@ class SpectralShift:
         if (peak_hz := seconds[-1].peak_hz) is not None:
             self._reweigh(peak_hz)
         return [
-            NO_SHIFTS if second.peak_hz is None else Shifts(*each.T)
+            NO_SHIFTS if second.peak_hz is None else FrequencyShifts(*each.T)
             for second, each in zip(seconds, found, strict=True)
         ]
 

@@ -6,7 +6,7 @@ from dsp.rhythm.fwaves import Oscillation, oscillation
 from dsp.rhythm.intervals import irregularity
 from dsp.rhythm.prominence import qrs_prominence
 from dsp.rhythm.pwave import p_wave_likeness
-from dsp.rhythm.window import Window
+from dsp.rhythm.window import RhythmWindow
 
 # Each pair runs from where a sign is plainly absent to where it is plainly there.
 _IRREGULAR = (0.025, 0.075)
@@ -23,14 +23,14 @@ _MIN_PROMINENCE = 6.0
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class AfEvidence:
     """How plainly a window shows AF, and P waves, each from 0 to 1."""
 
     af: float
     p_wave: float
 
 
-def af_evidence(window: Window) -> Evidence | None:
+def af_evidence(window: RhythmWindow) -> AfEvidence | None:
     """AF is irregular beats without P waves, or f-waves whatever the beats do.
 
     Returns None if the window cannot tell.
@@ -40,18 +40,18 @@ def af_evidence(window: Window) -> Evidence | None:
         return None
     p_wave, veto = _grade(likeness, _P_WAVE), _grade(likeness, _UNMISTAKABLE_P_WAVE)
     if veto == 1:
-        return Evidence(0.0, p_wave)
+        return AfEvidence(0.0, p_wave)
     stands_out = qrs_prominence(window) > _MIN_PROMINENCE
     sinus = stands_out and p_wave == 1
     if window.clean.max() < _MIN_CLEAN_SHARE:
-        return Evidence(0.0, p_wave) if sinus else None
+        return AfEvidence(0.0, p_wave) if sinus else None
     change = irregularity(window) if stands_out else None
     af = 0.0 if change is None else _grade(change, _IRREGULAR) * (1 - p_wave)
     if af < 1:
         af = min(1.0, af + _fwave_grade(oscillation(window)) * (1 - veto))
     if change is None and af < 0.5 and not sinus:
         return None
-    return Evidence(af, p_wave)
+    return AfEvidence(af, p_wave)
 
 
 def _fwave_grade(found: Oscillation | None) -> float:

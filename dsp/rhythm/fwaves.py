@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.core.signals import FWAVE_FS, ComplexArray
-from dsp.rhythm.window import Window
+from dsp.rhythm.window import RhythmWindow
 
 _MIN_SAMPLES = 4 * FWAVE_FS
 # Most of a cycle. Broad noise has forgotten its phase by then.
@@ -29,7 +29,7 @@ class Oscillation:
     continuity: float
 
 
-def oscillation(window: Window) -> Oscillation | None:
+def oscillation(window: RhythmWindow) -> Oscillation | None:
     """Describe the most orderly lead; None if too little of it is usable."""
     phases = _phases(window.fwaves[::_LAG])
     orders = np.abs((phases[1:] * phases[:-1].conj()).sum(axis=0)) / np.maximum(window.clean, 0.5)
@@ -55,7 +55,7 @@ def _phases(analytic: ComplexArray) -> ComplexArray:
     return analytic * (1 / (np.abs(analytic) + 1e-9))
 
 
-def _unlocked(lead: ComplexArray, window: Window) -> ComplexArray:
+def _unlocked(lead: ComplexArray, window: RhythmWindow) -> ComplexArray:
     """Subtract the average of what precedes the dominant beats, which the canceller leaves in."""
     beats = np.rint(window.times_s * FWAVE_FS).astype(int)
     rows = (beats[:, None] + _LOCKED_ROWS)[window.dominant]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.rhythm.window import Window
+from dsp.rhythm.window import RhythmWindow
 
 _MIN_INTERVALS = 6
 _LONGEST_PATTERN = 3
@@ -10,7 +10,7 @@ _LONGEST_PATTERN = 3
 _QUARTILE_TO_MEDIAN = 2.2
 
 
-def irregularity(window: Window) -> float | None:
+def irregularity(window: RhythmWindow) -> float | None:
     """The typical change between intervals, as a share of them; None if there are too few.
 
     Only intervals between two dominant beats count, which leaves out ventricular ectopy. Bigeminy

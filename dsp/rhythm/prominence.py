@@ -3,14 +3,14 @@
 import numpy as np
 
 from dsp.core.signals import ECG_FS
-from dsp.rhythm.window import Window
+from dsp.rhythm.window import RhythmWindow
 
 _STEP = round(0.02 * ECG_FS)
 _QRS_ROWS = np.arange(-round(0.06 * ECG_FS), round(0.06 * ECG_FS))
 _BACKGROUND_ROWS = 200
 
 
-def qrs_prominence(window: Window) -> float:
+def qrs_prominence(window: RhythmWindow) -> float:
     """The average dominant beat's steepest slope over the ECG's median slope, in the best lead."""
     ecg = window.ecg
     rows = np.rint(window.times_s[window.dominant] * ECG_FS).astype(int)[:, None] + _QRS_ROWS

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp.core.signals import ECG_FS, FWAVE_FS
 from dsp.results import Array
-from dsp.rhythm.window import Window
+from dsp.rhythm.window import RhythmWindow
 
 _MIN_BEATS = 5
 # After this long an interval, the T wave before has left the P wave's place.
@@ -30,7 +30,7 @@ def _smooth_and_level() -> Array:
 _SMOOTH_AND_LEVEL = _smooth_and_level()
 
 
-def p_wave_likeness(window: Window) -> float | None:
+def p_wave_likeness(window: RhythmWindow) -> float | None:
     """How alike the stretches before the dominant beats are, in the lead where they are most so.
 
     It is near 1 with clean P waves and near 0 in AF; None if there are too few beats. The ECG

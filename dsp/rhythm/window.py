@@ -16,7 +16,7 @@ _SAME_SHAPE = 0.15
 
 
 @dataclass(frozen=True, slots=True)
-class Window:
+class RhythmWindow:
     """Whole seconds of signal. Times count from its start.
 
     Attributes:
@@ -35,7 +35,7 @@ class Window:
     clean: Array
 
 
-class Recent:
+class RhythmBuffer:
     """Keeps the last `WINDOW_S` seconds in which the beats could be seen.
 
     Attributes:
@@ -79,7 +79,7 @@ class Recent:
         self._beats.clear()
         self.seconds = 0
 
-    def window(self) -> Window:
+    def window(self) -> RhythmWindow:
         """What is held, good until the next push."""
         start = self.kept - self.seconds
         held = slice(start % WINDOW_S, start % WINDOW_S + self.seconds)
@@ -87,7 +87,7 @@ class Recent:
         leads = self._ecg.shape[2]
         ecg, fwaves = self._ecg[held].reshape(-1, leads), self._fwaves[held].reshape(-1, leads)
         clean = self._clean[held].sum(axis=0) / self.seconds
-        return Window(times_s - start, dominant > 0, intervals_s, ecg, fwaves, clean)
+        return RhythmWindow(times_s - start, dominant > 0, intervals_s, ecg, fwaves, clean)
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
         """A sudden fast rate or noise can split one shape into classes; here they are one."""

@@ -7,17 +7,7 @@ from dsp.results import Event, Rhythm
 _RHYTHMS = {"af": "AF", "not_af": "not AF", "unknown": "rhythm unknown"}
 
 
-def gap_events(gaps: Sequence[tuple[float, int]], fs: float) -> list[Event]:
-    """One event for all the gaps that began in a second, given their times and lengths in rows."""
-    if not gaps:
-        return []
-    rows = sum(rows for _, rows in gaps)
-    text = f"{rows} samples ({rows / fs:.3g} s) are missing"
-    text += f", in {len(gaps)} gaps" if len(gaps) > 1 else ""
-    return [Event(t=gaps[0][0], kind="gap", text=text)]
-
-
-class Changes:
+class ChangeDetector:
     """Remembers the last second's state, and words whatever differs in this one."""
 
     def __init__(self, names: Sequence[str], lead: int) -> None:

@@ -5,10 +5,11 @@ from collections import Counter
 import numpy as np
 
 from dsp.atrial.rate import FibrillatoryRate
-from dsp.atrial.tracker import Atrial
+from dsp.atrial.tracker import AtrialActivity
 from dsp.breathing.estimate import Breathing
 from dsp.breathing.pacer import PacerCheck
 from dsp.breathing.respiration import Respiration
+from dsp.core.deferred import DeferredWork
 from dsp.core.signals import Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
@@ -37,7 +38,9 @@ def _spent_on(frame: Frame, rhythm: Rhythm) -> str:
 class PhaseAnalysis:
     """Every measure of one phase, live and over the whole of it."""
 
-    def __init__(self, montage: Montage, settings: Settings, position: Position) -> None:
+    def __init__(
+        self, montage: Montage, settings: Settings, position: Position, deferred: DeferredWork
+    ) -> None:
         leads, has_sensor = len(montage.names), montage.respiration_column is not None
         self._heart_rate = HeartRate()
         self._fibrillatory_rate = FibrillatoryRate(settings)
@@ -46,7 +49,7 @@ class PhaseAnalysis:
         pacer_hz = position.phase.pacer_hz if position.phase else None
         self._pacer = PacerCheck(pacer_hz, position.start_s) if pacer_hz else None
         self._modulation = ModulationMeasures(leads, settings, self._pacer)
-        self._pending: tuple[Frame, Atrial] | None = None
+        self._deferred = deferred
         self._spent: Counter[str] = Counter()
         self._rhythms: Counter[Rhythm] = Counter()
         self._leads: Counter[str] = Counter()
@@ -80,20 +83,17 @@ class PhaseAnalysis:
 
     def push(self, frame: Frame, rhythm: Rhythm) -> None:
         """Take in the next second."""
-        self.catch_up()
+        self._deferred.run()
         self._rhythms[rhythm] += 1
         self._leads[self._names[frame.atrial.lead]] += 1
         self._spent[_spent_on(frame, rhythm)] += 1
         atrial = frame.atrial if rhythm == "af" else frame.atrial.outside_af()
         self._heart_rate.push(frame)
         self._fibrillatory_rate.push(atrial)
-        self._pending = frame, atrial
+        self._deferred.append(lambda: self._update_slow_measures(frame, atrial))
 
-    def catch_up(self) -> None:
-        """Run the slow measures on the last second, whose results the next one will show."""
-        if self._pending is None:
-            return
-        (frame, atrial), self._pending = self._pending, None
+    def _update_slow_measures(self, frame: Frame, atrial: AtrialActivity) -> None:
+        """Breathing and modulation, whose results the next second will show."""
         breathing = self._respiration.push(frame)
         if breathing is not None and self._pacer:
             self._pacer.push(breathing)
@@ -103,7 +103,7 @@ class PhaseAnalysis:
 
     def finish(self) -> None:
         """The phase is over, so what waits for later signal must do without."""
-        self.catch_up()
+        self._deferred.run()
         self._modulation.finish(self.breathing)
 
     def live(self) -> Values:

@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 
+from dsp.core.deferred import DeferredWork
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.results import Event, PhaseSummary, Rhythm
@@ -29,6 +30,7 @@ class Session:
     """
 
     def __init__(self, montage: Montage, settings: Settings, protocol: Protocol | None) -> None:
+        self.deferred = DeferredWork()
         self._montage, self._settings, self._protocol = montage, settings, protocol
         first = Position(None, 0, protocol.phases[0] if protocol else None)
         self._open = deque([self._stretch(first)])
@@ -85,10 +87,6 @@ class Session:
             if oldest.position.phase:
                 self.finished += (self._summary(oldest, oldest.end_s),)
 
-    def catch_up(self) -> None:
-        """Do the work that the last frame left for later."""
-        self._open[0].analysis.catch_up()
-
     def finish(self) -> None:
         """No more frames will come."""
         for stretch in self._open:
@@ -96,7 +94,7 @@ class Session:
 
     def summary(self, now_s: float) -> tuple[PhaseSummary, ...]:
         """Every phase so far. A stream in which none has begun is one phase."""
-        self.catch_up()
+        self.deferred.run()
         begun = [
             each for each in self._open if each.position.phase and each.position.start_s < now_s
         ]
@@ -105,7 +103,8 @@ class Session:
         return self.finished + tuple(self._summary(each, each.end_s or now_s) for each in begun)
 
     def _stretch(self, position: Position) -> _Stretch:
-        return _Stretch(position, PhaseAnalysis(self._montage, self._settings, position))
+        analysis = PhaseAnalysis(self._montage, self._settings, position, self.deferred)
+        return _Stretch(position, analysis)
 
     def _summary(self, stretch: _Stretch, end_s: float) -> PhaseSummary:
         analysis, phase = stretch.analysis, stretch.position.phase

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.signals import Withheld
-from dsp.front_end import Findings
 from dsp.results import Rhythm
 from dsp.session.fields import ATRIAL, Values
 
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
 
 
-def live_values(measured: Values, found: Findings, names: Sequence[str]) -> tuple[Rhythm, Values]:
+def live_values(
+    measured: Values, found: AnalysedSecond, names: Sequence[str]
+) -> tuple[Rhythm, Values]:
     """The rhythm and the values to publish, given what the windows hold and the leads' names."""
     lead, fault = names[found.frame.atrial.lead], found.faults[found.frame.atrial.lead]
     values, verdict = measured | {"lead": lead}, found.verdict

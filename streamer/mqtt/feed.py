@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.admission import MAX_FS, MIN_FS
+from dsp.core.signals import MAX_FS, MIN_FS
 from streamer.contracts import Block, Dropped, Link, Note, SourceItem, StreamInfo
 from streamer.device import NO_UNIT, Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.admission import MAX_FS, MIN_FS
+from dsp.core.signals import MAX_FS, MIN_FS
 from streamer.contracts import Block, Dropped, Note, SourceItem, StreamInfo
 from streamer.limits import MAX_REPEAT_S
 from streamer.timing.gaps import CATCH_UP_S, Gaps

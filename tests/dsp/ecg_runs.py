@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsp.cancel.canceller import DETECTION_DELAY
-from dsp.core.hops import Hops
+from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import ECG_FS
 from dsp.ecg.condition import DELAY, Conditioner
 from dsp.ecg.detect import BeatDetector
@@ -42,7 +42,7 @@ class EcgRun:
 def run_ecg(samples, fs=250):
     leads = samples.shape[1]
     conditioner, detector, run = Conditioner(fs, leads), BeatDetector(leads), EcgRun()
-    for hop in Hops(fs, leads).push(samples):
+    for hop in SecondSplitter(fs, leads).push(samples):
         ecg = conditioner.push(hop)
         beats = detector.push(ecg)
         assert all(beat >= ecg.start - DETECTION_DELAY for beat in beats), "decided too late"

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsp
-from dsp.core.hops import Hops
+from dsp.core.seconds import SecondSplitter
 from tests.dsp.runs import patient, rows
 
 STAGES = [
@@ -25,7 +25,7 @@ STAGES = [
     and stage.__module__ == module.name
     and "push" in vars(stage)
     and not getattr(stage, "_is_protocol", False)
-    and stage not in (dsp.Analyzer, Hops)  # These two take the blocks themselves.
+    and stage not in (dsp.Analyzer, SecondSplitter)  # These two take the blocks themselves.
 ]
 CASES = [
     (256.41, dsp.Settings()),

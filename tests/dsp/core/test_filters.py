@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from dsp.core.filters import Fir, HighPass, Resampler, low_pass
-from dsp.core.hops import Hops
+from dsp.core.seconds import SecondSplitter
 from dsp.ecg.missing import GapFiller
 
 NOISE = np.random.default_rng(0).normal(size=(1000, 2))
@@ -29,7 +29,7 @@ def test_the_high_pass_by_seconds_equals_its_recursion():
 def test_resampling_keeps_time_and_size_at_any_rate(fs):
     tone = np.sin(2 * np.pi * 23 * np.arange(round(30 * fs))[:, None] / fs)
     resampler = Resampler(fs, 200, 1, delay=8)
-    found = np.concatenate([resampler.push(hop) for hop in Hops(fs, 1).push(tone)])[:, 0]
+    found = np.concatenate([resampler.push(hop) for hop in SecondSplitter(fs, 1).push(tone)])[:, 0]
     expected = np.sin(2 * np.pi * 23 * (np.arange(len(found)) - 8) / 200)
     np.testing.assert_allclose(found[50:], expected[50:], atol=2e-3)
 

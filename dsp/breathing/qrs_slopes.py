@@ -6,21 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.core.ring import Ring
-from dsp.ecg.pacing import Native
+from dsp.ecg.pacing import NativeRateEcg
 from dsp.frame import LAG_S
 from dsp.results import Array
 
 _BEFORE_S, _AFTER_S = 0.08, 0.09
 
 
-class NativeSlopes:
+class QrsSlopes:
     """Keeps the raw ECG until its beats are known. The steepest slopes lie above our 40 Hz."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs, self._leads = fs, leads
         self._samples: Ring | None = None
 
-    def push(self, native: Native) -> None:
+    def push(self, native: NativeRateEcg) -> None:
         """Take in the next second, without its pacing spikes."""
         if self._samples is None:
             capacity = math.ceil((LAG_S + 1.3) * self._fs)

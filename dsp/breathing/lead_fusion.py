@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, Wave
+from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.breathing.peak_conditioned import averaged_rate, is_peaked, welch
 from dsp.core.ring import Ring
 from dsp.core.signals import SLOW_FS, Withheld
@@ -19,7 +19,7 @@ _MIN_VARIANCE_SHARE = 0.05
 _COMPONENT_PIECE_S = 30
 
 
-class PerLead(Protocol):
+class LeadRespiration(Protocol):
     """A respiration signal for each lead."""
 
     lag_s: int
@@ -28,10 +28,10 @@ class PerLead(Protocol):
         """Five rows for the second `lag_s` before this frame; NaN where there is no value."""
 
 
-class JoinedLeads:
+class LeadFusion:
     """The rate by peak-conditioned averaging (2021), the signal by principal components (2022)."""
 
-    def __init__(self, per_lead: PerLead, leads: int, settings: Settings) -> None:
+    def __init__(self, per_lead: LeadRespiration, leads: int, settings: Settings) -> None:
         self._per_lead, self._settings = per_lead, settings
         self._signals = Ring(settings.resp_window_s * SLOW_FS, leads, fill=np.nan)
         self._beats: deque[int] = deque(maxlen=settings.resp_window_s)
@@ -63,7 +63,9 @@ class JoinedLeads:
             return Breathing("ecg", rate_hz, spectrum)
         rows = np.flatnonzero(known[:, leads].any(axis=1))
         times_s = self._end_s + (rows + 0.5 - len(signals)) / SLOW_FS
-        return Breathing("ecg", rate_hz, spectrum, Wave(times_s, centred[rows] @ self._weights))
+        return Breathing(
+            "ecg", rate_hz, spectrum, BreathingWave(times_s, centred[rows] @ self._weights)
+        )
 
     def _choose_component(self, centred: Array, band_hz: tuple[float, float]) -> bool:
         variances, directions = np.linalg.eigh(centred.T @ centred)

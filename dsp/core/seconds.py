@@ -10,12 +10,7 @@ from dsp.results import Array
 _LARGEST_VALUE = 1e9
 
 
-def rows_in(seconds: int, fs: float) -> int:
-    """How many rows complete the first so many seconds."""
-    return math.ceil(seconds * fs - 1e-6)
-
-
-class Hops:
+class SecondSplitter:
     """Hands out each whole second as soon as it is in, however the stream was cut.
 
     Samples are rounded to 32 bits, so that a transport which carries no more changes no result.
@@ -36,7 +31,7 @@ class Hops:
     @property
     def rows_to_next(self) -> int:
         """How many rows will complete the current second."""
-        return rows_in(self.seconds + 1, self._fs) - self._taken
+        return math.ceil((self.seconds + 1) * self._fs - 1e-6) - self._taken
 
     def push(self, samples: Array) -> Iterator[Array]:
         """Yield the seconds that `samples` complete, shaped (rows, channels)."""

@@ -1,0 +1,63 @@
+"""Assemble what the stages found into the `Step` that the Analyzer hands out."""
+
+import math
+
+import numpy as np
+
+from dsp.atrial_analysis import AnalysedSecond
+from dsp.core.signals import FWAVE_FS, SLOW_FS
+from dsp.results import Event, Metrics, Step, Trace
+from dsp.session.phases import Session
+from dsp.session.protocol import Cue
+
+# The wave is renewed every 5 s, and ends at its last beat.
+_BREATHING_LAG_S = 8
+
+
+class StepAssembler:
+    """Collects `events`, and `gaps` as times and lengths in rows, until the next step."""
+
+    def __init__(self, fs: float, leads: tuple[str, ...], session: Session) -> None:
+        self._fs, self._leads, self._session = fs, leads, session
+        self.events: list[Event] = []
+        self.gaps: list[tuple[float, int]] = []
+
+    def add_marks(self, cues: list[Cue]) -> None:
+        """Make an event of each mark among the cues."""
+        self.events += [Event(t=c.t, kind="mark", text=c.text) for c in cues if c.kind == "mark"]
+
+    def step(self, metrics: Metrics | None, seconds: list[AnalysedSecond], end_s: float) -> Step:
+        """The step of one second, or of the padding that ends a stream, cut off at `end_s`."""
+        found, first = seconds[-1], max(0, seconds[0].frame.second)
+        rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
+        atrial = [each.frame.atrial for each in seconds if each.frame.second >= 0]
+        fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
+        in_af = found.verdict.rhythm == "af"
+        frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
+        breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
+        signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
+        if breathing.wave is not None and len(signal):
+            signal = breathing.wave.standardised_at(second + np.arange(SLOW_FS) / SLOW_FS)
+        events = (*self._gap_events(), *self.events)
+        self.gaps, self.events = [], []
+        return Step(
+            metrics=metrics,
+            beats=tuple(beat for each in seconds for beat in each.beats if beat.time_s < end_s),
+            events=events,
+            fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
+            frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
+            breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),
+            breathing_spectrum=breathing.spectrum,
+            lead_faults=dict(zip(self._leads, found.faults, strict=True)),
+            position=self._session.position,
+            finished_phases=self._session.finished,
+        )
+
+    def _gap_events(self) -> list[Event]:
+        """One event for all the gaps that began in this second."""
+        if not self.gaps:
+            return []
+        rows = sum(rows for _, rows in self.gaps)
+        text = f"{rows} samples ({rows / self._fs:.3g} s) are missing"
+        text += f", in {len(self.gaps)} gaps" if len(self.gaps) > 1 else ""
+        return [Event(t=self.gaps[0][0], kind="gap", text=text)]
