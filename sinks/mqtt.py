@@ -8,7 +8,6 @@ from collections.abc import AsyncGenerator
 from contextlib import suppress
 from typing import NamedTuple
 
-import aiomqtt
 import msgspec
 
 from dsp import Event, Step
@@ -16,14 +15,13 @@ from dsp.results import SCHEMA
 from streamer.address import MqttAddress
 from streamer.contracts import LEFT, BedItem, Link, RunStarted
 from streamer.mqtt.connection import KEEPALIVE_S, RETRY_S, Connection, connect
-from streamer.mqtt.faults import check_access, explain
+from streamer.mqtt.faults import Fault, check_access, explain
 
 BACKLOG = 4000  # messages held while the broker is away: an hour of metrics, and their events
 PATIENCE_S = 2.0  # for each confirmation, once the items have ended
 FAREWELL_S = 1.0
 
 _AHEAD = 16  # messages taken on while a broker that is there has yet to confirm them
-_LATE_CONFIRMATION_S = 0.5
 
 WAITING = Link(online=False, reason="waiting for the first samples")
 STOPPED = Link(online=False, reason="the monitor has stopped")
@@ -33,18 +31,6 @@ VANISHED = Link(online=False, reason="the monitor lost its connection to the bro
 class _Message(NamedTuple):
     topic: str
     payload: bytes
-
-
-class _InFlight(NamedTuple):
-    """A message that has left, and has arrived once its client counts another confirmation."""
-
-    message: _Message
-    client: Connection
-    confirmed_before: int
-
-    @property
-    def arrived(self) -> bool:
-        return self.client.confirmed > self.confirmed_before
 
 
 class MqttSink:
@@ -67,8 +53,7 @@ class MqttSink:
         self._link = WAITING
         self._status_due = True
         self._backlog: deque[_Message] = deque()
-        self._in_flight: _InFlight | None = None
-        self._client: Connection | None = None  # the last that got through
+        self._in_flight: _Message | None = None  # sent, and not yet confirmed
         self._away: str | None = None  # why the last attempt failed
         self._work = asyncio.Event()
         self._moved = asyncio.Event()
@@ -91,10 +76,7 @@ class MqttSink:
                             await self._progress()
                 delivery.cancel()
         finally:
-            if self._client:
-                self._client.close(keep_will=True)
-            unconfirmed = self._in_flight is not None and not self._in_flight.arrived
-            self._drop(len(self._backlog) + unconfirmed)
+            self._drop(len(self._backlog) + (self._in_flight is not None))
             if self._losses is None:  # otherwise their owner reports them
                 self._report_dropped()
 
@@ -153,12 +135,12 @@ class MqttSink:
             self._dropped = 0
 
     async def _stay_connected(self) -> None:
-        will = aiomqtt.Will(*self._status(VANISHED), qos=1, retain=True)
+        will = self._status(VANISHED)
         while True:
             try:
                 async with connect(self._address, will=will) as client:
                     await self._serve(client)
-            except aiomqtt.MqttError as error:
+            except Fault as error:
                 if (reason := explain(self._address, error)) != self._away:
                     self._log.warning("%s (still trying)", reason)
                 self._away = reason
@@ -177,16 +159,15 @@ class MqttSink:
                 self._away = None
                 self._report_dropped()
                 tasks.create_task(self._publish_backlog(client))
-                # Nothing is subscribed: this is how a broker that leaves while idle is noticed.
-                async for _ in client.messages:
-                    pass
+                await client.hold()
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
         except asyncio.CancelledError:
             # A clean disconnection discards the last will.
             farewell = self._status(LEFT if self._link == LEFT else STOPPED)
-            with suppress(aiomqtt.MqttError):
-                await client.publish(*farewell, qos=1, retain=True, timeout=FAREWELL_S)
+            with suppress(Fault, TimeoutError):
+                async with asyncio.timeout(FAREWELL_S):
+                    await client.publish(*farewell, qos=1, retain=True)
             raise
 
     async def _outlast_old_wills(self) -> None:
@@ -195,19 +176,7 @@ class MqttSink:
             await asyncio.sleep(wait_s)
             self._renew_status()
 
-    async def _take_over(self, client: Connection) -> None:
-        """A broker that thaws still reads the old connection, so ask that before sending again."""
-        if self._in_flight and self._in_flight.client.is_open and not self._in_flight.arrived:
-            await asyncio.sleep(_LATE_CONFIRMATION_S)
-        if self._in_flight and not self._in_flight.arrived:
-            self._backlog.appendleft(self._in_flight.message)
-        self._in_flight = None
-        if self._client:
-            self._client.close()
-        self._client, client.linger = client, True
-
     async def _publish_backlog(self, client: Connection) -> None:
-        await self._take_over(client)
         self._status_due = True
         while True:
             if self._status_due:
@@ -217,9 +186,9 @@ class MqttSink:
                 self._status_due = link is not self._link
                 if not self._backlog:
                     self._moved.set()
-            elif self._backlog:
-                self._in_flight = _InFlight(self._backlog.popleft(), client, client.confirmed)
-                await client.publish(*self._in_flight.message, qos=1)
+            elif self._in_flight or self._backlog:
+                self._in_flight = self._in_flight or self._backlog.popleft()
+                await client.publish(*self._in_flight, qos=1)
                 self._in_flight = None
                 self._moved.set()
             else:

@@ -4,14 +4,12 @@ import asyncio
 import logging
 from contextlib import aclosing
 
-import aiomqtt
-
 from replay_tools.players.playback import Playback
 from streamer.address import MqttAddress
 from streamer.contracts import Block
 from streamer.mqtt import sample_message
 from streamer.mqtt.connection import RETRY_S, connect
-from streamer.mqtt.faults import explain
+from streamer.mqtt.faults import Fault, explain
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +34,7 @@ async def play_to_mqtt(playback: Playback, address: MqttAddress) -> None:
                             unconfirmed = sample_message.encode(playback.info, item)
                             await client.publish(address.topic, unconfirmed, qos=1)
                     return
-            except aiomqtt.MqttError as error:
+            except Fault as error:
                 if (reason := explain(address, error)) != away:
                     log.warning("%s (still trying)", reason)
                 away = reason

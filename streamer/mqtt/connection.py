@@ -1,197 +1,253 @@
-"""The one place where MQTT clients are made.
+"""The one place where MQTT clients are made: paho's client, driven by the event loop.
 
-aiomqtt connects in a thread that cannot be cancelled, leaves the socket open when the broker does
-not answer, and hides why a connection ended. So the socket is opened, watched and closed here.
+aiomqtt does the same, but its attempts to connect hold up Ctrl-C, and it reports a broker that
+hangs up on a new client as one that does not answer.
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from typing import Any, Self, TypeVar
+import socket
+import ssl
+import threading
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future
+from contextlib import asynccontextmanager, suppress
+from typing import Any
 
-import aiomqtt
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.address import MqttAddress
-from streamer.mqtt.faults import Fault, check_access, identity_fault, login_fault, network_fault
-from streamer.mqtt.socket import Line, dial_any, encrypt, resolve
+from streamer.mqtt import faults
+from streamer.mqtt.faults import Fault
 
-T = TypeVar("T")
-
-KEEPALIVE_S = 10  # the broker sends our last will after one and a half of these
-TIMEOUT_S = 3.5  # for a whole attempt, and for silence once connected
+KEEPALIVE_S = 10  # we hang up after two of these in silence, and the broker after one and a half
+TIMEOUT_S = 3.5  # for each step of an attempt: TCP, TLS and the login
 RETRY_S = 1.0
 
-_TICK_S = 0.5
-_READ_FOR_S = 0.01
-_PING_AFTER_S = 1.0
 _CONFIRM_S = 30.0  # for a broker that answers pings and nothing else
-_LOGIN_REFUSED = (134, 135)  # MQTT's reason codes
+_READ_FOR_S = 0.01
+_LOGIN = 0  # stands for a message id, which is never 0
 
 
-def connect(
+@asynccontextmanager
+async def connect(
     address: MqttAddress,
     *,
-    will: aiomqtt.Will | None = None,
-    on_message: Callable[[aiomqtt.Message], None] | None = None,
-) -> "Connection":
-    """A client that connects on `async with`. Make a new one for each attempt.
+    will: tuple[str, bytes] | None = None,
+    on_message: Callable[[MQTTMessage], None] = lambda _: None,
+) -> AsyncIterator["Connection"]:
+    """One connection, or a Fault. Leaving it never waits for the broker.
 
-    `on_message` gets each message as it arrives, in place of `client.messages`, whose queue is
-    unbounded and drains more slowly than it can fill.
+    Args:
+        will: The topic and payload that the broker retains if the connection breaks.
+        on_message: Gets each message as it is read. Nothing is queued here.
     """
+    faults.check_access(address)
+    client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+    client.connect_timeout = TIMEOUT_S
+    client.username_pw_set(*address.access.login())  # type: ignore[arg-type]
+    if will:
+        client.will_set(*will, qos=1, retain=True)
+    if address.tls:
+        context = address.access.tls_context()
+        context.sslsocket_class = _TlsSocket
+        client.tls_set_context(context)
+    connection = Connection(client, await _open_socket(client, address), address, on_message)
+    try:
+        await connection.logged_in()
+        yield connection
+    finally:
+        connection.close()
 
-    class Incoming(asyncio.Queue[aiomqtt.Message]):
-        def put_nowait(self, item: aiomqtt.Message) -> None:
-            (on_message or super().put_nowait)(item)
 
-    check_access(address)
-    return Connection(address, will, Incoming)
-
-
-class Connection(aiomqtt.Client):
-    """A client that notices a silent broker, and never waits for one when it is left.
-
-    Attributes:
-        confirmed: How many of its messages the broker has confirmed.
-        linger: Stay open after failing, until `close`, so that a late confirmation still counts.
-    """
+class Connection:
+    """A client with an open socket. Each wait ends with a Fault as soon as the connection does."""
 
     def __init__(
         self,
+        client: Client,
+        sock: socket.socket,
         address: MqttAddress,
-        will: aiomqtt.Will | None,
-        incoming: type[asyncio.Queue[aiomqtt.Message]],
+        on_message: Callable[[MQTTMessage], None],
     ) -> None:
-        super().__init__(
-            address.host, address.port, will=will, queue_type=incoming, timeout=_CONFIRM_S
-        )
-        self.confirmed = 0
-        self.linger = False
-        self._address = address
-        self._timer: asyncio.TimerHandle | None = None
-        self._waits: set[asyncio.Timeout] = set()
-        self._client.username_pw_set(*address.access.login())  # type: ignore[arg-type]
+        self._client, self._sock, self._address = client, sock, address
+        self._loop = asyncio.get_running_loop()
+        self._answers: dict[int, asyncio.Future[Any]] = {}
+        self._fault: Fault | None = None
+        self._ended = asyncio.Event()
+        self._accepted = self._more_to_read = False
+        self._next_read: asyncio.Handle | None = None
 
-    @property
-    def is_open(self) -> bool:
-        """Whether anything can still arrive."""
-        return self._client.socket() is not None
+        def take(_client: Client, _data: None, message: MQTTMessage) -> None:
+            self._more_to_read = True
+            on_message(message)
 
-    async def __aenter__(self) -> Self:
-        dialled, line = False, None
-        try:
-            # The resolver keeps its own time: cut short, a slow one would never be heard.
-            places = await resolve(self._address)
-            async with asyncio.timeout(TIMEOUT_S):
-                sock, dialled = await dial_any(places, TIMEOUT_S), True
-                line = Line(await encrypt(self._address, sock) if self._address.tls else sock)
-                vars(self._client)["_create_socket_connection"] = lambda: line
-                self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
-                await self._wait_for(self._connected, None)
-        except BaseException as error:
-            self.close()
-            if isinstance(error, TimeoutError) and dialled and self._address.tls and not line:
-                # A plain broker may take the greeting for the start of a long message.
-                remedy = "check that it is running, and if this port is plain, write mqtt://"
-                raise Fault("it does not answer in TLS", remedy) from None
-            if isinstance(error, OSError):
-                raise network_fault(error) from None
-            raise
-        self._watch(line, 0.0, 0.0)
-        return self
+        client.on_message = take
+        client.on_connect = lambda _c, _d, _flags, code, _p: self._on_login(code)
+        client.on_disconnect = lambda _c, _d, _flags, code, _p: self._on_hang_up(code)
+        client.on_publish = lambda _c, _d, mid, code, _p: self._settle(mid, code)
+        client.on_subscribe = lambda _c, _d, mid, codes, _p: self._settle(mid, codes[0])
+        client.on_socket_close = lambda *_: self._stop_watching()
+        self._loop.add_reader(sock.fileno(), self._read)
+        self._timer = self._loop.call_later(1, self._keep_alive)
 
-    async def __aexit__(self, *_: object) -> None:
-        failed = self._disconnected.done()
-        if not (failed and self.linger):
-            self.close(keep_will=failed)
+    async def logged_in(self) -> None:
+        """Wait until the broker has accepted the client."""
+        await self._answer(_LOGIN, TIMEOUT_S)
 
-    def close(self, *, keep_will: bool = False) -> None:
-        """Close at once. With `keep_will`, the broker publishes the last will."""
-        self._fail(Fault("connection closed"))
-        if self.is_open and not keep_will:
-            self._client.disconnect()
-            self._client.loop_write()
-        self._client._sock_close()
+    async def subscribe(self, topic: str, qos: int = 0) -> bool:
+        """Whether the broker grants the subscription."""
+        _, mid = self._client.subscribe(topic, qos)
+        return not (await self._answer(mid or 0, _CONFIRM_S)).is_failure
 
-    async def _wait_for(self, fut: Awaitable[T], timeout: float | None) -> T:  # noqa: ASYNC109
-        """The answer, or the fault that means it will not come: `_fail` ends the wait early."""
-        wait = asyncio.timeout(0 if self._disconnected.done() else timeout or self.timeout)
-        try:
-            async with wait:
-                self._waits.add(wait)
-                return await fut
-        except TimeoutError as error:
-            failure = self._disconnected.exception() if self._disconnected.done() else None
-            raise failure or network_fault(error) from None
-        finally:
-            self._waits.discard(wait)
-
-    def _fail(self, error: Exception) -> None:
-        if self._timer:
-            self._timer.cancel()
-        if not self._disconnected.done():
-            self._disconnected.set_exception(error)
-            self._disconnected.exception()  # or asyncio complains where nobody was waiting
-            for wait in self._waits:
-                if not wait.expired():
-                    wait.reschedule(0)
-
-    def _watch(self, line: Line, quiet_s: float, unpinged_s: float) -> None:
-        """Time is counted in ticks, so that a stall of our own is not blamed on the broker."""
-        quiet_s = 0.0 if line.heard else quiet_s + _TICK_S
-        line.heard = False
-        if quiet_s >= TIMEOUT_S:
-            self._fail(network_fault(TimeoutError()))
-        if self._disconnected.done():
-            return
-        if quiet_s == _PING_AFTER_S or unpinged_s >= KEEPALIVE_S / 2:
-            self._client._send_pingreq()
-            unpinged_s = 0.0
-        self._timer = self._loop.call_later(
-            _TICK_S, self._watch, line, quiet_s, unpinged_s + _TICK_S
-        )
-
-    def _read(self, line: Line) -> None:
-        try:
-            # All that has come, or one topic's flood would queue ahead of the other topics.
-            line.drained, until_s = False, self._loop.time() + _READ_FOR_S
-            while self.is_open and not line.drained:
-                self._client.loop_read()
-                line.drained |= self._loop.time() > until_s and not line.pending()
-        except Exception as error:
-            self._fail(Fault(f"a message could not be handled: {type(error).__name__}"))
-            self.close(keep_will=True)
-
-    def _write(self, line: Line) -> None:
-        """The socket nearly always has room, so it is watched only once it has had none."""
-        self._client.loop_write()
-        if self.is_open and self._client.want_write():
-            self._loop.add_writer(line.fileno(), self._client.loop_write)
-
-    # What follows is called by paho, the client inside aiomqtt.
-
-    def _on_connect(self, client: Any, userdata: Any, flags: Any, code: Any, *_: Any) -> None:
-        if code.value in _LOGIN_REFUSED:
-            self._fail(login_fault(self._address.access))
-        elif code.is_failure:
-            self._fail(Fault(f"refused: {str(code).lower()}", "see the broker's log"))
-        elif not self._connected.done():
-            self._connected.set_result(None)
-
-    def _on_disconnect(self, *_: Any) -> None:
-        if self._connected.done():
-            self._fail(Fault("connection lost"))
-        elif self._address.tls:  # TLS 1.3 turns a client away only after the handshake
-            self._fail(identity_fault(self._address.access))
+    async def publish(
+        self, topic: str, payload: bytes | str = b"", *, qos: int = 0, retain: bool = False
+    ) -> None:
+        """Return once the message is written, or with QoS 1 once the broker has confirmed it."""
+        if self._fault:
+            raise self._fault
+        sent = self._client.publish(topic, payload, qos, retain)
+        if not sent.rc and sent.is_published():
+            await asyncio.sleep(0)
         else:
-            remedy = "if this port expects TLS, write mqtts://"
-            self._fail(Fault("it hung up without an answer in plain MQTT", remedy))
+            await self._answer(sent.mid, _CONFIRM_S)
 
-    def _on_publish(self, *arguments: Any) -> None:
-        self.confirmed += 1
-        super()._on_publish(*arguments)
+    async def hold(self) -> None:
+        """Wait for as long as the connection lasts, and raise what ended it."""
+        await self._ended.wait()
+        raise self._fault or Fault("connection lost")
 
-    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_reader(sock.fileno(), self._read, sock)
+    def close(self) -> None:
+        """Close at once. The broker discards the last will, unless the connection had failed."""
+        failed = self._accepted and self._fault is not None
+        self._fail(Fault("connection closed"))
+        self._client.on_socket_close = None
+        if not failed:
+            self._client.disconnect()
+        self._sock.close()
 
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.call_soon(self._write, sock)
+    async def _answer(self, mid: int, within_s: float) -> ReasonCode:
+        if self._fault:
+            raise self._fault
+        answer = self._answers[mid] = self._loop.create_future()
+        self._write_later()
+        try:
+            async with asyncio.timeout(within_s):
+                code: ReasonCode | Fault = await answer
+        except TimeoutError as error:
+            code = faults.network_fault(error)
+            self._fail(code)
+        finally:
+            del self._answers[mid]
+        if isinstance(code, Fault):
+            raise code
+        return code
+
+    def _settle(self, mid: int, result: ReasonCode | Fault) -> None:
+        if (answer := self._answers.get(mid)) and not answer.done():
+            answer.set_result(result)
+
+    def _fail(self, fault: Fault) -> None:
+        self._fault = self._fault or fault
+        self._stop_watching()
+        self._ended.set()
+        for mid in self._answers:
+            self._settle(mid, self._fault)
+
+    def _on_login(self, code: ReasonCode) -> None:
+        if code.is_failure:
+            self._fail(faults.refusal_fault(self._address.access, code))
+        else:
+            self._accepted = True
+            self._settle(_LOGIN, code)
+
+    def _on_hang_up(self, code: ReasonCode) -> None:
+        self._fail(
+            faults.lost_fault(code) if self._accepted else faults.hang_up_fault(self._address)
+        )
+
+    def _read(self) -> None:
+        """Read all that has come, or one topic's flood would queue ahead of the other topics."""
+        if self._next_read:
+            self._next_read.cancel()
+        until_s = self._loop.time() + _READ_FOR_S
+        while not self._fault:
+            self._more_to_read = False
+            try:
+                self._client.loop_read()
+            except Exception as error:
+                self._fail(Fault(f"a message could not be handled: {type(error).__name__}"))
+            # Bytes that TLS has already decrypted will not wake the event loop.
+            decrypted = isinstance(self._sock, ssl.SSLSocket) and self._sock.pending()
+            if not (self._more_to_read or decrypted):
+                break
+            if self._loop.time() > until_s:
+                self._next_read = self._loop.call_soon(self._read)
+                break
+        self._write_later()
+
+    def _write_later(self) -> None:
+        """The client writes at once where it can, so the socket is watched only for the rest."""
+        if self._client.want_write() and not self._fault:
+            self._loop.add_writer(self._sock.fileno(), self._write)
+
+    def _write(self) -> None:
+        self._loop.remove_writer(self._sock.fileno())
+        self._client.loop_write()
+        self._write_later()
+
+    def _keep_alive(self) -> None:
+        self._timer = self._loop.call_later(1, self._keep_alive)
+        self._client.loop_misc()
+        self._write_later()
+
+    def _stop_watching(self) -> None:
+        self._timer.cancel()
+        if self._sock.fileno() >= 0:
+            self._loop.remove_reader(self._sock.fileno())
+            self._loop.remove_writer(self._sock.fileno())
+
+
+class _HandshakeError(Exception):
+    """Holds the OSError of a TLS handshake."""
+
+
+class _TlsSocket(ssl.SSLSocket):
+    """Tells a failed handshake from a failed dial, and closes the socket that paho would leave."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        self.settimeout(TIMEOUT_S)
+        try:
+            super().do_handshake(block)
+        except OSError as error:
+            self.close()
+            raise _HandshakeError(error) from None
+
+
+async def _open_socket(client: Client, address: MqttAddress) -> socket.socket:
+    opened: Future[socket.socket] = Future()
+    opened.set_running_or_notify_cancel()
+
+    def dial() -> None:
+        try:
+            client.connect(address.host, address.port, KEEPALIVE_S)
+            if not isinstance(sock := client.socket(), socket.socket):
+                raise faults.hang_up_fault(address)
+            with suppress(OSError):  # Nagle's algorithm would hold small messages back
+                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            opened.set_result(sock)
+        except Exception as error:
+            opened.set_exception(error)
+
+    # Not an executor: its threads are joined at exit, and a resolver or a broker can hang.
+    threading.Thread(target=dial, daemon=True).start()
+    try:
+        return await asyncio.wrap_future(opened)
+    except _HandshakeError as error:
+        raise faults.handshake_fault(address, *error.args) from None
+    except OSError as error:
+        raise faults.network_fault(error) from None
+    except asyncio.CancelledError:
+        opened.add_done_callback(lambda _: client.disconnect())
+        raise

@@ -8,7 +8,7 @@ import ssl
 from contextlib import suppress
 from functools import cache
 
-import aiomqtt
+from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.address import MqttAddress
 from streamer.mqtt.access import PASSWORD_VARIABLE, MqttAccess
@@ -18,9 +18,11 @@ log = logging.getLogger(__name__)
 _CHECK_BROKER = "check the address and that the broker is running"
 _OUT_OF_DATE = (9, 10)  # OpenSSL's verification codes
 _WRONG_NAME = (62, 64)
+_LOGIN_REFUSED = (134, 135)  # MQTT's reason codes
+_KEEPALIVE_EXPIRED = 141
 
 
-class Fault(aiomqtt.MqttError):
+class Fault(Exception):
     """Why a connection failed, in our words."""
 
     def __init__(self, cause: str, remedy: str = _CHECK_BROKER) -> None:
@@ -43,10 +45,8 @@ def check_access(address: MqttAddress) -> None:
         _warn_once(f"the password goes to {address.broker} unencrypted; write mqtts://")
 
 
-def explain(address: MqttAddress, error: aiomqtt.MqttError) -> str:
+def explain(address: MqttAddress, fault: Fault) -> str:
     """One line on why the broker is out of reach, and what to check."""
-    faults = (each for each in (error, error.__cause__) if isinstance(each, Fault))
-    fault = next(faults, Fault("connection lost"))
     return f"cannot reach {address.broker} ({fault}); {fault.remedy}"
 
 
@@ -61,6 +61,9 @@ def network_fault(error: OSError) -> Fault:
 
 def handshake_fault(address: MqttAddress, error: OSError) -> Fault:
     """For a TLS handshake that fails."""
+    if isinstance(error, TimeoutError):  # a plain broker may wait for the rest of a long message
+        remedy = "check that it is running, and if this port is plain, write mqtt://"
+        return Fault("it does not answer in TLS", remedy)
     if isinstance(error, ssl.SSLCertVerificationError):
         if error.verify_code in _WRONG_NAME:
             return Fault(
@@ -79,13 +82,13 @@ def handshake_fault(address: MqttAddress, error: OSError) -> Fault:
     if "ALERT" not in reason:
         return Fault("it did not answer in TLS", "if this port is not encrypted, write mqtt://")
     if reason.endswith(("HANDSHAKE_FAILURE", "UNKNOWN_CA")) or "CERTIFICATE" in reason:
-        return identity_fault(address.access)
+        return _identity_fault(address.access)
     return Fault(
         f"TLS failed: {reason.lower().replace('_', ' ')}", "the broker must offer TLS 1.2 or later"
     )
 
 
-def identity_fault(access: MqttAccess) -> Fault:
+def _identity_fault(access: MqttAccess) -> Fault:
     """For a broker that turns us away within TLS, which never says why for certain."""
     if access.cert_file is None:
         return Fault("it seems to demand a client certificate", "give --cert-file and --key-file")
@@ -95,8 +98,24 @@ def identity_fault(access: MqttAccess) -> Fault:
     )
 
 
-def login_fault(access: MqttAccess) -> Fault:
-    """For a broker that refuses the login, or the lack of one."""
+def hang_up_fault(address: MqttAddress) -> Fault:
+    """For a broker that hangs up before it has answered the login."""
+    if address.tls:  # TLS 1.3 turns a client away only after the handshake
+        return _identity_fault(address.access)
+    return Fault(
+        "it hung up without an answer in plain MQTT", "if this port expects TLS, write mqtts://"
+    )
+
+
+def lost_fault(code: ReasonCode) -> Fault:
+    """For a connection that ends after the login."""
+    return Fault("it does not answer" if code.value == _KEEPALIVE_EXPIRED else "connection lost")
+
+
+def refusal_fault(access: MqttAccess, code: ReasonCode) -> Fault:
+    """For a broker that answers the login with a refusal."""
+    if code.value not in _LOGIN_REFUSED:
+        return Fault(f"refused: {str(code).lower()}", "see the broker's log")
     password = f"--password-file or {PASSWORD_VARIABLE}"
     if access.login()[0] is None:
         return Fault("it demands a login", f"give --username, and {password}")

@@ -15,6 +15,7 @@ from sinks.mqtt import MqttSink
 from streamer.address import MqttAddress
 from streamer.contracts import Link
 from streamer.mqtt import connection as mqtt_connection
+from streamer.mqtt.faults import Fault
 from tests.sinks.items import fed_by, started, step, stream, until
 
 HOST = "127.0.0.1"
@@ -154,7 +155,10 @@ async def test_the_newest_hour_waits_for_the_broker_and_comes_in_order(
     assert losses.total() == 5
 
 
-async def test_a_broker_that_thaws_gets_each_message_once(own_mosquitto, caplog, monkeypatch):
+async def test_a_broker_that_thaws_within_the_keepalive_gets_each_message_once(
+    own_mosquitto, monkeypatch
+):
+    monkeypatch.setattr(mqtt_connection, "KEEPALIVE_S", 3600)
     queue = asyncio.Queue()
     sink = MqttSink(MqttAddress(HOST, own_mosquitto.port), "bed1")
     async with listening(own_mosquitto.port, "fwave/bed1") as heard:
@@ -163,10 +167,9 @@ async def test_a_broker_that_thaws_gets_each_message_once(own_mosquitto, caplog,
         queue.put_nowait(step(1))
         await until(lambda: heard("metrics"))
         own_mosquitto.freeze()
-        monkeypatch.setattr(mqtt_connection, "TIMEOUT_S", 1.5)
         queue.put_nowait(step(2))
         queue.put_nowait(step(3))
-        await until(lambda: "does not answer" in caplog.text)
+        await until(queue.empty)
         own_mosquitto.thaw()
         await until(lambda: heard("metrics")[-1]["t"] == 3 and heard("status")[-1]["online"])
         queue.put_nowait(None)
@@ -187,10 +190,10 @@ async def test_failed_attempts_leave_no_socket_task_or_thread(
     monkeypatch.setattr(mqtt_connection, "TIMEOUT_S", 0.01)
     getattr(own_mosquitto, fault)()
     before = held()
-    # Kept, so that it is not the garbage collector that closes them.
     address = MqttAddress(HOST, own_mosquitto.port, tls=tls)
-    clients = [mqtt_connection.connect(address) for _ in range(20)]
-    for client in clients:
-        with pytest.raises(aiomqtt.MqttError, match=r"does not answer|connection refused"):
-            await client.__aenter__()
-    assert all(now <= then for now, then in zip(held(), before, strict=True))
+    faults = []  # kept, so that it is not the garbage collector that closes the sockets
+    for _ in range(20):
+        with pytest.raises(Fault, match=r"does not answer|connection refused") as caught:
+            await mqtt_connection.connect(address).__aenter__()
+        faults.append(caught)
+    await until(lambda: all(now <= then for now, then in zip(held(), before, strict=True)))

@@ -12,7 +12,6 @@ from streamer.lsl import source as lsl_source
 from streamer.lsl.library import load_pylsl, streams_in_reach
 from streamer.lsl.source import LslSource
 from streamer.mqtt import sample_message
-from streamer.mqtt import source as mqtt_source
 from streamer.mqtt.broker import embedded_broker
 from streamer.mqtt.connection import connect
 from streamer.mqtt.source import MqttSource
@@ -59,7 +58,7 @@ async def test_junk_and_stale_retained_samples_are_skipped(broker):
 
 
 async def test_mqtt_keeps_trying_until_the_broker_comes_and_comes_back(free_port, monkeypatch):
-    monkeypatch.setattr(mqtt_source, "RETRY_S", 0.02)
+    monkeypatch.setattr("streamer.mqtt.subscription.RETRY_S", 0.02)
     address = MqttAddress("127.0.0.1", free_port, topic="ecg")
     source = MqttSource(address)
     async with aclosing(source.read()) as items:

@@ -163,7 +163,7 @@ def check_samples(folder, ecg, lost):
     assert arrived.sum() + lost == len(ecg)
 
 
-async def test_a_broker_that_dies_or_freezes_costs_only_the_samples_sent_meanwhile(
+async def test_a_dead_broker_costs_only_the_samples_sent_meanwhile_and_a_short_freeze_none(
     ecg, undisturbed, own_mosquitto, start, tmp_path
 ):
     broker, url = own_mosquitto, f"mqtt://{HOST}:{own_mosquitto.port}"
@@ -179,18 +179,20 @@ async def test_a_broker_that_dies_or_freezes_costs_only_the_samples_sent_meanwhi
     await publish(broker, messages(ecg, 45, 60))
     await monitor.reaches(60)
 
-    monitor.mark()
-    broker.freeze()
-    await monitor.comes_to(lambda: monitor.log().count("does not answer") >= 2)  # source and sink
-    await monitor.says("does not answer")
-    assert len(monitor.metrics) == 60
-    monitor.mark()
-    broker.thaw()
-    await monitor.says(SILENT)
     published = []
     address = MqttAddress(HOST, broker.port)
     async with connect(address, on_message=lambda m: published.append(m.payload)) as subscriber:
         await subscriber.subscribe("fwave/bed1/metrics", qos=1)
+        monitor.mark()
+        await publish(broker, messages(ecg, 60, 61))
+        await monitor.reaches(61)
+        broker.freeze()
+        for payload in messages(ecg, 61, 70):
+            await subscriber.publish(TOPIC, payload)
+        await monitor.says(SILENT)
+        assert len(monitor.metrics) == 61
+        broker.thaw()
+        await monitor.reaches(70)
         await publish(broker, messages(ecg, 70, SECONDS))
         await monitor.comes_to(lambda: published and json.loads(published[-1])["t"] == SECONDS)
     assert [json.loads(each)["t"] for each in published[-100:]] == list(range(61, SECONDS + 1))
@@ -198,8 +200,8 @@ async def test_a_broker_that_dies_or_freezes_costs_only_the_samples_sent_meanwhi
     broker.freeze()  # for good: Ctrl-C must not wait for it
     losses = monitor.interrupt()
     assert losses.pop(f"messages never published to {url}", 0) <= 1  # the last one's confirmation
-    assert losses == {"samples lost": 15 * FS}
-    check_run(monitor, undisturbed, [(40, 45), (60, 70)])
+    assert losses == {"samples lost": 5 * FS}
+    check_run(monitor, undisturbed, [(40, 45)])
     check_samples(tmp_path, ecg, losses["samples lost"])
     assert len(monitor.metrics) == SECONDS
 
@@ -246,7 +248,7 @@ async def test_a_sender_that_returns_changed_or_counts_from_0_is_a_new_run(
     assert monitor.log().count(NEW_RUN) == 3
 
 
-async def test_the_player_outlasts_a_frozen_broker_and_ctrl_c_does_not_wait_for_one(
+async def test_the_player_outlasts_a_dead_broker_and_ctrl_c_does_not_wait_for_a_frozen_one(
     recording, own_mosquitto, start
 ):
     address, heard = MqttAddress(HOST, own_mosquitto.port, topic=TOPIC), []
@@ -254,13 +256,14 @@ async def test_the_player_outlasts_a_frozen_broker_and_ctrl_c_does_not_wait_for_
         await subscriber.subscribe(TOPIC)
         player = Running(start("replay", recording, "--to", address, "--loop"))
         await player.comes_to(lambda: heard)
-    own_mosquitto.freeze()
-    await player.says("does not answer")
-    own_mosquitto.thaw()
+    own_mosquitto.kill()
+    await player.says("connection refused")
+    own_mosquitto.start()
     await player.says("reached")
-    async with asyncio.timeout(60), connect(address) as subscriber:
+    again = asyncio.Queue()
+    async with asyncio.timeout(60), connect(address, on_message=again.put_nowait) as subscriber:
         await subscriber.subscribe(TOPIC)
-        later = await anext(subscriber.messages)
+        later = await again.get()
     assert json.loads(later.payload)["index"] > json.loads(heard[0].payload)["index"]
     own_mosquitto.freeze()
     player.interrupt()

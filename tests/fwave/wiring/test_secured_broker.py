@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from contextlib import ExitStack
 
-import aiomqtt
 import pytest
 
 from dsp import InputError
@@ -16,7 +15,7 @@ from streamer.mqtt import connection as mqtt_connection
 from streamer.mqtt import faults as mqtt_faults
 from streamer.mqtt.access import MqttAccess
 from streamer.mqtt.connection import connect
-from streamer.mqtt.faults import check_access, explain
+from streamer.mqtt.faults import Fault, check_access, explain
 from tests.sinks.items import fed_by, until
 
 HOST = "127.0.0.1"
@@ -117,7 +116,7 @@ async def reason(address):
     try:
         async with connect(address) as client:
             await client.publish("probe", b"", qos=1)
-    except aiomqtt.MqttError as error:
+    except Fault as error:
         return explain(address, error)
     return None
 
@@ -236,12 +235,13 @@ async def test_replay_monitor_and_publish_work_over_tls_and_keep_the_password(
     config = keys / "fwave.toml"  # its files are named from beside it
     config.write_text("version = 1\n[mqtt]\n" + "".join(f'{k} = "{v}"\n' for k, v in GOOD.items()))
     address = MqttAddress(HOST, ports["tls"], tls=True, access=access(keys))
-    async with asyncio.timeout(100), connect(address) as subscriber:
+    heard = asyncio.Queue()
+    async with asyncio.timeout(100), connect(address, on_message=heard.put_nowait) as subscriber:
         await subscriber.subscribe("secured/bed1/metrics", qos=1)
         outputs = "--publish", url, "--out", tmp_path, "--duration", 5
         monitor = start("monitor", f"{url}/bed1/ecg", *outputs, "--config", config)
         start("replay", recording, "--to", f"{url}/bed1/ecg", "--speed=5", "--loop", *options(keys))
-        published = [(await anext(subscriber.messages)).payload for _ in range(5)]
+        published = [(await heard.get()).payload for _ in range(5)]
     assert [json.loads(message)["t"] for message in published] == [1, 2, 3, 4, 5]
     shown = "".join(monitor.communicate()).encode()
     assert monitor.returncode == 0

@@ -2,14 +2,17 @@
 
 import asyncio
 import random
+import signal
 import socket
+import subprocess
+import sys
 
-import aiomqtt
 import pytest
 
 from streamer.address import MqttAddress
+from streamer.mqtt import connection
 from streamer.mqtt.connection import connect
-from streamer.mqtt.socket import Line
+from streamer.mqtt.faults import Fault
 from tests.sinks.items import until
 
 
@@ -25,28 +28,44 @@ async def test_messages_of_any_size_arrive_whole_and_in_order(own_mosquitto):
     assert got == sent
 
 
-async def test_waiting_for_a_confirmation_ends_at_its_limit_or_with_the_connection(own_mosquitto):
+async def test_waiting_for_a_confirmation_ends_with_the_connection(own_mosquitto):
     async with connect(MqttAddress("127.0.0.1", own_mosquitto.port)) as client:
         own_mosquitto.freeze()
-        with pytest.raises(aiomqtt.MqttError, match="does not answer"):
-            await client.publish("any", qos=1, timeout=0.01)
-        waits = [asyncio.create_task(client.publish("any", qos=1, timeout=3600)) for _ in range(2)]
+        waits = [asyncio.create_task(client.publish("any", qos=1)) for _ in range(2)]
         await asyncio.sleep(0)
         own_mosquitto.kill()
-        async with asyncio.timeout(20):
-            faults = await asyncio.gather(*waits, return_exceptions=True)
-    assert [str(fault) for fault in faults] == ["connection lost"] * 2
+        faults = await asyncio.gather(*waits, client.hold(), return_exceptions=True)
+    assert [str(fault) for fault in faults] == ["connection lost"] * 3
 
 
-def test_a_flood_leaves_places_between_messages_where_reading_can_pause():
-    ours, theirs = socket.socketpair()
-    with ours, theirs:
-        theirs.sendall(bytes(50_000))
-        line, pending = Line(ours), []
-        for _ in range(4):  # as paho reads a message
-            line.recv(1)
-            wanted = 9999
-            while wanted:
-                wanted -= len(line.recv(wanted))
-            pending.append(line.pending())
-    assert 0 in pending
+async def test_the_keepalive_hangs_up_on_a_frozen_broker(own_mosquitto, monkeypatch):
+    monkeypatch.setattr(connection, "KEEPALIVE_S", 1)
+    async with asyncio.timeout(60), connect(MqttAddress("127.0.0.1", own_mosquitto.port)) as client:
+        own_mosquitto.freeze()
+        with pytest.raises(Fault, match="does not answer"):
+            await client.hold()
+
+
+@pytest.mark.parametrize("scheme", ["mqtt", "mqtts"])
+def test_ctrl_c_does_not_wait_for_an_attempt_that_hangs(scheme):
+    program = (
+        "import asyncio, sys\n"
+        "from streamer.address import MqttAddress\n"
+        "from streamer.mqtt import connection\n"
+        "connection.TIMEOUT_S = 3600\n"
+        "address = MqttAddress('127.0.0.1', int(sys.argv[1]), tls=sys.argv[2] == 'mqtts')\n"
+        "async def main():\n"
+        "    async with connection.connect(address): pass\n"
+        "asyncio.run(main())"
+    )
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(60)
+        command = [sys.executable, "-c", program, str(mute.getsockname()[1]), scheme]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            try:
+                with mute.accept()[0] as line:
+                    assert line.recv(1)
+                    process.send_signal(signal.SIGINT)
+                    assert process.wait(60) == -signal.SIGINT
+            finally:
+                process.kill()
