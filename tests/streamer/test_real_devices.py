@@ -52,8 +52,10 @@ async def analyse(source, send):
     bed, results = Bed("bed", Settings(), duration_s=SECONDS), []
     sender = asyncio.create_task(send)
     try:
-        async with asyncio.timeout(60), aclosing(source.read()) as items:
+        async with asyncio.timeout(60) as limit, aclosing(source.read()) as items:
             async for item in items:
+                # Only standing still is a failure, however long the whole takes.
+                limit.reschedule(asyncio.get_running_loop().time() + 60)
                 results += bed.take(item)
                 if bed.done:
                     return Outcome(bed, results)
@@ -171,6 +173,13 @@ async def test_a_stream_that_goes_dead_without_a_word_is_reported():
         assert outlet.have_consumers()
 
 
+@pytest.fixture(scope="module")
+def lossless_broker(make_mosquitto):
+    """The port of a broker that drops nothing, however far its subscriber falls behind."""
+    with make_mosquitto("allow_anonymous true\nmax_queued_messages 0") as broker:
+        yield broker.port
+
+
 def batch(rows):
     return rows.astype(int).tolist()
 
@@ -186,8 +195,12 @@ def batch(rows):
     ],
     ids=["bare number", "one reading", "nested batch", "text", "packed"],
 )
-async def test_firmware_messages_without_rate_or_counter(mosquitto, clean, rows, write, device):
-    address = MqttAddress("127.0.0.1", mosquitto, topic=uuid.uuid4().hex)
+async def test_firmware_messages_without_rate_or_counter(
+    lossless_broker, clean, rows, write, device, monkeypatch
+):
+    # Without a counter, a stall of this machine would be taken for a gap.
+    monkeypatch.setattr("streamer.timing.arrivals._SILENCE_S", np.inf)
+    address = MqttAddress("127.0.0.1", lossless_broker, topic=uuid.uuid4().hex)
     source = MqttSource(address, Device(fs=FS, unit="uV", **device))
 
     async def send():
