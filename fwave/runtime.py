@@ -57,7 +57,7 @@ def run(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
                 signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         return await main(stop)
 
-    # aiomqtt needs the selector loop, which is not the default on Windows.
+    # The MQTT client needs the selector loop, which is not the default on Windows.
     factory = asyncio.SelectorEventLoop if sys.platform == "win32" else None
     with asyncio.Runner(loop_factory=factory) as runner:
         return runner.run(guarded())

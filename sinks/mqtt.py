@@ -4,7 +4,7 @@ import asyncio
 import logging
 import re
 from collections import Counter, deque
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -63,7 +63,7 @@ class MqttSink:
         """Whatever yields a message or changes the status."""
         return isinstance(item, RunStarted | Step | Event | Link)
 
-    async def run(self, items: AsyncGenerator[BedItem, None]) -> None:
+    async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Publish until the items end, then leave the status offline."""
         try:
             async with asyncio.TaskGroup() as tasks:

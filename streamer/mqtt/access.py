@@ -4,6 +4,7 @@ import os
 import ssl
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
@@ -14,6 +15,7 @@ PASSWORD_VARIABLE = "FWAVE_MQTT_PASSWORD"
 KEY_PASSWORD_VARIABLE = "FWAVE_MQTT_KEY_PASSWORD"
 
 _MAX_LOGIN_BYTES = 65535  # MQTT's limit
+_passwords: dict[str, bytes] = {}  # by file, which may be a pipe that can be read only once
 
 
 class MqttAccess(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -28,6 +30,10 @@ class MqttAccess(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     cert_file: str | None = None
     key_file: str | None = None
     insecure: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy for a worker process brings the password that has been read."""
+        return _arrive, (msgspec.structs.asdict(self), _passwords)
 
     def login(self) -> tuple[str | None, bytes | None]:
         """The user name and the password. Raises InputError if they cannot be sent."""
@@ -61,8 +67,14 @@ class MqttAccess(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 ANONYMOUS = MqttAccess()
 
 
-@cache  # the file may be a pipe, which can be read only once
+def _arrive(fields: dict[str, Any], passwords: dict[str, bytes]) -> MqttAccess:
+    _passwords.update(passwords)
+    return MqttAccess(**fields)
+
+
 def _read_password(path: str) -> bytes:
+    if path in _passwords:
+        return _passwords[path]
     # The path is never shown, since it may be the password itself, given by mistake.
     try:
         with Path(path).open("rb") as file:
@@ -73,7 +85,7 @@ def _read_password(path: str) -> bytes:
             "give the path of a file that holds the password"
         ) from None
     if password := line.removeprefix(b"\xef\xbb\xbf").rstrip(b"\r\n"):
-        return password
+        return _passwords.setdefault(path, password)
     raise InputError("the --password-file has no password; put it on the file's first line")
 
 

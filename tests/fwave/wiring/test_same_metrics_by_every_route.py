@@ -3,6 +3,7 @@ import json
 import math
 from datetime import UTC, datetime
 
+import aiomqtt
 import msgspec
 import numpy as np
 import pytest
@@ -14,8 +15,7 @@ from fwave.wiring.replay import replay
 from replay_tools.players.playback import Playback
 from replay_tools.readers import open_recording
 from streamer import inbox
-from streamer.address import MqttAddress, parse_replay_target
-from streamer.mqtt.connection import connect
+from streamer.address import parse_replay_target
 
 
 async def play(recording, target, speed):
@@ -63,7 +63,7 @@ async def test_a_monitored_file_gives_them(recording, expected, tmp_path, capsys
 async def test_mqtt_gives_them_and_publishes_each(recording, expected, broker, capsys, monkeypatch):
     monkeypatch.setattr(inbox, "SILENCE_S", 0.1)  # the report of silence shows that it subscribed
     url = f"mqtt://127.0.0.1:{broker}/routes"
-    async with asyncio.timeout(60), connect(MqttAddress("127.0.0.1", broker)) as subscriber:
+    async with asyncio.timeout(60), aiomqtt.Client("127.0.0.1", broker) as subscriber:
 
         async def receive(leaf):
             while not (message := await anext(subscriber.messages)).topic.matches(
