@@ -13,6 +13,7 @@ from streamer.contracts import BedItem, Link
 
 _LENGTH = struct.Struct("<I")
 _BUFFER_BYTES = 2**22
+_GATHER_S = 0.025  # waking the other process for each message costs more than the message
 
 
 class Admit(NamedTuple):
@@ -82,7 +83,7 @@ class Ended(NamedTuple):
 
 
 class Channel:
-    """Carries pickles. Those of one turn of the event loop travel together."""
+    """Carries pickles. Those that are sent at about the same time travel together."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
@@ -103,7 +104,7 @@ class Channel:
     def send(self, message: object) -> None:
         """Send without waiting."""
         if not self._outgoing:
-            asyncio.get_running_loop().call_soon(self._flush)
+            asyncio.get_running_loop().call_later(_GATHER_S, self._flush)
         self._outgoing.append(message)
 
     async def drain(self) -> None:
