@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +56,7 @@ class Analyzer:
         if not MIN_FS <= fs <= MAX_FS:
             raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
         fs, settings = float(fs), settings or Settings()
-        self._bed, self._start_time, self._width = bed, start_time, len(channels)
+        self._bed, self._width = bed, len(channels)
         montage = self._montage = Montage.of(channels, settings.lead)
         self._cues = CueQueue(montage)
 
@@ -65,7 +65,7 @@ class Analyzer:
         self._atrial = AtrialAnalysis(fs, montage, settings)
         self._session = Session(montage, settings, protocol)
         self._changes = ChangeDetector(montage.names, self._atrial.lead_choice.lead)
-        self._assembler = StepAssembler(fs, montage.names, self._session)
+        self._assembler = StepAssembler(fs, montage.names, self._session, start_time)
         self._end_s: float | None = None
 
     @property
@@ -102,12 +102,12 @@ class Analyzer:
         self._follow_cues(t - 1)
         if found.frame.second >= 0:
             self._session.push(found.frame, found.verdict.rhythm)
-        rhythm, values = live_values(self._session.analysis.live(), found, self._montage.names)
+        rhythm, values = live_values(self._session.live(), found, self._montage.names)
         metrics = Metrics(
             bed=self._bed,
             phase=self._session.name,
             t=t,
-            time=self._start_time and self._start_time + timedelta(seconds=t),
+            time=self._assembler.time_at(t),
             rhythm=rhythm,
             **to_fields(values),
         )

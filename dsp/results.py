@@ -61,7 +61,9 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
     """The measures over one whole phase.
 
     Attributes:
-        compared: False for a wait, which is left out when phases are compared.
+        compared: False for a wait or an abandoned try, which are left out of comparisons.
+        cut_short: Whether it ended before its planned duration.
+        abandoned: Whether the operator started the phase again, so that a later try counts.
         seconds: How the time was spent: "usable", or why not for the modulation.
         spectrum_hz: With `spectrum_hz2_per_hz`, the modulation spectrum of 2005; may be empty.
     """
@@ -70,6 +72,8 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
     start_s: float
     end_s: float
     compared: bool = True
+    cut_short: bool = False
+    abandoned: bool = False
     pacer_hz: float | None = None
     seconds: dict[str, int] = {}
     spectrum_hz: list[float] = []
@@ -77,11 +81,12 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
-    """Something that happened at signal time `t`."""
+    """Something that happened at signal time `t`, and at `time` if the start's is known."""
 
     t: float
     kind: Literal["phase", "rhythm", "gap", "lead", "link", "mark"]
     text: str
+    time: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True)

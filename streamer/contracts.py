@@ -1,12 +1,28 @@
 """What sources give to a bed, and what a bed gives to its sinks."""
 
 from collections.abc import AsyncGenerator, AsyncIterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import Protocol
 
 from dsp import Array, Cue, Event, Metrics, PhaseSummary, Settings, Step
 from dsp import Protocol as BreathingProtocol
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Where samples come from.
+
+    Attributes:
+        name: The LSL stream's name, the MQTT topic, or the file's name.
+        id: The LSL stream's `source_id`, if it has one.
+        replay: Whether the samples are known to be recorded or simulated, and not a patient's now.
+    """
+
+    name: str | None = None
+    id: str | None = None
+    replay: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +32,7 @@ class StreamInfo:
     fs: float
     channels: tuple[str, ...]
     start_time: datetime | None = None
+    origin: Origin = field(default=Origin(), compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +41,15 @@ class Block:
 
     Attributes:
         clock_s: When the first row was taken, on this machine's LSL clock, if the source knows.
+        arrived_s: When a live source got it, by `time.monotonic`.
+        behind_s: How much more signal had arrived when a live source handed it on.
     """
 
     index: int
     samples: Array
     clock_s: float | None = None
+    arrived_s: float | None = None
+    behind_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +98,7 @@ class RunStarted:
     settings: Settings
     ecg_leads: tuple[str, ...]
     protocol: BreathingProtocol | None = None
+    patient: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,11 +116,35 @@ class Losses:
     counts: dict[str, int]
 
 
+@dataclass(frozen=True, slots=True)
+class Behind:
+    """How far the analysis is behind the samples that have arrived. Sent when that changes."""
+
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class RecordingState:
+    """Where the run is being recorded. Sent when it changes, at most once a second.
+
+    Attributes:
+        diverted: The folder that was asked for held another session, so this is one inside it.
+        failing: The disk is refusing the samples just now.
+    """
+
+    folder: Path
+    size_bytes: int
+    diverted: bool = False
+    failing: bool = False
+
+
+Health = Losses | Behind | RecordingState
+
 # A Block here is counted from the run's first sample, with repeats removed; a jump is a gap.
 # An Event here comes from outside the Analyzer, whose own events are in its Steps.
 # A Cue here is as the Analyzer took it: the Blocks and Cues together reproduce the run.
 # Metrics stand in for their Step on the way from a ward's worker to standard output.
-BedItem = RunStarted | Block | Cue | Step | Metrics | Event | Link | Losses | RunEnded
+BedItem = RunStarted | Block | Cue | Step | Metrics | Event | Link | Health | RunEnded
 
 
 class Sink(Protocol):

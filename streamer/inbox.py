@@ -1,8 +1,10 @@
 """The bounded buffer between a live connection and its bed, with a watchdog for silence."""
 
 import asyncio
+import time
 from collections import deque
 from collections.abc import AsyncGenerator, Callable, Coroutine
+from dataclasses import replace
 
 from streamer.contracts import Block, Link, SourceItem, StreamInfo
 from streamer.tasks import cancel
@@ -17,15 +19,20 @@ class Inbox:
     """Takes what arrives at once, so that no library's own buffer overflows unseen.
 
     When it is full the oldest items go. The bed sees the jump in `index`, and counts the loss.
+
+    Attributes:
+        upstream_s: How much signal has arrived but is not yet put, for the source to keep true.
     """
 
     def __init__(self, origin: str, capacity_bytes: int = CAPACITY_BYTES) -> None:
         self._silent = Link(False, f"no samples are arriving from {origin}; check the sender")
         self._room = capacity_bytes
+        self.upstream_s = 0.0
         self._items: deque[tuple[SourceItem, StreamInfo | None]] = deque()
         self._changed = asyncio.Event()
         self._info: StreamInfo | None = None
         self._silent_at: float | None = None
+        self._held_s = 0.0
 
     def expect(self) -> None:
         """Samples are now due, so their absence is worth reporting."""
@@ -39,7 +46,11 @@ class Inbox:
         if isinstance(item, Link):
             self._silent_at = None
         elif isinstance(item, Block) and self._info:
-            self._expect_within(SILENCE_S + min(len(item.samples) / self._info.fs, SILENCE_S))
+            length_s = len(item.samples) / self._info.fs
+            self._expect_within(SILENCE_S + min(length_s, SILENCE_S))
+            self._held_s += length_s
+            if item.arrived_s is None:
+                item = replace(item, arrived_s=time.monotonic())
         self._room -= _size(item)
         while self._room < 0 and self._items:
             self._take()
@@ -75,6 +86,8 @@ class Inbox:
                     if info is not announced:
                         announced = info
                         yield info
+                    if behind_s := self.upstream_s + self._held_s * bool(self._items):
+                        item = replace(item, behind_s=behind_s)
                 yield item
             receiver.result()
         finally:
@@ -83,6 +96,8 @@ class Inbox:
     def _take(self) -> tuple[SourceItem, StreamInfo | None]:
         item, info = self._items.popleft()
         self._room += _size(item)
+        if isinstance(item, Block) and info:
+            self._held_s -= len(item.samples) / info.fs
         return item, info
 
     def _expect_within(self, seconds: float) -> None:

@@ -108,8 +108,7 @@ class PhaseAnalysis:
 
     def live(self) -> Values:
         """The measures over their live windows."""
-        rates = self._fibrillatory_rate.live()
-        return {"heart_rate_bpm": self._heart_rate.live(), **rates, **self._slow}
+        return {**self._fibrillatory_rate.live(), **self._slow}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""

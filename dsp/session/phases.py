@@ -7,7 +7,8 @@ from dsp.core.deferred import DeferredWork
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.results import Event, PhaseSummary, Rhythm
-from dsp.session.fields import to_fields
+from dsp.rhythm.heart_rate import HeartRate
+from dsp.session.fields import Values, to_fields
 from dsp.session.phase_analysis import PhaseAnalysis
 from dsp.session.protocol import Cue, Position, Protocol
 from dsp.settings import Settings
@@ -20,6 +21,7 @@ class _Stretch:
     position: Position
     analysis: PhaseAnalysis
     end_s: int | None = None
+    abandoned: bool = False
 
 
 class Session:
@@ -34,6 +36,7 @@ class Session:
         self._montage, self._settings, self._protocol = montage, settings, protocol
         first = Position(None, 0, protocol.phases[0] if protocol else None)
         self._open = deque([self._stretch(first)])
+        self._heart_rate = HeartRate()  # the live one, which no change of phase interrupts
         self._has_phases = False
         self._timed_out_s = -1
         self.finished: tuple[PhaseSummary, ...] = ()
@@ -58,34 +61,39 @@ class Session:
     def reach(self, now_s: int, cues: list[Cue]) -> list[Event]:
         """Signal time is at a whole second: follow its cues, and end a phase whose time is up."""
         before = position = self.position
-        if position.end_s == now_s:
-            position, self._timed_out_s = (
-                position.after(Cue(now_s, "next"), self._protocol, now_s),
-                now_s,
-            )
+        # Like `next` below, a `repeat` at the very end of a phase means that phase.
+        abandoned = bool(before.phase) and any(cue.kind == "repeat" for cue in cues[:1])
+        if position.end_s == now_s and not abandoned:
+            position = position.after(Cue(now_s, "next"), self._protocol, now_s)
+            self._timed_out_s = now_s
         for cue in cues:
             # A key pressed just as the time ran out meant that change, and not one more.
             if cue.kind != "next" or self._timed_out_s != now_s:
                 position = position.after(cue, self._protocol, now_s)
         if position == before:
             return []
-        self._open[-1].end_s = now_s
+        self._open[-1].end_s, self._open[-1].abandoned = now_s, abandoned
         if before.start_s == now_s:
             self._open.pop()
         self._open.append(self._stretch(position))
         self._has_phases = True
         ended = f"{before.phase.name} ended" if before.phase else "no phase"
-        text = f"{position.phase.name} started" if position.phase else ended
+        text = f"{position.phase.name} started{' again' * abandoned}" if position.phase else ended
         return [Event(t=now_s, kind="phase", text=text)]
 
     def push(self, frame: Frame, rhythm: Rhythm) -> None:
         """Give the next frame to the phase that it lies in."""
+        self._heart_rate.push(frame)
         oldest = self._open[0]
         oldest.analysis.push(frame, rhythm)
         if oldest.end_s == frame.second + 1:
             self._open.popleft().analysis.finish()
             if oldest.position.phase:
                 self.finished += (self._summary(oldest, oldest.end_s),)
+
+    def live(self) -> Values:
+        """The measures over their live windows."""
+        return {"heart_rate_bpm": self._heart_rate.live(), **self.analysis.live()}
 
     def finish(self) -> None:
         """No more frames will come."""
@@ -113,7 +121,9 @@ class Session:
             name=phase.name if phase else WHOLE,
             start_s=float(stretch.position.start_s),
             end_s=float(end_s),
-            compared=phase.compared if phase else True,
+            compared=(phase.compared if phase else True) and not stretch.abandoned,
+            cut_short=end_s < (stretch.position.end_s or 0),
+            abandoned=stretch.abandoned,
             pacer_hz=phase.pacer_hz if phase else None,
             seconds=analysis.seconds,
             spectrum_hz=spectrum.frequency_hz.tolist() if spectrum else [],

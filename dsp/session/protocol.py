@@ -71,12 +71,13 @@ class Cue(msgspec.Struct, frozen=True):
     Attributes:
         kind: `next` starts the protocol or its next phase. `phase` starts the phase named by
             `text`, which need not be the protocol's; with no text it ends the current one.
+            `repeat` abandons the current phase and starts it again.
             `lead` analyses the lead named by `text`; with no text the choice is automatic again.
             `mark` only notes `text` as an event.
     """
 
     t: float
-    kind: Literal["next", "phase", "lead", "mark"]
+    kind: Literal["next", "phase", "repeat", "lead", "mark"]
     text: str = ""
 
     def __post_init__(self) -> None:
@@ -106,7 +107,9 @@ class Position:
         )
 
     def after(self, cue: Cue, protocol: Protocol | None, now_s: int) -> "Position":
-        """Where a `next` or `phase` cue leads."""
+        """Where a `next`, `phase` or `repeat` cue leads."""
+        if cue.kind == "repeat":
+            return Position(self.phase, now_s, self.upcoming) if self.phase else self
         phases = protocol.phases if protocol else ()
         phase = self.upcoming
         if cue.kind == "phase" and (name := cue.text.strip()[:_MAX_NAME]):

@@ -1,8 +1,10 @@
 """Assemble what the stages found into the `Step` that the Analyzer hands out."""
 
 import math
+from datetime import datetime, timedelta
 
 import numpy as np
+from msgspec.structs import replace
 
 from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.signals import FWAVE_FS, SLOW_FS
@@ -17,10 +19,17 @@ _BREATHING_LAG_S = 8
 class StepAssembler:
     """Collects `events`, and `gaps` as times and lengths in rows, until the next step."""
 
-    def __init__(self, fs: float, leads: tuple[str, ...], session: Session) -> None:
+    def __init__(
+        self, fs: float, leads: tuple[str, ...], session: Session, start_time: datetime | None
+    ) -> None:
+        self._start_time = start_time
         self._fs, self._leads, self._session = fs, leads, session
         self.events: list[Event] = []
         self.gaps: list[tuple[float, int]] = []
+
+    def time_at(self, t: float) -> datetime | None:
+        """The clock time of a signal time, if that of the first sample is known."""
+        return self._start_time and self._start_time + timedelta(seconds=t)
 
     def add_marks(self, cues: list[Cue]) -> None:
         """Make an event of each mark among the cues."""
@@ -43,7 +52,7 @@ class StepAssembler:
         return Step(
             metrics=metrics,
             beats=tuple(beat for each in seconds for beat in each.beats if beat.time_s < end_s),
-            events=events,
+            events=tuple(replace(each, time=self.time_at(each.t)) for each in events),
             fwave_uv=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(fwave_uv)[:rows]),
             frequency_hz=Trace(first * FWAVE_FS, FWAVE_FS, np.ravel(frequency_hz)[:rows]),
             breathing=Trace(max(0, second) * SLOW_FS, SLOW_FS, signal),

@@ -10,6 +10,7 @@ from fwave.commands.options import (
     Config,
     GivenOptions,
     Lead,
+    Patient,
     Protocol,
     Start,
     group,
@@ -24,6 +25,7 @@ def analyze(
         Argument(metavar="RECORDING...", help="WFDB, EDF, BDF, XDF, ISHNE or text files."),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Write DIR/<file stem>/ for each.")],
+    patient: Patient = None,
     protocol: Protocol = None,
     start: Start = None,
     next_s: Annotated[
@@ -42,6 +44,12 @@ def analyze(
     from fwave.wiring.analyze import analyze
 
     options = load_options(
-        config, protocol, device, lead=lead, start_s=start, next_s=tuple(next_s or ())
+        config,
+        protocol,
+        device,
+        patient=patient,
+        lead=lead,
+        start_s=start,
+        next_s=tuple(next_s or ()),
     )
     return analyze(recordings, out, options, jobs=jobs)

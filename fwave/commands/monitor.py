@@ -13,6 +13,7 @@ from fwave.commands.options import (
     Duration,
     GivenOptions,
     Lead,
+    Patient,
     Protocol,
     group,
     load_options,
@@ -37,6 +38,7 @@ def monitor(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write the results and the raw recording here.")
     ] = None,
+    patient: Patient = None,
     protocol: Protocol = None,
     markers: Annotated[
         str | None, Option(metavar="lsl:NAME", help="Take phases and marks from this LSL stream.")
@@ -66,7 +68,7 @@ def monitor(
     from fwave.config.config_file import load_access
     from fwave.wiring.bed import monitor
 
-    options = load_options(config, protocol, device, bed=bed, lead=lead)
+    options = load_options(config, protocol, device, bed=bed, patient=patient, lead=lead)
     return run(
         lambda stop: monitor(
             stop,

@@ -42,6 +42,10 @@ def _optional(kind: type, metavar: str, text: str) -> Any:
 Lead = Annotated[
     str | None, Option(metavar="NAME", help="The lead to analyse. Default: V1, or else the best.")
 ]
+Patient = Annotated[
+    str | None,
+    Option(metavar="ID", help="Whose session it is. Default: the name of the session's folder."),
+]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
 Protocol = Annotated[
     str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")

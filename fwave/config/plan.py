@@ -12,7 +12,7 @@ from streamer.device import NOTHING_ADDED, Device
 
 log = logging.getLogger(__name__)
 
-_STEERING = ("next", "phase")
+_STEERING = ("next", "phase", "repeat")
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +20,7 @@ class Options:
     """What the command line says. None leaves the choice to the recording, or to the default."""
 
     bed: str | None = None
+    patient: str | None = None
     settings: Settings | None = None
     lead: str | None = None
     protocol: Protocol | None = None

@@ -84,6 +84,7 @@ async def monitor(
     bed = Bed(
         plan.bed,
         plan.settings,
+        patient=options.patient or (out.resolve().name if out else None),
         protocol=plan.protocol,
         start_s=0.0 if unattended else None,
         cues=plan.cues,

@@ -43,6 +43,8 @@ async def monitor_ward(
     """Run until stopped, or until every bed has had its duration, and return the exit status."""
     if options.bed is not None:
         raise InputError("each bed of a ward is named by its topic; leave out --bed")
+    if options.patient is not None:
+        raise InputError("--patient names one patient, and a ward has many; leave it out")
     for each in (address, *targets):
         check_access(each) if isinstance(each, MqttAddress) else load_pylsl()
     if out:

@@ -12,7 +12,7 @@ from sinks.files import folders
 from sinks.files import xdf_chunks as chunks
 from sinks.files.disk import Disk, GrowingFile
 from sinks.files.xdf_chunks import Stream
-from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted
+from streamer.contracts import BedItem, Block, Health, Link, RunEnded, RunStarted
 
 _BOUNDARY_EVERY_S = 10
 
@@ -34,7 +34,7 @@ class Recorder:
 
     def wants(self, item: BedItem) -> bool:
         """Whatever belongs to a run."""
-        return not isinstance(item, Link | Losses)
+        return not isinstance(item, Link | Health)
 
     async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Write the items as they come, off the event loop."""

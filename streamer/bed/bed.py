@@ -19,6 +19,7 @@ from streamer.contracts import (
     Dropped,
     Link,
     Note,
+    RecordingState,
     RunEnded,
     RunStarted,
     SourceItem,
@@ -37,9 +38,9 @@ _MAX_EARLY_NOTES = 10
 class _Run:
     """One Analyzer, and where the source's counter stands."""
 
-    def __init__(self, analyzer: Analyzer, fs: float, first: Block) -> None:
+    def __init__(self, analyzer: Analyzer, info: StreamInfo, first: Block) -> None:
         self.analyzer = analyzer
-        self.fs = fs
+        self.info, self.fs = info, info.fs
         self.first = first
         self.rows = 0
         self.origin_s: float | None = None  # signal time 0 on the LSL clock, by the newest block
@@ -47,6 +48,11 @@ class _Run:
     @property
     def seconds(self) -> float:
         return self.rows / self.fs
+
+    def link_event(self, text: str) -> Event:
+        start = self.info.start_time
+        time = start and start + timedelta(seconds=self.seconds)
+        return Event(t=self.seconds, kind="link", text=text, time=time)
 
     def jump_to(self, block: Block) -> int:
         """Rows missing before the block; negative if it starts with repeats."""
@@ -69,6 +75,7 @@ class Bed:
     """Turns what a source gives into what sinks take.
 
     Args:
+        patient: Whose session it is.
         start_s: Start the protocol at this time of each run. None leaves that to a cue.
         cues: Those of the first run that are known beforehand.
         live: Date each run by the arrival of its first sample, unless the source dates it.
@@ -76,6 +83,10 @@ class Bed:
         duration_s: Be `done` after this much signal, gaps included, over all runs.
         piece_s: Analyse this much of a large block at a time. Between pieces, a caller can attend
             to other work.
+
+    Attributes:
+        behind_s: How much signal has arrived and is not yet analysed.
+        recording: For the recorder to keep up to date, so that displays can show it.
     """
 
     def __init__(
@@ -83,6 +94,7 @@ class Bed:
         name: str,
         settings: Settings,
         *,
+        patient: str | None = None,
         protocol: Protocol | None = None,
         start_s: float | None = None,
         cues: Iterable[Cue] = (),
@@ -91,7 +103,9 @@ class Bed:
         duration_s: float = math.inf,
         piece_s: int = 1,
     ) -> None:
-        self.name = name
+        self.name, self.patient = name, patient
+        self.behind_s = 0.0
+        self.recording: RecordingState | None = None
         self.losses: Counter[str] = Counter()
         self.has_run = self.done = False
         self._settings = settings
@@ -126,7 +140,7 @@ class Bed:
             case Cue():
                 self._take_cue(item)
         while self._run and self._notes:
-            yield Event(t=self._run.seconds, kind="link", text=self._notes.popleft())
+            yield self._run.link_event(self._notes.popleft())
         yield from self._hand_on_cues()
 
     def cue(self, kind: str, text: str = "") -> None:
@@ -198,6 +212,7 @@ class Bed:
             piece = Block(run.rows, samples[start : start + stride], clock_s)
             yield piece
             run.rows += len(piece.samples)
+            self.behind_s = block.behind_s + max(0, len(samples) - start - stride) / run.fs
             yield from run.analyzer.advance(piece.samples)
         self.done = bool(run.rows >= last_row)
 
@@ -220,8 +235,10 @@ class Bed:
             self._info, self._refused = None, True  # one stray sender must not end a session
             yield from self._set_link(Link(False, str(error)))
             return
-        self._run = _Run(analyzer, info.fs, first)
-        yield RunStarted(self.name, info, self._settings, analyzer.ecg_leads, self._protocol)
+        self._run = _Run(analyzer, info, first)
+        yield RunStarted(
+            self.name, info, self._settings, analyzer.ecg_leads, self._protocol, self.patient
+        )
         if self._protocol and self._start_s is not None:
             self._take_cue(Cue(self._start_s, "next"))
         early, self._early = self._early, []
@@ -245,4 +262,4 @@ class Bed:
         else:
             link_log.warning("%s%s", text, "" if link == LEFT else " (still trying)")
         if self._run:
-            yield Event(t=self._run.seconds, kind="link", text=text)
+            yield self._run.link_event(text)

@@ -10,11 +10,14 @@ from dsp import Step
 from streamer.bed import sink_queue
 from streamer.bed.bed import Bed
 from streamer.bed.sink_queue import SinkQueue
-from streamer.contracts import BedItem, Losses, Sink, Source
+from streamer.contracts import BedItem, Behind, Health, Losses, Sink, Source
 
 log = logging.getLogger(__name__)
+lag_log = log.getChild("lag")
 
-LOSSES_EVERY_S = 1.0
+HEALTH_EVERY_S = 1.0
+NOTICEABLE_S = 1.0  # less than this is the ordinary wait of a message
+_WORTH_A_WARNING_S = 3.0
 
 
 async def run_bed(
@@ -32,7 +35,7 @@ async def run_bed(
     """
     loop = _Loop(bed, sinks, lossless)
     pump = asyncio.create_task(loop.pump(source))
-    helpers = asyncio.create_task(stop.wait()), asyncio.create_task(loop.keep_reporting_losses())
+    helpers = asyncio.create_task(stop.wait()), asyncio.create_task(loop.keep_reporting_health())
     try:
         await asyncio.wait((pump, *helpers), return_when=asyncio.FIRST_COMPLETED)
     finally:
@@ -57,7 +60,8 @@ class _Loop:
         self.queues = [SinkQueue(sink, bed.losses) for sink in sinks]
         self._bed = bed
         self._lossless = [queue for queue in self.queues if queue.sink in lossless]
-        self._reported: dict[str, int] = {}
+        self._reported: dict[type, Health] = {Losses: Losses({}), Behind: Behind(0.0)}
+        self._warned = False
 
     async def pump(self, source: Source) -> None:
         async with aclosing(source.read()) as items:
@@ -81,23 +85,34 @@ class _Loop:
                 self._send(result)
             raise
 
-    async def keep_reporting_losses(self) -> None:
+    async def keep_reporting_health(self) -> None:
         while True:
-            await asyncio.sleep(LOSSES_EVERY_S)
-            self._send_losses()
+            await asyncio.sleep(HEALTH_EVERY_S)
+            self._send_health()
 
     async def close(self) -> None:
         try:
-            self._send_losses()
+            self._send_health()
             for result in self._bed.finish():
                 self._send(result)
         finally:
             await asyncio.gather(*(queue.close() for queue in self.queues))
 
-    def _send_losses(self) -> None:
-        if self._bed.losses != self._reported:
-            self._reported = dict(self._bed.losses)
-            self._send(Losses(self._reported))
+    def _send_health(self) -> None:
+        bed = self._bed
+        behind = Behind(round(bed.behind_s, 1) if bed.behind_s >= NOTICEABLE_S else 0.0)
+        if behind.seconds >= _WORTH_A_WARNING_S and not self._warned:
+            self._warned = True
+            lag_log.warning(
+                "the analysis is %.0f s behind; the machine is too busy", behind.seconds
+            )
+        elif self._warned and not behind.seconds:
+            self._warned = False
+            lag_log.info("the analysis has caught up")
+        for item in (Losses(dict(bed.losses)), behind, bed.recording):
+            if item and item != self._reported.get(type(item)):
+                self._reported[type(item)] = item
+                self._send(item)
 
     def _send(self, item: BedItem) -> None:
         for queue in self.queues:

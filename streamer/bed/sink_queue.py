@@ -5,8 +5,8 @@ import logging
 from collections import Counter, deque
 from typing import Self
 
-from dsp import Event, Step
-from streamer.contracts import BedItem, Block, Losses, Sink
+from dsp import Event, Metrics, Step
+from streamer.contracts import BedItem, Block, Health, Sink
 
 log = logging.getLogger(__name__)
 
@@ -98,8 +98,8 @@ class SinkQueue:
         return len(self._items)
 
     def _count(self, item: BedItem) -> None:
-        if not isinstance(item, Losses):  # the next one says the same and more
+        if not isinstance(item, Health):  # the next one says the same and more
             self._losses[f"updates dropped for {self.sink.name}"] += 1
 
 
-_EXPENDABLE = (Block, Step, Event, Losses)
+_EXPENDABLE = Block | Step | Metrics | Event | Health

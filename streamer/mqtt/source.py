@@ -1,13 +1,14 @@
 """Samples from MQTT: one subscription, and for each topic a source of its own."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing
 
 from streamer.address import MqttAddress
-from streamer.contracts import Dropped, Link, SourceItem
+from streamer.contracts import Block, Dropped, Link, SourceItem, StreamInfo
 from streamer.device import NOTHING_ADDED, Device
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.limits import MAX_MESSAGE_BYTES
@@ -34,6 +35,7 @@ class TopicSource:
         self._room, self._dropped = UNREAD_BYTES, 0
         self._filled = asyncio.Event()
         self._ending = False
+        self._fs = math.inf
 
     def deliver(self, payload: bytes, arrived_s: float, dropped: int = 0) -> None:
         """Take a message, and the count of those lost before it. If many wait, the oldest go."""
@@ -80,13 +82,24 @@ class TopicSource:
         if self._dropped:
             self._inbox.put(Dropped("messages dropped unread", self._dropped))
             self._dropped = 0
-        self._put(self._feed.take(payload, arrived_s))
+        items = list(self._feed.take(payload, arrived_s))
+        self._inbox.upstream_s = self._unread_s(items, len(payload), arrived_s)
+        self._put(items)
         if self._feed.heard_s == arrived_s:
             self._inbox.expect()  # even while the feed holds the samples
         if (took_s := time.thread_time() - began_s) > _SLOW_S:
             await asyncio.sleep(2 * took_s)  # a huge message cannot be read in parts
         elif self._unread:
             await asyncio.sleep(0)
+
+    def _unread_s(self, items: list[SourceItem], size: int, arrived_s: float) -> float:
+        """Judged by the size of the message just read, or by its wait if that is more."""
+        for item in items:
+            if isinstance(item, StreamInfo):
+                self._fs = item.fs
+        rows = sum(len(item.samples) for item in items if isinstance(item, Block))
+        messages = (UNREAD_BYTES - self._room) / (size + _MESSAGE_BYTES)
+        return max(messages * rows / self._fs, time.monotonic() - arrived_s)
 
     async def _wait(self) -> None:
         self._filled.clear()
