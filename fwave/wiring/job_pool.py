@@ -75,7 +75,9 @@ def _start_worker(stop: ctypes.c_bool, shares: Any) -> None:
 
 def _work(number: int, job: Job) -> tuple[Outcome, list[LogLine]]:
     kept = _KeptLog()
-    logging.basicConfig(handlers=[kept], level=logging.INFO, force=True)
+    # The inherited handlers stay untouched: another thread may have held their stream at the fork.
+    logging.getLogger().handlers = [kept]
+    logging.getLogger().setLevel(logging.INFO)
     return run_job(job, partial(_shares.__setitem__, number), lambda: _stop.value), kept.lines
 
 
