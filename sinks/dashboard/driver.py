@@ -1,6 +1,7 @@
 """Draw on standard output, which is the stream that is known to be a terminal."""
 
 import sys
+from typing import Any
 
 from textual.driver import Driver
 
@@ -10,8 +11,12 @@ if sys.platform != "win32":
     from textual.drivers.linux_driver import LinuxDriver
 
     class _OnStandardOutput(LinuxDriver):
-        def start_application_mode(self) -> None:
-            self._file = sys.__stdout__  # Textual takes standard error, and has no option for it
-            super().start_application_mode()  # type: ignore[no-untyped-call]
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            # Textual has no option for it, and keeps whatever is standard error at this moment.
+            stderr, vars(sys)["__stderr__"] = sys.__stderr__, sys.__stdout__
+            try:
+                super().__init__(*args, **kwargs)
+            finally:
+                vars(sys)["__stderr__"] = stderr
 
     DRIVER = _OnStandardOutput
