@@ -137,5 +137,5 @@ def test_the_demo_has_its_numbers_at_once_and_ends_with_its_reader(start):
 def test_one_recording_is_analysed_without_a_pool(recording, tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "fwave", "analyze", recording]
     shown = subprocess.run([*command, "--out", tmp_path], capture_output=True, check=True)
-    assert b"scipy" in shown.stderr
+    assert b"numpy" in shown.stderr
     assert b"pebble" not in shown.stderr
