@@ -11,11 +11,12 @@ from streamer.contracts import Block, StreamInfo
 
 @dataclass(frozen=True, slots=True)
 class RecordedSession:
-    """How the monitor that made a recording was set up."""
+    """How the monitor that made a recording was set up, and whose session it was."""
 
     bed: str
     settings: Settings
     protocol: BreathingProtocol | None = None
+    patient: str | None = None
 
 
 class Recording(Protocol):

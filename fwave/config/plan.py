@@ -1,7 +1,9 @@
 """How one session is run: the command line laid over what its recording remembers."""
 
 import logging
+import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import msgspec
 
@@ -36,6 +38,7 @@ class Plan:
     Attributes:
         cues: Those known beforehand.
         steered: Whether the cues say when the protocol starts, if it ever does.
+        patient: Whose session it is, if anything says.
     """
 
     bed: str
@@ -43,10 +46,20 @@ class Plan:
     protocol: Protocol | None
     cues: tuple[Cue, ...]
     steered: bool
+    patient: str | None = None
 
 
-def make_plan(options: Options, default_bed: str, recording: Recording | None = None) -> Plan:
-    """Options win. Times given as options replace the recording's own changes of phase."""
+def make_plan(
+    options: Options,
+    default_bed: str,
+    recording: Recording | None = None,
+    *,
+    out: Path | None = None,
+) -> Plan:
+    """Options win. Times given as options replace the recording's own changes of phase.
+
+    The folder `out` names the patient if neither the options nor the recording do.
+    """
     session = recording.session if recording else None
     settings = options.settings or (session.settings if session else Settings())
     protocol = options.protocol or (session.protocol if session else None)
@@ -69,7 +82,10 @@ def make_plan(options: Options, default_bed: str, recording: Recording | None = 
     as_recorded = session is not None and session.protocol == protocol
     steered = as_recorded or any(cue.kind in _STEERING for cue in cues)
     bed = options.bed or (session.bed if session else default_bed)
-    return Plan(bed, settings, protocol, tuple(cues), steered)
+    patient = options.patient or (session.patient if session else None)
+    if patient is None and out is not None:
+        patient = os.path.basename(os.path.abspath(out)) or None  # `.` has a name, too
+    return Plan(bed, settings, protocol, tuple(cues), steered, patient)
 
 
 def warn_of_endless_wait(protocol: Protocol | None) -> None:
