@@ -71,7 +71,7 @@ async def monitor_ward(
             await stack.enter_async_context(dashboard.showing())
         if duration_s:
             await stack.enter_async_context(alongside(stop, _until_done(ward)))
-        with prepare_for_real_time(), naming_beds_in_logs(address.broker, targets):
+        with prepare_for_real_time(), naming_beds_in_logs():
             await ward.run(stop)
     return DONE if ward.whole else FAILED
 

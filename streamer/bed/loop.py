@@ -103,9 +103,7 @@ class _Loop:
         behind = Behind(round(bed.behind_s, 1) if bed.behind_s >= NOTICEABLE_S else 0.0)
         if behind.seconds >= _WORTH_A_WARNING_S and not self._warned:
             self._warned = True
-            lag_log.warning(
-                "the analysis is %.0f s behind; the machine is too busy", behind.seconds
-            )
+            lag_log.warning("the analysis is %.0f s behind the samples", behind.seconds)
         elif self._warned and not behind.seconds:
             self._warned = False
             lag_log.info("the analysis has caught up")

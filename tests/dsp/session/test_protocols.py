@@ -1,3 +1,4 @@
+from datetime import UTC, datetime, timedelta
 from functools import cache
 
 import numpy as np
@@ -128,3 +129,35 @@ def test_a_mark_is_an_event_at_its_own_time_even_at_the_very_end():
 def test_bad_input_is_named(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("at_s", [3, 5], ids=["halfway", "just as its time runs out"])
+def test_a_phase_that_is_started_again_gets_its_whole_time_and_only_that_try_counts(at_s):
+    steps, phases = run(half_a_minute(), SHORT, [Cue(0, "next"), Cue(at_s, "repeat")])
+    assert spans(phases) == [("a", 0, at_s), ("a", at_s, at_s + 5), ("wait", at_s + 5, 30)]
+    flags = [(each.abandoned, each.compared, each.cut_short) for each in phases[:2]]
+    assert flags == [(True, False, at_s < 5), (False, True, False)]
+    assert "a started again" in [event.text for step in steps for event in step.events]
+
+
+def test_a_phase_is_cut_short_by_a_key_or_by_the_end_of_the_stream():
+    _, phases = run(half_a_minute(), SHORT, [Cue(0, "next"), Cue(2, "next"), Cue(28, "next")])
+    assert [each.cut_short for each in phases] == [True, False, True]
+
+
+def test_there_is_nothing_to_repeat_outside_a_phase():
+    _, phases = run(half_a_minute(), SHORT, [Cue(3, "repeat")])
+    assert [(each.name, each.abandoned) for each in phases] == [("recording", False)]
+
+
+def test_the_heart_rate_runs_on_across_a_change_of_phase():
+    steps, _ = run(half_a_minute(), SHORT, [Cue(15, "next")])
+    assert all(step.metrics.heart_rate_bpm for step in steps[10:-1])
+
+
+def test_an_event_has_its_clock_time():
+    start = datetime(2026, 1, 1, tzinfo=UTC)
+    analyzer = Analyzer(250, ["V1"], start_time=start)
+    analyzer.cue(Cue(0.5, "mark", "cough"))
+    marks = [e for e in analyzer.advance(np.zeros(250))[0].events if e.kind == "mark"]
+    assert [mark.time for mark in marks] == [start + timedelta(seconds=0.5)]
