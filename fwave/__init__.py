@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from dsp import Analyzer, InputError, Metrics, PhaseSummary, Settings
 
+    __version__: str
+
 __all__ = ["Analyzer", "InputError", "Metrics", "PhaseSummary", "Settings"]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
@@ -19,8 +21,10 @@ if not TYPE_CHECKING:  # or a type checker would accept any name
         # On first use, so that `fwave --help` does not wait for NumPy and SciPy.
         if name in __all__:
             return getattr(import_module("dsp"), name)
+        if name == "__version__":
+            return import_module("streamer.version").SOFTWARE_VERSION
         raise AttributeError(f"module 'fwave' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})

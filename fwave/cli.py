@@ -44,9 +44,9 @@ for command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from fwave import __version__
 
-        print(f"fwave {version('fwave')}")
+        print(f"fwave {__version__}")
         raise typer.Exit
 
 

@@ -17,6 +17,7 @@ class RecordedSession:
     settings: Settings
     protocol: BreathingProtocol | None = None
     patient: str | None = None
+    replay: bool = False  # whether that monitor was itself playing a recording or a simulation
 
 
 class Recording(Protocol):

@@ -6,6 +6,7 @@ from enum import IntEnum
 import msgspec
 
 from dsp import Protocol, Settings
+from streamer.contracts import Origin
 
 MAGIC = b"XDF:"
 VERSION = 1  # of what fwave puts in an XDF file
@@ -32,3 +33,7 @@ class RunHeader(msgspec.Struct, frozen=True, kw_only=True):
     start_time: datetime | None
     settings: Settings
     protocol: Protocol | None
+    # The first release wrote none of these.
+    patient: str | None = None
+    origin: Origin | None = None
+    software: str | None = None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dsp import InputError
-from fwave.cohort.patients import Cohort, read_patients
+from fwave.cohort.patients import Cohort, read_patients, repeats
 from fwave.runtime import BAD_INPUT, DONE
 from sinks.safe_text import printable
 
@@ -23,6 +23,8 @@ def cohort(folders: Sequence[Path], out: Path) -> int:
         log.error("%s", problem)
     if not patients:
         raise InputError("no complete results to compare; give folders that `fwave analyze` wrote")
+    for warning in repeats(patients):
+        log.warning("%s", warning)
 
     from fwave.cohort import account, plot, table  # their libraries are slow to import
 

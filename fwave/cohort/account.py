@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp import Array, InputError, Metrics, Settings
 from fwave.cohort import statistics, windows
-from fwave.cohort.patients import MEASURES, Cohort, Patient
+from fwave.cohort.patients import MEASURES, Cohort, Patient, repeats
 from fwave.cohort.statistics import ALPHA, MIN_PATIENTS, MIN_WINDOWS, NoGrounds, Outcome
 
 _WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
@@ -50,10 +50,16 @@ def _section(title: str, body: Iterator[str]) -> list[str]:
 
 def _notes(cohort: Cohort) -> Iterator[str]:
     patients = cohort.patients
+    yield from (f"{warning}." for warning in repeats(patients))
     for name in Settings.__struct_fields__:
         if len({getattr(each.settings, name) for each in patients}) > 1:
             yield f"the setting {name} differs between patients."
-    waits = {phase.name: 0 for each in patients for phase in each.phases if not phase.compared}
+    waits = {
+        phase.name: 0
+        for each in patients
+        for phase in each.phases
+        if not (phase.compared or phase.abandoned)
+    }
     if waits:
         yield f"not compared, as the protocol says: {', '.join(waits)}."
     if len(cohort.phases) < 2:
@@ -63,6 +69,12 @@ def _notes(cohort: Cohort) -> Iterator[str]:
         for name, count in Counter(phase.name.casefold() for phase in compared).items():
             if count > 1:
                 yield f"{patient.name} has {name} {count} times; the first counts."
+        if short := [phase.name for phase in compared if phase.cut_short]:
+            yield f"{patient.name} had {', '.join(short)} cut short, but counts."
+        if tries := [phase.name for phase in patient.phases if phase.abandoned]:
+            yield f"{patient.name} has an abandoned try, not compared, of {', '.join(tries)}."
+        if patient.phases_not_run:
+            yield f"{patient.name} never ran {', '.join(patient.phases_not_run)}."
         if astray := [phase.name for phase in compared if phase.follows_pacer is False]:
             yield f"{patient.name} did not follow the pacer in {', '.join(astray)}, but counts."
         if later := sorted(run.name for run in patient.folder.glob("run-*")):

@@ -3,15 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from dsp import Array, InputError, PhaseSummary, Settings
+from dsp import Array, InputError, PhaseSummary, Protocol, Settings
 from dsp.results import SCHEMA
+from fwave.wiring.result_folders import read_fingerprint
 from sinks.files.folders import SUMMARY_FILE
+from sinks.phase_status import phases_not_run
 
 MEASURES = {
     "modulation_hz": "Modulation (Hz)",
@@ -35,16 +37,25 @@ class _Summary(msgspec.Struct):
     complete: bool
     settings: Settings
     phases: tuple[PhaseSummary, ...]
+    protocol: Protocol | None = None
+    patient: str | None = None
+    software: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Patient:
-    """One result folder."""
+    """One result folder.
+
+    Attributes:
+        name: The `id`, with the folder if another has the same; or just the folder's name.
+    """
 
     name: str
     folder: Path
     settings: Settings
     phases: tuple[PhaseSummary, ...]
+    phases_not_run: tuple[str, ...] = ()
+    id: str | None = None
 
     def phase(self, name: str) -> PhaseSummary | None:
         """The first compared phase of this name, in any case."""
@@ -87,14 +98,60 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
             problems.append(f"{folder} holds no {SUMMARY_FILE}; give a result folder or its parent")
         found |= dict.fromkeys(each.resolve() for each in inside)
     patients = []
-    for folder, name in zip(found, _names(list(found)), strict=True):
+    names = dict(zip(found, _names(list(found)), strict=True))
+    for folder, name in names.items():
         try:
             summary = _read(folder / SUMMARY_FILE)
         except InputError as error:
             problems.append(str(error))
         else:
-            patients.append(Patient(name, folder, summary.settings, summary.phases))
-    return patients, problems
+            phases = summary.phases if summary.software else _with_cut_short(summary)
+            not_run = tuple(phases_not_run(summary.protocol, phases))
+            patients.append(
+                Patient(
+                    summary.patient or name,
+                    folder,
+                    summary.settings,
+                    phases,
+                    not_run,
+                    summary.patient,
+                )
+            )
+    counts = Counter(each.name for each in patients)
+    return [
+        replace(each, name=f"{each.name} ({names[each.folder]})") if counts[each.name] > 1 else each
+        for each in patients
+    ], problems
+
+
+def repeats(patients: Sequence[Patient]) -> Iterator[str]:
+    """A warning for each group of folders that may be one patient."""
+    groups: dict[tuple[str, object], list[Path]] = {}
+    for each in patients:
+        name = each.id or each.folder.name
+        if any(other.id == name for other in patients):
+            groups.setdefault((f"have the same patient id, {name}", None), []).append(each.folder)
+        if known := read_fingerprint(each.folder):
+            groups.setdefault(("come from the same recording", known), []).append(each.folder)
+    for (what, _), folders in groups.items():
+        if len(folders) > 1:
+            yield (
+                f"{' and '.join(map(str, folders))} {what}, and each counts as a patient; "
+                "if they are one patient, give only one of them"
+            )
+
+
+def _with_cut_short(summary: _Summary) -> tuple[PhaseSummary, ...]:
+    """The first release did not say which phases were cut short, but its protocol shows it."""
+    planned = list(summary.protocol.phases if summary.protocol else ())
+    phases = []
+    for phase in summary.phases:
+        named = [each for each in planned if each.name.casefold() == phase.name.casefold()]
+        if len(named) > 1:
+            planned.remove(named[0])
+        short = bool(named) and phase.end_s - phase.start_s < (named[0].duration_s or 0)
+        phases.append(msgspec.structs.replace(phase, cut_short=short))
+    return tuple(phases)
 
 
 def _result_folders(folder: Path, depth: int) -> Iterator[Path]:

@@ -10,19 +10,21 @@ from fwave.cohort.patients import Patient
 from sinks.safe_text import no_formula, printable
 
 _FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *MEASURES)
+_PROGRESS = ("cut_short", "abandoned", "phases_not_run")
 
 
 def write(patients: Sequence[Patient], path: Path) -> None:
     """A withheld value is an empty cell, and the column `withheld` says why."""
     with path.open("w", encoding="utf-8", newline="") as file:
         table = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        table.writerow(("schema", "patient", "phase", *_FIELDS, "usable_s", "withheld"))
+        table.writerow(("schema", "patient", "phase", *_FIELDS, "usable_s", "withheld", *_PROGRESS))
         for patient in patients:
             for phase in patient.phases:
                 values = (getattr(phase, field) for field in _FIELDS)
                 reasons = "; ".join(f"{field}: {why}" for field, why in phase.withheld.items())
                 row = (patient.name, phase.name, *values, phase.seconds.get("usable"), reasons)
-                table.writerow((SCHEMA, *map(_cell, row)))
+                progress = (phase.cut_short, phase.abandoned, "; ".join(patient.phases_not_run))
+                table.writerow((SCHEMA, *map(_cell, (*row, *progress))))
 
 
 def _cell(value: object) -> object:

@@ -1,13 +1,13 @@
 """How one session is run: the command line laid over what its recording remembers."""
 
 import logging
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
 
 from dsp import Cue, InputError, Protocol, Settings
+from replay_tools.readers.xdf_recording import is_own_recording
 from replay_tools.recording import Recording
 from streamer.bed.markers import marker_cue
 from streamer.device import NOTHING_ADDED, Device
@@ -29,6 +29,14 @@ class Options:
     device: Device = NOTHING_ADDED
     start_s: float | None = None
     next_s: tuple[float, ...] = ()
+    # `device` without the config file's part, which a recorded session has already applied.
+    corrections: Device | None = None
+
+    def device_for(self, recording: Path) -> Device:
+        """What to open this file with."""
+        if self.corrections is not None and is_own_recording(recording):
+            return self.corrections
+        return self.device
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +92,7 @@ def make_plan(
     bed = options.bed or (session.bed if session else default_bed)
     patient = options.patient or (session.patient if session else None)
     if patient is None and out is not None:
-        patient = os.path.basename(os.path.abspath(out)) or None  # `.` has a name, too
+        patient = out.resolve().name or None  # `.` has a name, too
     return Plan(bed, settings, protocol, tuple(cues), steered, patient)
 
 

@@ -1,7 +1,6 @@
 """Recordings to result folders, as fast as they can be read."""
 
 import ctypes
-import itertools
 import logging
 import signal
 from collections.abc import Sequence
@@ -11,18 +10,22 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from dsp import InputError
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
 from fwave.wiring.progress import progress_bar
 from fwave.wiring.recording_job import Job, run_job
+from fwave.wiring.result_folders import choose_folders
 
 log = logging.getLogger(__name__)
 
 
 def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
-    names = _distinct([path.stem if path.stem.strip(".") else path.name for path in recordings])
-    work = [Job(path, out / name, options) for path, name in zip(recordings, names, strict=True)]
+    if options.patient is not None and len(recordings) > 1:
+        raise InputError("--patient names one patient; give it with one recording at a time")
+    chosen = choose_folders(recordings, out, options)
+    work = [Job(path, folder, options) for path, folder in zip(recordings, chosen, strict=True)]
     status, stop = DONE, ctypes.c_bool(False)
     for number in stop_signals():  # only a flag is raised, so that no write is cut short
         signal.signal(number, lambda *_: setattr(stop, "value", True))
@@ -46,16 +49,3 @@ def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: in
     if stop.value and status != DONE:
         log.error("interrupted; summary.json says which result folders are complete")
     return status
-
-
-def _distinct(names: Sequence[str]) -> list[str]:
-    """Number the later of two names that one file system or another would take for the same."""
-    reserved = {name.casefold() for name in names}
-    given: dict[str, str] = {}
-    for name in names:
-        if name.casefold() in given:
-            numbered = (f"{name}-{n}" for n in itertools.count(2))
-            name = next(each for each in numbered if each.casefold() not in reserved)
-            reserved.add(name.casefold())
-        given[name.casefold()] = name
-    return list(given.values())

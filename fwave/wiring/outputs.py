@@ -12,7 +12,7 @@ from sinks.lsl import LslSink
 from sinks.mqtt import MqttSink
 from streamer.address import LslAddress, MqttAddress
 from streamer.bed.bed import Bed
-from streamer.contracts import BedItem, Sink
+from streamer.contracts import BedItem, RecordingState, Sink
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,13 @@ def publisher(target: Target, bed: Bed) -> Sink:
 
 def result_sinks(folder: Path | None, bed: Bed) -> list[Sink]:
     """The sinks for --out."""
-    return [ResultFiles(folder, bed.losses), Recorder(folder, bed.losses)] if folder else []
+    if folder is None:
+        return []
+
+    def show(state: RecordingState) -> None:
+        bed.recording = state
+
+    return [ResultFiles(folder, bed.losses), Recorder(folder, bed.losses, show)]
 
 
 class Piped(JsonLines):

@@ -1,7 +1,7 @@
 """One recording to one result folder, as a job that any process can run."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dsp import InputError, PhaseSummary, Protocol
@@ -9,8 +9,10 @@ from dsp.analyzer import BATCH_S
 from dsp.ecg.channels import Montage
 from fwave.config.plan import Options, first_wait, make_plan
 from fwave.runtime import BAD_INPUT, DONE, FAILED
+from fwave.wiring.result_folders import claim_folder
 from replay_tools.readers import open_recording
 from sinks.files.result_files import ResultFiles
+from sinks.phase_status import phases_not_run
 from streamer.bed.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
 
@@ -45,6 +47,7 @@ def run_job(
         items = _results(job, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
         with ResultFiles(job.folder) as files:
+            claim_folder(job.folder, job.recording)
             files.handle(started)
             for item in items:
                 if stopped():
@@ -63,10 +66,7 @@ def run_job(
 
 def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str | None:
     """What the user should know if the protocol was not gone through."""
-    begun = {phase.name for phase in phases}
-    missing = (
-        [phase.name for phase in protocol.phases if phase.name not in begun] if protocol else []
-    )
+    missing = phases_not_run(protocol, phases)
     if not missing:
         return None
     if phases and phases[-1].name == first_wait(protocol):
@@ -75,19 +75,23 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
 
 
 def _results(job: Job, report: Callable[[float], None]) -> Iterator[BedItem]:
-    recording = open_recording(job.recording, job.options.device)
+    recording = open_recording(job.recording, job.options.device_for(job.recording))
     plan = make_plan(job.options, job.recording.stem, recording)
     Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
     start_s = None if plan.steered else 0.0
     bed = Bed(
         plan.bed,
         plan.settings,
+        patient=plan.patient,
         protocol=plan.protocol,
         start_s=start_s,
         cues=plan.cues,
         piece_s=BATCH_S,
     )
-    yield from bed.take(recording.info)
+    info = recording.info
+    if recording.session:  # the results speak of the session, and not of this reading of it
+        info = replace(info, origin=replace(info.origin, replay=recording.session.replay))
+    yield from bed.take(info)
     rows, percent = 0, 0
     for block in recording.blocks():
         yield from bed.take(block)

@@ -1,11 +1,13 @@
 """File readers. A new format is one module here and one line in `_READERS`."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from dsp import InputError
 from replay_tools.readers.checks import reading
 from replay_tools.recording import Recording
+from streamer.contracts import Origin
 from streamer.device import NOTHING_ADDED, Device
 
 # By suffix, the module and what in it takes a path and a Device. Each is imported when needed.
@@ -24,8 +26,7 @@ _READERS = {
 def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
     """Open a file by its suffix. A WFDB record may also be named bare, or by its signal file."""
     with reading(path):
-        if path.name and path.suffix in ("", ".dat", ".mat") and path.with_suffix(".hea").is_file():
-            path = path.with_suffix(".hea")
+        path = main_file(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder; name the recordings in it")
         if not path.exists():
@@ -38,4 +39,13 @@ def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
             )
         module, opener = _READERS[path.suffix.lower()]
         recording: Recording = getattr(import_module(f"{__name__}.{module}"), opener)(path, device)
-        return recording
+    origin = recording.info.origin if recording.session else Origin(path.name)
+    recording.info = replace(recording.info, origin=replace(origin, replay=True))
+    return recording
+
+
+def main_file(path: Path) -> Path:
+    """The header of a WFDB record that is named bare or by its signal file; otherwise `path`."""
+    if path.name and path.suffix in ("", ".dat", ".mat") and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    return path

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sinks.files.syncer import Syncer
 from streamer.contracts import BedItem, Block, RunStarted
 
 log = logging.getLogger(__name__)
@@ -108,15 +109,34 @@ class GrowingFile:
     Args:
         locate: Gives the path. It is asked again until the file has been opened.
         head: What the file starts with.
+        durable: Force it to the disk every few seconds, and when it is closed.
+
+    Attributes:
+        path: None until the file has been opened.
     """
 
-    def __init__(self, disk: Disk, locate: Callable[[], Path], head: bytes = b"") -> None:
+    def __init__(
+        self, disk: Disk, locate: Callable[[], Path], head: bytes = b"", *, durable: bool = False
+    ) -> None:
+        self.path: Path | None = None
+        self._durable = durable
+        self._syncer: Syncer | None = None
         self._disk = disk
         self._locate = locate
         self._file: FileIO | None = None
         self._size = 0
         self._held = b""
         self.append(head, hold=True)
+
+    @property
+    def size_bytes(self) -> int:
+        """How much has been written."""
+        return self._size
+
+    @property
+    def failing(self) -> bool:
+        """Whether something waits for room, or could not be forced to the disk."""
+        return bool(self._held or (self._syncer and self._syncer.failing))
 
     def append(self, piece: bytes, *, hold: bool = False) -> bool:
         """False if the piece is lost. With `hold`, it waits in memory until there is room."""
@@ -134,12 +154,17 @@ class GrowingFile:
             if self._held:
                 self.append(b"")
         finally:
+            if self._syncer:
+                self._syncer.close()
             if self._file:
                 self._disk.attempt(self._file.close)
 
     def _write(self, data: bytes) -> None:
         if self._file is None:
-            self._file = FileIO(self._locate(), "x" if self._disk.live else "w")
+            path = self._locate()
+            self._file, self.path = FileIO(path, "x" if self._disk.live else "w"), path
+            if self._durable:
+                self._syncer = Syncer(path, self._file.fileno())
         try:
             rest = memoryview(data)
             while rest:

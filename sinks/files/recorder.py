@@ -1,7 +1,8 @@
 """recording.xdf: the raw samples, events and cues of a live run, beside its result files."""
 
+import logging
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from sinks.files import folders
 from sinks.files import xdf_chunks as chunks
 from sinks.files.disk import Disk, GrowingFile
 from sinks.files.xdf_chunks import Stream
-from streamer.contracts import BedItem, Block, Health, Link, RunEnded, RunStarted
+from streamer.contracts import BedItem, Block, Health, Link, RecordingState, RunEnded, RunStarted
+
+log = logging.getLogger(__name__)
 
 _BOUNDARY_EVERY_S = 10
 
@@ -22,11 +25,18 @@ class Recorder:
 
     Args:
         losses: Where to count what a full disk made it drop, usually `Bed.losses`.
+        on_state: Told how the recording stands after each write, from the writing thread.
     """
 
     name = "recording"
 
-    def __init__(self, folder: Path, losses: Counter[str] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        losses: Counter[str] | None = None,
+        on_state: Callable[[RecordingState], None] = lambda state: None,
+    ) -> None:
+        self._on_state = on_state
         folders.prepare(folder)
         self._folder = folder
         self._disk = Disk(self.name, losses)
@@ -57,11 +67,14 @@ class Recorder:
             case RunEnded() if self._file:
                 self._file.reach(item.rows)
                 self._close()
+        if self._file:
+            self._on_state(self._file.state())
 
     def _close(self) -> None:
         file, self._file = self._file, None
         if file:
             file.close()
+            self._on_state(file.state())
 
 
 @dataclass(slots=True)
@@ -82,12 +95,22 @@ class _RunRecording:
     def __init__(self, disk: Disk, root: Path, run: RunStarted) -> None:
         self._disk = disk
         self._fs, self._width = run.info.fs, len(run.info.channels)
-        self._file = GrowingFile(
-            disk, lambda: folders.claim(root, run) / folders.RECORDING_FILE, chunks.opening(run)
-        )
+        self._root = root
+
+        def locate() -> Path:
+            return folders.claim(root, run) / folders.RECORDING_FILE
+
+        self._file = GrowingFile(disk, locate, chunks.opening(run), durable=True)
         self._tallies = {stream: _Tally() for stream in Stream}
         self._written_to = self._taken_to = self._unwritten = 0
         self._boundary_s = 0.0
+        if (state := self.state()).diverted:
+            log.warning("%s already holds a session, so this one goes to %s", root, state.folder)
+
+    def state(self) -> RecordingState:
+        folder = self._file.path.parent if self._file.path else self._root
+        failing = self._file.failing or self._unwritten > 0
+        return RecordingState(folder, self._file.size_bytes, folder != self._root, failing)
 
     def add_samples(self, block: Block) -> None:
         rows, first_s = len(block.samples), block.index / self._fs

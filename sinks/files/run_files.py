@@ -12,9 +12,11 @@ from dsp import Event, PhaseSummary, Step
 from dsp.results import SCHEMA
 from sinks.files import folders
 from sinks.files.disk import Disk, GrowingFile, replace_whole
+from sinks.phase_status import phases_not_run
 from sinks.report import Report
 from sinks.safe_text import no_formula
 from streamer.contracts import BedItem, RunEnded, RunStarted
+from streamer.version import SOFTWARE_VERSION
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,7 @@ class RunFiles:
         self._summarised: tuple[PhaseSummary, ...] | None = None
         self._whole = True
         self._report: Report | None = Report()
-        self._write_summary((), complete=False)
+        self._write_summary((), ended=False)
         with ExitStack() as opened:
 
             def start(name: str, head: bytes) -> GrowingFile:
@@ -37,7 +39,7 @@ class RunFiles:
             self._metrics = start(folders.METRICS_FILE, b"")
             self._beats = start("beats.csv", b"time_s,kind\n")
             self._fwave = start("fwave.csv", b"time_s,fwave_uv,frequency_hz\n")
-            self._events = start("events.csv", b"time_s,kind,text\n")
+            self._events = start("events.csv", b"time_s,kind,text,time\n")
             self._opened = opened.pop_all()
 
     def handle(self, item: BedItem) -> None:
@@ -46,7 +48,7 @@ class RunFiles:
             self._write_step(item)
         elif isinstance(item, Event):
             self._write_event(item)
-        elif isinstance(item, RunEnded) and not self._write_summary(item.phases, self._whole):
+        elif isinstance(item, RunEnded) and not self._write_summary(item.phases, ended=True):
             log.warning("%s could not be finished; check the disk", folders.SUMMARY_FILE)
         if self._report:
             with self._surviving_the_report():
@@ -92,26 +94,37 @@ class RunFiles:
         for event in step.events:
             self._write_event(event)
         if self._summarised is None or len(step.finished_phases) > len(self._summarised):
-            self._write_summary(step.finished_phases, complete=False)
+            self._write_summary(step.finished_phases, ended=False)
 
     def _write_event(self, event: Event) -> None:
         text = no_formula(event.text).replace('"', '""')
-        row = f'{event.t:.3f},{event.kind},"{text}"\n'
+        time = msgspec.to_builtins(event.time) or ""  # spelt as in the messages
+        row = f'{event.t:.3f},{event.kind},"{text}",{time}\n'
         if not self._events.append(row.encode(errors="replace"), hold=True):
             self._whole = False
             self._disk.lose("events not written")
 
-    def _write_summary(self, phases: tuple[PhaseSummary, ...], complete: bool) -> bool:
+    def _write_summary(self, phases: tuple[PhaseSummary, ...], *, ended: bool) -> bool:
         run, info = self._run, self._run.info
-        source = {"fs": float(info.fs), "channels": info.channels, "start_time": info.start_time}
+        source = {
+            "fs": float(info.fs),
+            "channels": info.channels,
+            "start_time": info.start_time,
+            "name": info.origin.name,
+            "id": info.origin.id,
+            "replay": info.origin.replay,
+        }
         summary = {
             "schema": SCHEMA,
             "bed": run.bed,
-            "complete": complete,
+            "patient": run.patient,
+            "software": SOFTWARE_VERSION,
+            "complete": ended and self._whole,
             "source": source,
             "settings": run.settings,
             "protocol": run.protocol,
             "phases": phases,
+            "phases_not_run": phases_not_run(run.protocol, phases) if ended else [],
         }
         text = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
         done = self._disk.attempt(

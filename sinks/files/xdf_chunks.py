@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp import Array
 from streamer.contracts import RunStarted
+from streamer.version import SOFTWARE_VERSION
 from streamer.xdf import CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -35,6 +36,9 @@ def opening(run: RunStarted) -> bytes:
         start_time=info.start_time,
         settings=run.settings,
         protocol=run.protocol,
+        patient=run.patient,
+        origin=info.origin,
+        software=SOFTWARE_VERSION,
     )
     leads: _Fields = [("type", "ECG"), ("unit", "microvolts")]
     channels: _Fields = [

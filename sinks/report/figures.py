@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp import Array, PhaseSummary, Trace
+from sinks.report import findings
 from sinks.report.collect import Collection, Signals
 from sinks.report.excerpts import Excerpt, Stretch
 from sinks.report.svg import WIDTH, Line, Plot, plot
@@ -30,7 +31,7 @@ def spectra(phases: Sequence[PhaseSummary]) -> list[Plot]:
             lines.append((phase, Line(x[shown], y[shown], "strong")))
     plots = (
         plot(
-            phase.name,
+            findings.title(phase),
             [line],
             (0, max(each.x[-1] for _, each in lines)),
             y_range=(0, 1.2 * max(each.y.max() for _, each in lines)),

@@ -67,11 +67,16 @@ def reason(phase: PhaseSummary, field: str) -> str:
     return why.removesuffix(" yet")
 
 
+def title(phase: PhaseSummary) -> str:
+    """The phase's name, which an abandoned try shares with the try that counts."""
+    return f"{phase.name} (abandoned try)" if phase.abandoned else phase.name
+
+
 def of_phase(phase: PhaseSummary) -> Finding:
     """One phase's result."""
     found, caution = modulation(phase), _caution(phase)
     if found is None:
-        return Finding(phase.name, *_not_measured(phase), None, caution)
+        return Finding(title(phase), *_not_measured(phase), None, caution)
     p = phase.modulation_p
     chance = "" if p is None else "; p < 0.001" if p < 0.001 else f"; p = {p:.2g}"
     size = f"{hertz(found.value)} Hz (95% interval {hertz(found.low)} to {hertz(found.high)}"
@@ -86,7 +91,7 @@ def of_phase(phase: PhaseSummary) -> Finding:
             f"Any swing is probably under ±{hertz(found.high)} Hz; a smaller one is not ruled out. "
             f"The estimate is {size}."
         )
-    return Finding(phase.name, verdict, detail, found, caution)
+    return Finding(title(phase), verdict, detail, found, caution)
 
 
 def of_differences(phases: Sequence[PhaseSummary]) -> list[Finding]:
@@ -119,13 +124,21 @@ def _of_pair(earlier: PhaseSummary, later: PhaseSummary) -> Finding:
         verdict = f"The swing is {'larger' if change.low > 0 else 'smaller'} in {later.name}"
     value, low, high = (hertz(each, "+") for each in (change.value, change.low, change.high))
     astray = " or ".join(each.name for each in (earlier, later) if each.follows_pacer is False)
-    caution = f"The pacer was not followed in {astray}." if astray else None
+    notes = [f"The pacer was not followed in {astray}."] if astray else []
+    notes += [
+        f"The phase {each.name} was cut short." for each in (earlier, later) if each.cut_short
+    ]
+    caution = " ".join(notes) or None
     detail = f"The difference is {value} Hz (95% interval {low} to {high})."
     return Finding(subject, verdict, detail, change, caution)
 
 
 def _caution(phase: PhaseSummary) -> str | None:
     notes = []
+    if phase.abandoned:
+        notes.append("The operator abandoned this try and started the phase again.")
+    elif phase.cut_short:
+        notes.append(f"This phase was cut short after {phase.end_s - phase.start_s:.0f} s.")
     if phase.pacer_hz and not phase.follows_pacer:
         pacer = f"the pacer ({60 * phase.pacer_hz:.1f} breaths a minute)"
         if phase.follows_pacer is None:

@@ -9,8 +9,10 @@ import jinja2
 import msgspec
 
 from dsp import PhaseSummary, Settings
+from sinks.phase_status import phases_not_run
 from sinks.report import figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
+from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
 _RATES: tuple[_Column, ...] = (
@@ -50,7 +52,9 @@ def render(run: Collection) -> str:
     ]
     return _template().render(
         run=run,
+        software=SOFTWARE_VERSION,
         phases=phases,
+        not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, strict=True)),
         differences=differences,
         reach=max([0.2, *(1.1 * max(each.high, -each.low) for each in intervals)]),
@@ -79,6 +83,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["clock"] = svg.clock
+    environment.filters["phase_title"] = findings.title
     return environment.get_template("report.html.j2")
 
 
@@ -96,7 +101,7 @@ def _table(
                 cells[-1].span += 1
             else:
                 cells.append(_Cell(text, value is None))
-        rows.append((phase.name, cells))
+        rows.append((findings.title(phase), cells))
     return [heading for heading, _, _ in columns], rows
 
 

@@ -42,7 +42,14 @@ def test_a_run_fills_the_folder(tmp_path):
     assert len(fwave) == 101
     written = summary(tmp_path)
     assert (written["schema"], written["complete"]) == (1, True)
-    assert written["source"] == {"fs": 250, "channels": ["II", "V1", "Resp"], "start_time": None}
+    assert written["source"] == {
+        "fs": 250,
+        "channels": ["II", "V1", "Resp"],
+        "start_time": None,
+        "name": None,
+        "id": None,
+        "replay": False,
+    }
     assert written["settings"]["lead"] is None
     assert written["phases"][0]["afr_hz"] == 6.0
 

@@ -1,0 +1,84 @@
+"""Recognise the recording behind a result folder that has no fingerprint."""
+
+import csv
+import logging
+from datetime import datetime
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dsp import Array, Settings, Step
+from fwave.config.plan import Options
+from replay_tools.readers import open_recording
+from replay_tools.recording import Recording
+from sinks.files.folders import SUMMARY_FILE
+from streamer.bed.bed import Bed
+
+_COMPARED_S = 60
+_MIN_BEATS = 5
+_BEAT_TOLERANCE_S = 0.03
+_MIN_SHARED = 0.9
+_FREQUENCY_TOLERANCE_HZ = 0.2
+
+
+class _Source(msgspec.Struct):
+    start_time: datetime | None
+
+
+class _Summary(msgspec.Struct):
+    bed: str
+    source: _Source
+    settings: Settings
+
+
+def made_from(folder: Path, path: Path, options: Options) -> bool:
+    """Whether the results are of this recording. In any doubt they are not, and so are kept."""
+    logging.disable(logging.WARNING)  # the analysis itself will give the reader's warnings
+    try:
+        summary = msgspec.json.decode((folder / SUMMARY_FILE).read_bytes(), type=_Summary)
+        recording = open_recording(path, options.device_for(path))
+        if summary.source.start_time != recording.info.start_time:
+            return False
+        if recording.session and recording.info.start_time:  # dated to the microsecond
+            return recording.session.bed == summary.bed
+        return _starts_alike(folder, recording, summary.settings)
+    except Exception:  # the recording's own job reports what is wrong with it
+        return False
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _starts_alike(folder: Path, recording: Recording, settings: Settings) -> bool:
+    """A name, a rate and channels are shared by a whole study, but beat times are not."""
+    bed = Bed("", settings, duration_s=_COMPARED_S + 10)
+    items = list(bed.take(recording.info))
+    for block in recording.blocks():
+        items += bed.take(block)
+        if bed.done:
+            break
+    steps = [item for item in (*items, *bed.finish()) if isinstance(item, Step)]
+    beats = np.array([b.time_s for step in steps for b in step.beats if b.time_s < _COMPARED_S])
+    stored = _first_values(folder / "beats.csv", "time_s")
+    if min(len(beats), len(stored)) < _MIN_BEATS:
+        return False
+    shared = (np.abs(beats[:, None] - stored).min(axis=1) < _BEAT_TOLERANCE_S).sum()
+    if shared < _MIN_SHARED * max(len(beats), len(stored)):
+        return False
+    traces = [step.frequency_hz for step in steps]
+    now = np.concatenate([trace.values[trace.times_s < _COMPARED_S] for trace in traces])
+    now, then = now[np.isfinite(now)], _first_values(folder / "fwave.csv", "frequency_hz")
+    if not (len(now) and len(then)):
+        return len(now) == len(then)
+    return bool(abs(np.median(now) - np.median(then)) < _FREQUENCY_TOLERANCE_HZ)
+
+
+def _first_values(table: Path, column: str) -> Array:
+    values = []
+    with table.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            if float(row["time_s"]) >= _COMPARED_S:
+                break
+            if row[column]:
+                values.append(float(row[column]))
+    return np.array(values)
