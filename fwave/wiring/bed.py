@@ -1,7 +1,6 @@
 """`fwave monitor`: one bed, wired to its source and sinks."""
 
 import asyncio
-import logging
 import math
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -10,7 +9,8 @@ from pathlib import Path
 from dsp import InputError
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
 from fwave.runtime import DONE, FAILED, alongside, prepare_for_real_time
-from fwave.wiring.outputs import Piped, on_terminal, publisher, result_sinks
+from fwave.wiring.display import BedWithOutcomes, displaying
+from fwave.wiring.outputs import on_terminal, publisher, result_sinks
 from fwave.wiring.ward import monitor_ward
 from replay_tools.players.playback import Playback
 from replay_tools.readers import open_recording
@@ -22,7 +22,7 @@ from streamer.address import (
     parse_publish_target,
     parse_source,
 )
-from streamer.bed.bed import Bed, link_log
+from streamer.bed.bed import Bed
 from streamer.bed.loop import run_bed
 from streamer.contracts import Sink, Source
 from streamer.device import Device
@@ -31,8 +31,6 @@ from streamer.lsl.source import LslSource
 from streamer.mqtt.access import ANONYMOUS, MqttAccess
 from streamer.mqtt.faults import check_access
 from streamer.mqtt.source import MqttSource
-
-log = logging.getLogger(__name__)
 
 
 async def monitor(
@@ -77,14 +75,14 @@ async def monitor(
         raise InputError("--markers applies only to a live source; a file brings its own")
     listener = None if markers is None else LslMarkers(parse_marker_source(markers))
     source, recording = _open(address, options.device, speed or 1.0)
-    plan = make_plan(options, _bed_name(address), recording)
+    plan = make_plan(options, _bed_name(address), recording, out=out)
     unattended = not (plan.steered or listener or on_terminal())
     if unattended:
         warn_of_endless_wait(plan.protocol)
-    bed = Bed(
+    bed = BedWithOutcomes(
         plan.bed,
         plan.settings,
-        patient=options.patient or (out.resolve().name if out else None),
+        patient=plan.patient,
         protocol=plan.protocol,
         start_s=0.0 if unattended else None,
         cues=plan.cues,
@@ -93,9 +91,19 @@ async def monitor(
     )
     publishers = [publisher(target, bed) for target in targets]
     files = result_sinks(out, bed)
-    display = choose_display(bed, str(address), stop, ends_with_reader=not (files or publishers))
-    lossless = [] if live else [*files, *[display] * isinstance(display, Piped)]
-    async with alongside(stop, listener.follow(bed.marker)) if listener else nullcontext():
+    async with (
+        displaying(
+            bed,
+            str(address),
+            stop,
+            attended=on_terminal(),
+            ends_with_reader=not (files or publishers),
+            out=out,
+            from_file=not live,
+        ) as display,
+        alongside(stop, listener.follow(bed.marker)) if listener else nullcontext(),
+    ):
+        lossless = [] if live else files if on_terminal() else [*files, display]
         return await watch(source, bed, [*publishers, display, *files], stop, lossless=lossless)
 
 
@@ -111,20 +119,6 @@ async def watch(
     with prepare_for_real_time():
         whole = await run_bed(source, bed, sinks, stop=stop, lossless=lossless)
     return DONE if whole else FAILED
-
-
-def choose_display(
-    bed: Bed, source: str, stop: asyncio.Event, *, ends_with_reader: bool, notice: str | None = None
-) -> Sink:
-    """The dashboard on a terminal, and otherwise JSON lines."""
-    if not on_terminal():
-        if notice:
-            log.info("%s", notice)
-        return Piped(stop.set if ends_with_reader else None)
-    from sinks.dashboard import Dashboard  # Textual is slow to import
-
-    link_log.disabled = True
-    return Dashboard(bed.name, source=source, notice=notice, on_quit=stop.set, on_cue=bed.cue)
 
 
 def _open(

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 from dsp import Phase, Protocol, Settings
 from fwave.runtime import alongside
-from fwave.wiring.bed import choose_display, watch
+from fwave.wiring.bed import watch
 from fwave.wiring.demo_patient import DemoPatient
+from fwave.wiring.display import BedWithOutcomes, displaying
+from fwave.wiring.outputs import on_terminal
 from replay_tools.players.mqtt import play_to_mqtt
 from replay_tools.players.playback import Playback
 from replay_tools.simulator import Patient
 from sinks.mqtt import MqttSink
-from streamer.bed.bed import Bed
 from streamer.mqtt.broker import embedded_broker
 from streamer.mqtt.source import MqttSource
 
@@ -30,7 +31,9 @@ PROTOCOL = Protocol(
 async def demo(stop: asyncio.Event, *, duration_s: float | None) -> int:
     """Run until stopped, and return the exit status."""
     patient = DemoPatient(Patient())
-    bed = Bed(BED, Settings(), protocol=PROTOCOL, start_s=0, duration_s=duration_s or math.inf)
+    bed = BedWithOutcomes(
+        BED, Settings(), protocol=PROTOCOL, start_s=0, duration_s=duration_s or math.inf
+    )
     async with embedded_broker() as broker:
         topic = replace(broker, topic=f"fwave/{BED}/ecg")
         source = MqttSource(topic)
@@ -40,7 +43,15 @@ async def demo(stop: asyncio.Event, *, duration_s: float | None) -> int:
             await play_to_mqtt(Playback(patient, head_start_s=WARM_UP_S), topic)
 
         notice = f"Simulated patient. Broker: {broker}"
-        display = choose_display(bed, str(topic), stop, ends_with_reader=True, notice=notice)
-        async with alongside(stop, play()):
+        shown = displaying(
+            bed,
+            str(topic),
+            stop,
+            attended=on_terminal(),
+            ends_with_reader=True,
+            notice=notice,
+            replay=True,
+        )
+        async with shown as display, alongside(stop, play()):
             publisher = MqttSink(broker, BED, bed.losses)
             return await watch(source, bed, [display, publisher, patient], stop)

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Iterator
 from dsp import Position, Step
 from replay_tools.recording import Recording
 from replay_tools.simulator import Patient, Simulator
-from streamer.contracts import BedItem, Block, StreamInfo
+from streamer.contracts import BedItem, Block, Origin, StreamInfo
 
 _CATCH_UP_S = 2.0
 
@@ -20,7 +20,8 @@ class DemoPatient(Recording):
     def __init__(self, patient: Patient) -> None:
         self._simulator = Simulator(patient)
         self._position = Position(None, 0, None)
-        self.info = StreamInfo(self._simulator.fs, tuple(self._simulator.channels))
+        origin = Origin(self.name, replay=True)
+        self.info = StreamInfo(self._simulator.fs, tuple(self._simulator.channels), origin=origin)
 
     def wants(self, item: BedItem) -> bool:
         """Steps, for their position."""

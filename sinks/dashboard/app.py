@@ -10,6 +10,7 @@ from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from sinks.dashboard import look
+from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.driver import DRIVER
 from sinks.dashboard.log_lines import LogLines
 
@@ -22,7 +23,7 @@ class MonitorApp(App[None]):
     BINDINGS: ClassVar[list[BindingType]] = [Binding("ctrl+c", "quit", "Quit", priority=True)]
     CSS = f"""
     Screen {{ background: {look.BACKGROUND}; color: {look.TEXT}; overflow: hidden; }}
-    #footer {{ height: 1; padding: 0 1; background: #1c2530; }}
+    #footer {{ height: auto; max-height: 4; padding: 0 1; background: #1c2530; }}
     """
 
     def __init__(self, first: Callable[[], Screen[None]], on_quit: Callable[[], None]) -> None:
@@ -33,7 +34,10 @@ class MonitorApp(App[None]):
         return self._first()
 
     async def action_quit(self) -> None:
-        self._on_quit()
+        if isinstance(self.screen, BedScreen):
+            self.screen.controls.interrupt()
+        else:
+            self._on_quit()
 
     @asynccontextmanager
     async def showing(self, log_lines: LogLines) -> AsyncIterator[None]:

@@ -18,8 +18,8 @@ from sinks.safe_text import printable
 
 FRAME_S = 1 / 15
 KEYS = {"space": "next", "m": "mark", "?": "help", "q": "quit"}
-MORE_KEYS = {"l": "lead", "p": "patient's view", "s": "sound"}
-ALL_KEYS_WIDTH = 120
+MORE_KEYS = {"r": "repeat", "l": "lead", "p": "patient's view", "s": "sound"}
+ALL_KEYS_WIDTH = 130
 
 
 class BedScreen(Screen[None]):
@@ -50,7 +50,7 @@ class BedScreen(Screen[None]):
         on_frame: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__()
-        self._bed_state, self._controls = controls.state, controls
+        self._bed_state, self.controls = controls.state, controls
         self._notice, self._back, self._each_frame = notice, on_back, on_frame
         self._panel, self._patient = BedPanel(controls.state), PatientView(controls.state)
         self._help = Static(help_text(), id="help")
@@ -70,17 +70,17 @@ class BedScreen(Screen[None]):
         self.set_interval(FRAME_S, self._draw_frame)
 
     def on_key(self, event: Key) -> None:
-        controls = self._controls
+        controls = self.controls
         # Here q goes back too, since a slip at one bed must not end the whole ward.
         leaves = event.key.lower() == "q" or (event.key == "escape" and controls.view == "bed")
-        if self._back and leaves and controls.note is None:
+        if self._back and leaves and controls.note is None and controls.view != "patient":
             controls.view = "bed"
             self._back()
         else:
             controls.press(event.key, event.character)
 
     def _draw_frame(self) -> None:
-        view = self._controls.view
+        view = self.controls.view
         if view != self._view_shown:
             self._view_shown = view
             self._panel.display = view == "bed"
@@ -98,15 +98,15 @@ class BedScreen(Screen[None]):
     def _ring_at_turns(self) -> None:
         guide = self._bed_state.guide()
         turn = (self._bed_state.position.start_s, guide.turn) if guide else None
-        if turn and turn != self._turn and self._controls.sound:
+        if turn and turn != self._turn and self.controls.sound:
             self.app.bell()
         self._turn = turn
 
     def _show_footer(self) -> None:
         """The keys, or the answer to one. Where the bed is out of sight, also that data stopped."""
-        controls, view, width = self._controls, self._view_shown, max(self.size.width - 2, 1)
+        controls, view, width = self.controls, self._view_shown, max(self.size.width - 2, 1)
         stopped = self._bed_state.stopped if view != "bed" else None
-        said = controls.message if view != "patient" or controls.is_asking else ""
+        said = controls.message if view != "patient" else ""
         message = printable(said or (f"■ No data: {stopped}" if stopped else ""))
         if (shown := (message, view, width)) == self._footer_shown:
             return
@@ -120,4 +120,4 @@ class BedScreen(Screen[None]):
             if self._back:
                 keys = {"Esc": "ward"} | {key: what for key, what in keys.items() if key != "q"}
             text = look.footer(keys, width)
-        self._footer.update(text, layout=False)
+        self._footer.update(text)  # a question may take several lines

@@ -2,16 +2,28 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal
 
 from dsp import Position
+from sinks.dashboard import cautions
 from sinks.dashboard.state import BedState
 
 View = Literal["bed", "patient", "help"]
 
 MESSAGE_S = 5
+LONG_QUESTION_S = 20  # time to read several causes
 MAX_NOTE = 120
 _CUE_TAKES_S = 2  # a cue counts from the next whole second, and shows in that second's step
+_PATIENT_VIEW_KEYS = ("p", "escape", "s", "m")
+
+
+@dataclass(frozen=True, slots=True)
+class _Question:
+    """Answered by y, so that neither a bounce nor a held key confirms."""
+
+    on_yes: Callable[[], None]
+    about: Position | None  # the question lapses if the session moves on from here
 
 
 class Controls:
@@ -19,6 +31,7 @@ class Controls:
 
     Attributes:
         note: The note being typed, or None. Meanwhile every letter is text.
+        last_screen: The session is over, and the next key closes the screen.
     """
 
     def __init__(
@@ -28,13 +41,13 @@ class Controls:
         on_quit: Callable[[], None],
     ) -> None:
         self.view: View = "bed"
-        self.sound = False
+        self.sound = self.last_screen = False
         self.note: str | None = None
         self.quit = on_quit
         self.state, self._on_cue = state, on_cue
         self._marks = 0
         self._message, self._message_until = "", -math.inf
-        self._asked_to_end: Position | None = None
+        self._question: _Question | None = None
         self._advanced: tuple[Position, float] | None = None
 
     @property
@@ -42,23 +55,39 @@ class Controls:
         """The answer to the last key, or the question that waits for the next."""
         if self.note is not None:
             return f"Note on mark {self._marks} (Enter saves, Esc drops): {self.note}▏"
-        if self._asked_to_end and self._asked_to_end != self.state.position:
+        if self.last_screen:
+            return "The file has ended. Press any key to close"
+        if self._question and self._question.about not in (None, self.state.position):
             return ""
         return self._message if self.state.clock() < self._message_until else ""
 
     @property
     def is_asking(self) -> bool:
         """Whether the message waits for an answer."""
-        return self.note is not None or bool(self._asked_to_end and self.message)
+        return self.note is not None or bool(self._question and self.message)
+
+    def interrupt(self) -> None:
+        """Ctrl-C: end the session with no question, but never from the patient's view."""
+        if self.view != "patient":
+            self.quit()
 
     def press(self, key: str, character: str | None = None) -> None:
         """Follow one key, named as Textual names it."""
         if self.note is not None:
             self._type(self.note, key, character)
             return
-        confirmed = key.lower() == "y" and self.is_asking
-        self._asked_to_end, self._message = None, ""
+        question = self._question if self.is_asking else None
+        self._question, self._message = None, ""
         match key.lower():
+            case other if self.view == "patient" and other not in _PATIENT_VIEW_KEYS:
+                pass
+            case _ if self.last_screen and self.view != "patient":
+                self.quit()
+            case "y" if question:
+                question.on_yes()
+            case "q" if self.in_protocol:
+                self._say("The protocol is under way. Press y to end the session")
+                self._question = _Question(self.quit, None)
             case "q":
                 self.quit()
             case "question_mark":
@@ -70,14 +99,16 @@ class Controls:
             case "s":
                 self.sound = not self.sound
                 self._say("Sound on: a bell at each turn of breath" if self.sound else "Sound off")
-            case "space" | "m" | "n" | "l" if not self._on_cue:
+            case "space" | "r" | "m" | "n" | "l" if not self._on_cue:
                 self._say("This monitor takes no cues")
-            case "space" | "m" | "l" if self.state.ecg is None or self.state.ended:
+            case "space" | "r" | "m" | "l" if self.state.ecg is None or self.state.ended:
                 self._say("Not yet: no stream is running")
+            case "space" | "r" if self._is_changing_phase:
+                self._say("One moment: the phase changes on the next whole second")
             case "space":
-                self._next(confirmed=False)
-            case "y" if confirmed:
-                self._next(confirmed=True)
+                self._next()
+            case "r":
+                self._repeat()
             case "m":
                 self._marks += 1
                 self._cue("mark", f"mark {self._marks}")
@@ -89,21 +120,53 @@ class Controls:
             case "l":
                 self._next_lead()
 
-    def _next(self, *, confirmed: bool) -> None:
+    @property
+    def in_protocol(self) -> bool:
+        """Whether a protocol is under way, or has just been told to start."""
+        return self.state.in_protocol or (self._is_changing_phase and not self.state.ended)
+
+    @property
+    def _is_changing_phase(self) -> bool:
+        position, time_s = self._advanced or (None, 0.0)
+        return position == self.state.position and 0 <= self.state.time_s - time_s < _CUE_TAKES_S
+
+    def _next(self) -> None:
         state, position = self.state, self.state.position
-        advanced_from, advanced_s = self._advanced or (None, 0.0)
-        if advanced_from == position and 0 <= state.time_s - advanced_s < _CUE_TAKES_S:
-            self._say("One moment: the phase changes on the next whole second")
-        elif not (position.phase or position.upcoming):
+        if not (position.phase or position.upcoming):
             self._say("The protocol is over" if state.protocol else "No protocol; see --protocol")
-        elif position.phase and position.end_s and not confirmed:
-            # Another key than space, so that neither a bounce nor a held key confirms.
-            self._asked_to_end = position
-            self._say(f"Press y to cut this phase short: {position.phase.name}")
+        elif position.phase is None:
+            self._start(accepted=[])
+        elif position.end_s:
+            self._ask(f"Press y to cut this phase short: {position.phase.name}", self._advance)
         else:
-            self._advanced = (position, state.time_s)
-            self._cue("next", "")
-            self._say(f"Starting {position.upcoming.name}" if position.upcoming else "Ending")
+            self._advance()
+
+    def _start(self, accepted: list[str]) -> None:
+        """A cause that has come up since the question is asked about too."""
+        causes = cautions.before_starting(self.state)
+        if set(causes) <= set(accepted):
+            self._advance()
+        else:
+            question = f"Not ready: {'; '.join(causes)}. Press y to start anyway"
+            self._ask(question, lambda: self._start(causes), LONG_QUESTION_S)
+
+    def _advance(self) -> None:
+        upcoming = self.state.position.upcoming
+        self._change_phase("next", f"Starting {upcoming.name}" if upcoming else "Ending")
+
+    def _repeat(self) -> None:
+        if phase := self.state.position.phase:
+            self._ask(
+                f"Press y to abandon this try and start {phase.name} again",
+                lambda: self._change_phase("repeat", f"Starting {phase.name} again"),
+            )
+        else:
+            self._say("No phase is running")
+
+    def _change_phase(self, kind: str, message: str) -> None:
+        self._advanced = (self.state.position, self.state.time_s)
+        self._cue(kind, "")
+        self._say(message)
 
     def _next_lead(self) -> None:
         state = self.state
@@ -128,5 +191,9 @@ class Controls:
         if self._on_cue:
             self._on_cue(kind, text)
 
-    def _say(self, message: str) -> None:
-        self._message, self._message_until = message, self.state.clock() + MESSAGE_S
+    def _ask(self, question: str, on_yes: Callable[[], None], seconds: float = MESSAGE_S) -> None:
+        self._say(question, seconds)
+        self._question = _Question(on_yes, self.state.position)
+
+    def _say(self, message: str, seconds: float = MESSAGE_S) -> None:
+        self._message, self._message_until = message, self.state.clock() + seconds

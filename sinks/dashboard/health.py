@@ -2,49 +2,31 @@
 
 from rich.text import Text
 
-from sinks.dashboard import look
-from sinks.dashboard.readings import RHYTHMS
+from sinks.dashboard import cautions, look
 from sinks.safe_text import printable
 
 
-class TitleBar(look.BedWidget):
-    """The bed, its source, and whether samples are arriving."""
-
-    def content(self) -> Text:
-        state = self.state
-        left = Text.assemble(
-            (printable(f"fwave · {state.bed}  "), "bold"), (printable(state.source), look.MUTED)
-        )
-        if state.stopped:
-            link = Text(" ■ NO DATA ", look.ALARM)
-        else:
-            link = Text("● LIVE", f"bold {look.HEART}")
-        rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
-        right = Text.assemble(
-            (f" Rhythm: {rhythm}  " if rhythm else " ", "bold"),
-            link,
-            "  ",
-            look.clock(state.time_s),
-        )
-        return look.spread(left, right, self.size.width)
-
-
 class Alerts(look.BedWidget):
-    """Why data has stopped, which leads are at fault, and what was lost. Hidden if all is well."""
+    """Whatever is wrong with the data, the disk or the signal. Hidden if all is well."""
 
     def content(self) -> Text:
-        state = self.state
-        if stopped := state.stopped:
-            text = Text(f"■ No data: {printable(stopped)}", look.ALARM)
-            text.pad_right(max(self.size.width - text.cell_len, 0))
-            lines, faults = [text], []
-        else:
-            lines = []
-            faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+        state, lines = self.state, []
+        if state.stopped:
+            lines.append(self._alarm(f"No data: {state.stopped}"))
+        if state.recording and state.recording.failing:
+            lines.append(self._alarm("NOT RECORDING: the disk is refusing the samples"))
+        faults = [] if state.stopped else cautions.signal_faults(state)
         losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
-        if problems := " · ".join(losses + faults):
+        if problems := " · ".join(cautions.lag(state) + faults + losses):
             lines.append(Text(f"▲ {printable(problems)}", look.WARNING))
+        if notice := cautions.diversion_notice(state):
+            lines.append(Text(f"▲ {printable(notice)}", f"bold {look.BREATH}"))
         return Text("\n").join(lines)
+
+    def _alarm(self, words: str) -> Text:
+        text = Text(f"■ {printable(words)}", look.ALARM)
+        text.pad_right(max(self.size.width - text.cell_len, 0))
+        return text
 
     def sync(self) -> None:
         super().sync()

@@ -7,12 +7,13 @@ from sinks.dashboard import look
 _SECTIONS = {
     "Keys": {
         "space": "Start the protocol or its next phase; y confirms a cut",
+        "r": "Start the current phase again; y confirms",
         "m, n": "Set a numbered mark now; add a note to the last mark",
         "l": "Analyse the next lead; after the last, choose automatically",
-        "p": "The patient's view, with only the pacer; p again comes back",
+        "p": "The patient's view, where no key ends anything; p comes back",
         "s": "Sound on or off: the terminal's bell at each turn of breath",
         "?, Esc": "Open or close this help; back to the monitor",
-        "q": "End the session; on a ward, go back to the overview",
+        "q": "End the session (y confirms); on a ward, back to the overview",
     },
     "Reading the screen": {
         "▾ E P ?": "Usual, ectopic, paced, unclassified beat; marked a little late",

@@ -4,9 +4,9 @@ from rich.text import Text
 
 from dsp import Metrics, PhaseSummary
 from sinks.dashboard import look
+from sinks.outcome import is_detected
 from sinks.safe_text import printable
 
-ALPHA = 0.05
 _SCALES_HZ = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
 _REFERENCES = {"ecg": "ECG breathing", "sensor": "sensor", "pacer": "pacer"}
 _WIDE = 130
@@ -22,7 +22,7 @@ class ModulationBars(look.BedWidget):
         state, width = self.state, self.size.width
         wide, phase = width >= _WIDE, state.position.phase
         results: list[tuple[str, Result | None]] = [
-            (done.name, done) for done in state.finished if done.compared
+            (done.name, done) for done in state.finished if done.compared or done.abandoned
         ]
         if phase or state.position.upcoming or not results:
             results.append((phase.name if phase else "now", state.metrics))
@@ -31,7 +31,8 @@ class ModulationBars(look.BedWidget):
         highest = max((r.modulation_high_hz or 0 for _, r in results if r), default=0)
         top_hz = next((scale for scale in _SCALES_HZ if highest <= scale), highest)
         name_width = 24 if wide else 12
-        bar_width = max(width - name_width - _NUMBERS_WIDTH - _WORDS_WIDTH - wide * _RATES_WIDTH, 8)
+        words_width = _WORDS_WIDTH + max(len(_cut_short(result)) for _, result in results)
+        bar_width = max(width - name_width - _NUMBERS_WIDTH - words_width - wide * _RATES_WIDTH, 8)
 
         title = Text("Modulation".ljust(name_width), f"bold {look.MODULATION}")
         scale = "0" + f" {top_hz:g} Hz".rjust(bar_width - 1, "·")
@@ -41,7 +42,12 @@ class ModulationBars(look.BedWidget):
             line = Text.assemble((printable(name), "bold"))
             line.truncate(name_width - 1, overflow="ellipsis", pad=True)
             line.append(" ")
+            if isinstance(result, PhaseSummary) and result.abandoned:
+                line.append("abandoned, and not compared", look.MUTED)
+                lines.append(line)
+                continue
             if result is None or result.modulation_hz is None:
+                line.append(_cut_short(result), look.WARNING)
                 reason = result.withheld.get("modulation_hz", "unknown") if result else None
                 line.append("not measured: " * isinstance(result, PhaseSummary), "bold")
                 line.append(printable(reason or state.reason("modulation_hz")), look.MUTED)
@@ -74,11 +80,15 @@ def _bar(result: Result, top_hz: float, width: int) -> Text:
     return bar
 
 
+def _cut_short(result: Result | None) -> str:
+    return "cut short, " if isinstance(result, PhaseSummary) and result.cut_short else ""
+
+
 def _words(result: Result) -> Text:
     interval = f"({result.modulation_low_hz or 0:.2f}–{result.modulation_high_hz or 0:.2f})"
     if isinstance(result, Metrics):  # A p-value watched every second dips by chance.
         verdict = ("provisional", look.MUTED)
-    elif result.modulation_p is not None and result.modulation_p < ALPHA:
+    elif is_detected(result):
         verdict = ("detected", f"bold {look.MODULATION}")
     else:
         verdict = ("cannot tell", "bold")
@@ -86,6 +96,7 @@ def _words(result: Result) -> Text:
     return Text.assemble(
         (f" {result.modulation_hz:.2f}", "bold"),
         f" {interval} ",
+        (_cut_short(result), look.WARNING),
         verdict,
         (f", vs {reference}" if reference else "", look.MUTED),
     )

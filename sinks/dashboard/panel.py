@@ -4,7 +4,7 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.events import Resize
 
-from sinks.dashboard import health, modulation, plots, readings, session
+from sinks.dashboard import health, identity, modulation, plots, readings, session
 from sinks.dashboard.look import BedWidget
 from sinks.dashboard.state import BedState
 
@@ -17,8 +17,8 @@ class BedPanel(Vertical):
 
     DEFAULT_CSS = """
     BedPanel {
-        TitleBar { height: 1; padding: 0 1; background: #1c2530; }
-        Alerts { height: auto; max-height: 3; margin: 0 1; }
+        TitleBar, RecordingBar { height: 1; padding: 0 1; background: #1c2530; }
+        Alerts { height: auto; max-height: 6; margin: 0 1; }
         PhaseLine { height: 1; padding: 0 1; background: #16202b; }
         PacerBar { height: 3; margin: 0 1; }
         #headlines, #lower { width: 100%; }
@@ -66,7 +66,8 @@ class BedPanel(Vertical):
 
     def compose(self) -> ComposeResult:
         state = self._state
-        yield health.TitleBar(state)
+        yield identity.TitleBar(state)
+        yield identity.RecordingBar(state)
         yield health.Alerts(state)
         yield session.PhaseLine(state)
         yield self._pacer

@@ -35,6 +35,8 @@ class PhaseLine(look.BedWidget):
             count = f"{phases.index(phase) + 1}/{len(phases)} " if phase in phases else ""
             left = f"{count}{phase.name}"
             timer = f"  {_phase_clock(state)} {'left' if phase.duration_s else 'so far'}"
+        elif state.played_out:
+            left, timer = "End of the file", ""
         elif state.protocol:
             left = state.protocol.name
             timer = "" if upcoming else "  finished"
@@ -61,7 +63,7 @@ class PhaseLine(look.BedWidget):
         if name or phase:
             action = f"start {name}" if name else "end it"
             return Text(f"Press space to {action}", f"bold {look.BREATH}")
-        return Text("q ends the session", look.MUTED)
+        return Text("" if state.played_out else "q ends the session", look.MUTED)
 
 
 class PacerBar(Canvas):

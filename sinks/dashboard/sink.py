@@ -1,8 +1,11 @@
 """The dashboard as a sink, for one bed or for each bed of a ward."""
 
+import sys
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import asynccontextmanager, nullcontext
+from pathlib import Path
 
 from sinks.dashboard.app import MonitorApp
 from sinks.dashboard.bed_screen import BedScreen
@@ -10,7 +13,9 @@ from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.state import BedState
 from sinks.dashboard.ward_screen import WardScreen
-from streamer.contracts import LEFT, BedItem, Link, Sink
+from sinks.files.folders import safe_name
+from sinks.outcome import RUNS_KEPT, Outcome, print_outcomes
+from streamer.contracts import LEFT, BedItem, Link, RecordingState, RunEnded, RunStarted, Sink
 
 _LEFT_KEPT = 20
 
@@ -24,6 +29,10 @@ class Dashboard:
         notice: A line that stays on screen.
         on_quit: Called for q and Ctrl-C, and if the screen fails. It should end the items.
         on_cue: Called with the kind and text of a `dsp.Cue` for now, when a key asks for one.
+        patient: Whose session it is.
+        out: Where it will be recorded.
+        replay: The signal is recorded or simulated, whatever its source says.
+        from_file: The signal has an end, which is no fault.
     """
 
     name = "dashboard"
@@ -36,9 +45,31 @@ class Dashboard:
         notice: str | None = None,
         on_quit: Callable[[], None],
         on_cue: Callable[[str, str], None] | None = None,
+        patient: str | None = None,
+        out: Path | None = None,
+        replay: bool = False,
+        from_file: bool = False,
     ) -> None:
         self._notice = notice
-        self._controls = Controls(BedState(bed, source), on_cue, on_quit)
+        state = BedState(bed, source, patient=patient, out=out, replay=replay, from_file=from_file)
+        self._controls = Controls(state, on_cue, on_quit)
+        self._is_showing = False
+
+    @asynccontextmanager
+    async def showing(self) -> AsyncIterator[None]:
+        """Take over the terminal meanwhile, for a screen that is to outlast the items."""
+        controls, log_lines = self._controls, LogLines()
+        app = MonitorApp(lambda: BedScreen(controls, log_lines, self._notice), controls.quit)
+        self._is_showing = True
+        try:
+            async with app.showing(log_lines):
+                yield
+        finally:
+            self._is_showing = False
+
+    def quit_at_next_key(self) -> None:
+        """Say that the file has ended, and let any key quit."""
+        self._controls.note, self._controls.last_screen = None, True
 
     def wants(self, item: BedItem) -> bool:
         """Everything."""
@@ -46,11 +77,9 @@ class Dashboard:
 
     async def run(self, items: AsyncIterator[BedItem]) -> None:
         """Show the items until they end."""
-        controls, log_lines = self._controls, LogLines()
-        app = MonitorApp(lambda: BedScreen(controls, log_lines, self._notice), controls.quit)
-        async with app.showing(log_lines):
+        async with nullcontext() if self._is_showing else self.showing():
             async for item in items:
-                controls.state.handle(item)
+                self._controls.state.handle(item)
 
 
 class WardDashboard:
@@ -58,10 +87,19 @@ class WardDashboard:
 
     Args:
         link: Gives the state of the ward's subscription.
+        out: The folder in which each bed will be recorded.
     """
 
-    def __init__(self, source: str, link: Callable[[], Link], on_quit: Callable[[], None]) -> None:
-        self._on_quit = on_quit
+    def __init__(
+        self,
+        source: str,
+        link: Callable[[], Link],
+        on_quit: Callable[[], None],
+        *,
+        out: Path | None = None,
+    ) -> None:
+        self._on_quit, self._out = on_quit, out
+        self._outcomes: deque[Outcome] = deque(maxlen=RUNS_KEPT)
         self._beds: dict[str, Controls] = {}
         self._left: dict[str, str] = {}  # the local time at which each did, oldest first
         self._log_lines = LogLines()
@@ -70,20 +108,31 @@ class WardDashboard:
             on_quit,
         )
 
-    def showing(self) -> AbstractAsyncContextManager[None]:
-        """Take over the terminal meanwhile."""
-        return self.app.showing(self._log_lines)
+    @asynccontextmanager
+    async def showing(self) -> AsyncIterator[None]:
+        """Take over the terminal meanwhile, and leave each run's results on it."""
+        async with self.app.showing(self._log_lines):
+            yield
+        print_outcomes(self._outcomes, sys.stdout)
 
     def sink(self, bed: str, source: object, on_cue: Callable[[str, str], None]) -> Sink:
         """The sink that gives the bed its row."""
-        controls = Controls(BedState(bed, str(source)), on_cue, self._on_quit)
-        return _Row(self._beds, self._left, controls)
+        state = BedState(bed, str(source), out=self._out and self._out / safe_name(bed))
+        return _Row(self._beds, self._left, Controls(state, on_cue, self._on_quit), self._outcomes)
 
 
 class _Row:
     name = Dashboard.name
 
-    def __init__(self, beds: dict[str, Controls], left: dict[str, str], controls: Controls) -> None:
+    def __init__(
+        self,
+        beds: dict[str, Controls],
+        left: dict[str, str],
+        controls: Controls,
+        outcomes: deque[Outcome],
+    ) -> None:
+        self._outcomes = outcomes
+        self._outcome: Outcome | None = None
         self._beds, self._left, self._controls = beds, left, controls
 
     def wants(self, item: BedItem) -> bool:
@@ -96,9 +145,20 @@ class _Row:
         try:
             async for item in items:
                 state.handle(item)
+                self._keep_outcome(item)
                 if isinstance(item, Link) and item == LEFT:
                     self._left[state.bed] = time.strftime("%H:%M")
                     for name in list(self._left)[:-_LEFT_KEPT]:
                         del self._left[name]
         finally:
             del self._beds[state.bed]
+
+    def _keep_outcome(self, item: BedItem) -> None:
+        match item:
+            case RunStarted():
+                self._outcome = Outcome(item)
+                self._outcomes.append(self._outcome)
+            case RecordingState() if self._outcome:
+                self._outcome.folder = item.folder
+            case RunEnded() if self._outcome:
+                self._outcome.ended = item

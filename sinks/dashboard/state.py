@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -22,7 +23,17 @@ from dsp.core.ring import Ring
 from dsp.core.signals import FWAVE_FS, SLOW_FS
 from sinks.dashboard.ecg_strip import EcgStrip
 from sinks.dashboard.pacer import Guide, SignalClock, guide_at
-from streamer.contracts import BedItem, Block, Link, Losses, RunEnded, RunStarted, StreamInfo
+from streamer.contracts import (
+    BedItem,
+    Behind,
+    Block,
+    Link,
+    Losses,
+    RecordingState,
+    RunEnded,
+    RunStarted,
+    StreamInfo,
+)
 
 SILENCE_S = 1.5  # longer than the pause between any device's bursts
 TREND_S = 600
@@ -63,11 +74,30 @@ class History:
 
 
 class BedState:
-    """Folds a bed's items into fixed memory. `version` changes with anything but samples."""
+    """Folds a bed's items into fixed memory. `version` changes with anything but samples.
 
-    def __init__(self, bed: str, source: str, clock: Callable[[], float] = time.monotonic) -> None:
-        self.bed = bed
-        self.source = source
+    Args:
+        patient: Whose session it is, until a run says so itself.
+        out: Where the run will be recorded.
+        replay: The signal is known to be no patient's now, whatever its source says.
+        from_file: The signal has an end, which is no fault.
+    """
+
+    def __init__(
+        self,
+        bed: str,
+        source: str,
+        clock: Callable[[], float] = time.monotonic,
+        *,
+        patient: str | None = None,
+        out: Path | None = None,
+        replay: bool = False,
+        from_file: bool = False,
+    ) -> None:
+        self.bed, self.patient = bed, patient
+        self.source, self.out = source, out
+        self._replay, self._from_file = replay or from_file, from_file
+        self.behind_s = 0.0
         self.version = 0
         self.losses: dict[str, int] = {}
         self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -79,7 +109,8 @@ class BedState:
         self._clear_run()
 
     def _clear_run(self) -> None:
-        self.ended = False
+        self.ended = self.has_begun = False
+        self.recording: RecordingState | None = None
         self.lead_faults: dict[str, str | None] = {}
         self.fwave_uv = History(FWAVE_FS, TRACE_S)
         self.frequency_hz = History(FWAVE_FS, TRACE_S)
@@ -104,6 +135,7 @@ class BedState:
             case RunStarted():
                 self._clear_run()
                 self.info, self.protocol = item.info, item.protocol
+                self.patient = item.patient or self.patient
                 first = item.protocol.phases[0] if item.protocol else None
                 self.position = Position(None, 0, first)
                 self.pinned_lead = item.settings.lead or ""
@@ -121,8 +153,14 @@ class BedState:
                 self._link = item
             case Losses():
                 self.losses = {what: count for what, count in item.counts.items() if count}
+            case Behind():
+                self.behind_s = item.seconds
+            case RecordingState():
+                self.recording = item
             case RunEnded():
                 self.ended = True
+                if self.played_out:
+                    self.position, self.finished = Position(None, 0, None), item.phases
 
     def _add_step(self, step: Step) -> None:
         self.fwave_uv.add(step.fwave_uv)
@@ -133,14 +171,33 @@ class BedState:
         self.events.extend(step.events)
         self.lead_faults = step.lead_faults
         self.position, self.finished = step.position, step.finished_phases
+        self.has_begun |= step.position.phase is not None
         if metrics := step.metrics:
             self._metrics = metrics
             self.lead = metrics.lead or self.lead
             self.afr_hz.add(Trace(metrics.t - 1, 1, np.array([metrics.afr_hz], dtype=np.float64)))
 
     @property
+    def replay(self) -> bool:
+        """Whether the signal is recorded or simulated."""
+        return self._replay or bool(self.info and self.info.origin.replay)
+
+    @property
+    def played_out(self) -> bool:
+        """Whether a file has reached its end. Its last numbers then stay."""
+        return self._from_file and self.ended
+
+    @property
+    def in_protocol(self) -> bool:
+        """Whether a phase is running, or more are to come after one that has."""
+        position = self.position
+        return not self.ended and bool(position.phase or (self.has_begun and position.upcoming))
+
+    @property
     def stopped(self) -> str | None:
-        """Why no samples are arriving, or None while they are."""
+        """Why samples that should be arriving are not, or None."""
+        if self.played_out:
+            return None
         if not self._link.online:
             return self._link.reason or "the source is offline"
         if self.ended:

@@ -13,7 +13,8 @@ from textual.widgets import Static
 
 from sinks.dashboard import look
 from sinks.dashboard.bed_screen import BedScreen
-from sinks.dashboard.controls import Controls
+from sinks.dashboard.controls import MESSAGE_S, Controls
+from sinks.dashboard.identity import SOFTWARE
 from sinks.dashboard.log_lines import LogLines, Warnings
 from sinks.dashboard.ward_table import in_order, note, table
 from sinks.safe_text import printable
@@ -56,7 +57,7 @@ class WardScreen(Screen[None]):
         self._warnings, self._footer = Warnings(log_lines), Static(id="footer")
         self._chosen: str | None = None  # by name, so that a bed that comes or goes moves nothing
         self._row = self._top = 0
-        self._went_back_s = -math.inf
+        self._went_back_s = self._asked_s = -math.inf
 
     def compose(self) -> ComposeResult:
         yield from (self._title, self._table, self._left_line, self._warnings, self._footer)
@@ -76,7 +77,10 @@ class WardScreen(Screen[None]):
         page, all_rows = self._rows_in_view, len(self._beds)
         steps = {"up": -1, "down": 1, "pageup": -page, "pagedown": page}
         steps |= {"k": -1, "j": 1, "home": -all_rows, "end": all_rows}
-        if event.key in steps:
+        asking, self._asked_s = self._is_asking, -math.inf
+        if asking and event.key.lower() == "y":
+            self._on_quit()
+        elif event.key in steps:
             self._draw(steps[event.key])
         elif event.key == "enter" and (controls := self._beds.get(self._chosen or "")):
             self.app.push_screen(self._bed_screen(controls))
@@ -87,8 +91,27 @@ class WardScreen(Screen[None]):
         """Unless this is still the q that came back from a bed."""
         if (now_s := time.monotonic()) - self._went_back_s < SLIP_S:
             self._went_back_s = now_s
+        elif self._in_protocol():
+            self._asked_s = now_s
+            self._draw()
         else:
             self._on_quit()
+
+    @property
+    def _is_asking(self) -> bool:
+        return time.monotonic() - self._asked_s < MESSAGE_S
+
+    def _in_protocol(self) -> list[str]:
+        return in_order([name for name, controls in self._beds.items() if controls.in_protocol])
+
+    def _footer_text(self, width: int) -> Text:
+        if not self._is_asking:
+            return look.footer(KEYS, width)
+        beds = printable(", ".join(self._in_protocol()))
+        text = Text(f"Press y to end every bed. A protocol is under way at {beds}")
+        text.truncate(width, overflow="ellipsis")
+        text.stylize(f"bold {look.BREATH}")
+        return text
 
     def _bed_screen(self, controls: Controls) -> BedScreen:
         name = controls.state.bed
@@ -129,7 +152,7 @@ class WardScreen(Screen[None]):
             text = Text(f"\nNo beds. {printable(waiting)}", look.MUTED)
         self._table.update(text, layout=False)
         self._title.update(self._summary(len(shown), width), layout=False)
-        self._footer.update(look.footer(KEYS, width), layout=False)
+        self._footer.update(self._footer_text(width), layout=False)
         self._show_left(width)
         self._warnings.sync()
 
@@ -154,8 +177,11 @@ class WardScreen(Screen[None]):
         silent = sum(bool(each.state.stopped) for each in self._beds.values())
         beds = f"{count} bed{'s' * (count != 1)}"
         right = Text(f" {self._top + 1}–{self._top + shown} of {beds}" if shown < count else beds)
+        if behind_s := max((each.state.behind_s for each in self._beds.values()), default=0):
+            right.append(f"  ▲ {behind_s:.0f} s behind", f"bold {look.WARNING}")
         alarm = "NO BROKER" if not self._link().online else silent and f"{silent} without data"
         if alarm:
             right.append("  ").append(f" ■ {alarm} ", look.ALARM)
-        left = Text.assemble(("fwave · ward  ", "bold"), (printable(self._source), look.MUTED))
+        source = printable(f"{self._source} · {SOFTWARE}")
+        left = Text.assemble(("fwave · ward  ", "bold"), (source, look.MUTED))
         return look.spread(left, right, width)

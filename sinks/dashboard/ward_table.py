@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from sinks.dashboard import look
+from sinks.dashboard import cautions, look
 from sinks.dashboard.readings import RHYTHMS
 from sinks.dashboard.state import BedState
 from sinks.safe_text import printable
@@ -66,14 +66,16 @@ def table(beds: Sequence[BedState], chosen: str | None, name_width: int, width: 
     name_width = max(3, min(name_width, _WIDEST_NAME))
     columns = list(_COLUMNS)
     while columns[-1].optional and (
-        width - name_width - 4 - sum(column.width + 2 for column in columns) < 2 * _LEAST_NOTE
+        width - name_width - 8 - sum(column.width + 2 for column in columns) < 2 * _LEAST_NOTE
     ):
         columns.pop()
     titles = "".join(f"{column.title:>{column.width}}  " for column in columns)
-    lines = [Text(f"  {'Bed':<{name_width}}  {titles}Note", f"bold {look.MUTED}")]
+    lines = [Text(f"  {'Bed':<{name_width}}  Rec {titles}Note", f"bold {look.MUTED}")]
     for state in beds:
         line = Text("▶ " if state.bed == chosen else "  ")
         line.append(f"{_fit(state.bed, name_width)}  ", "bold")
+        recorded = state.recording and not state.recording.failing
+        line.append(*(("REC ", look.HEART) if recorded else ("no  ", look.WARNING)))
         for column in () if state.stopped else columns:  # with no numbers, the reason has the row
             value = column.cell(state)
             text = _fit(value or "–", column.width).rstrip().rjust(column.width)
@@ -102,10 +104,14 @@ def note(state: BedState) -> tuple[str, str]:
     """What most needs saying: no data, then a fault, then why a number is missing, then losses."""
     if stopped := state.stopped:
         return f"■ No data: {printable(stopped)}", look.ALARM
-    faults = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+    if state.recording and state.recording.failing:
+        return "■ NOT RECORDING: the disk is refusing the samples", look.ALARM
+    faults = cautions.signal_faults(state) + cautions.lag(state)
+    if state.recording and cautions.diversion_notice(state):
+        faults.append(f"recording to {state.recording.folder.name}")
     losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
     withheld = state.metrics.withheld if state.metrics else {"afr_hz": "starting"}
     reason = withheld.get("afr_hz") or withheld.get("modulation_hz")
     if faults or (losses and not reason):
         return printable(f"▲ {' · '.join(faults + losses)}"), look.WARNING
-    return printable(reason or ""), look.MUTED
+    return printable(" · ".join(filter(None, ("replay" * state.replay, reason)))), look.MUTED

@@ -3,7 +3,12 @@
 import asyncio
 import json
 import logging
+import os
+import select
 import signal
+import subprocess
+import sys
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +27,7 @@ from fwave.wiring.demo_patient import DemoPatient
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient
 from sinks.dashboard.app import MonitorApp
+from streamer.bed.bed import link_log
 from streamer.contracts import Block
 from streamer.lsl.library import load_pylsl
 
@@ -38,7 +44,7 @@ STUDY = Protocol(
 @pytest.fixture(autouse=True)
 def _keep_this_process_as_it_is(monkeypatch):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(monitoring.link_log, "disabled", False)
+    monkeypatch.setattr(link_log, "disabled", False)
 
 
 def summary(folder):
@@ -65,7 +71,7 @@ async def test_a_session_driven_by_keys_is_repeated_from_its_recording(
     recording, tmp_path, monkeypatch
 ):
     keys = {
-        2: ["space"],
+        2: ["space", "y"],
         6: ["m", "n", *"cough", "enter"],
         10: ["space", "y"],
         14: ["l"],
@@ -115,6 +121,60 @@ async def test_with_no_terminal_a_protocol_starts_at_once_and_a_wait_is_named(
     await monitoring.monitor(stop, str(recording), options, out=tmp_path, duration_s=62, speed=1e6)
     assert spans(tmp_path) == [("rest", 0, 60), ("wait", 60, 62)]
     assert "nothing can end the phase 'wait'" in caplog.text
+
+
+async def test_results_are_told_on_standard_error_when_standard_output_is_json(
+    recording, tmp_path, capfd
+):
+    stop, options, out = asyncio.Event(), Options(protocol=STUDY), tmp_path / "p-07"
+    for _ in range(2):
+        await monitoring.monitor(stop, str(recording), options, out=out, duration_s=5, speed=1e6)
+    printed = capfd.readouterr()
+    assert {json.loads(line)["t"] for line in printed.out.splitlines()} == {1, 2, 3, 4, 5}
+    for words in ("patient p-07", "rest: cut short after 0 min 5 s", "paced: never run"):
+        assert printed.err.count(words) == 2
+    assert all(str(folder / "report.html") in printed.err for folder in (out, out / "run-2"))
+
+
+@pytest.mark.parametrize("ending", ["key", "sigterm", "closed terminal"])
+def test_a_files_last_screen_stays_with_its_results_written(recording, tmp_path, ending):
+    ours, theirs = pytest.importorskip("pty").openpty()
+    command = [
+        sys.executable,
+        "-m",
+        "fwave",
+        "monitor",
+        recording,
+        "--speed=100",
+        "--out",
+        tmp_path,
+    ]
+    with (
+        subprocess.Popen(command, stdin=theirs, stdout=theirs) as process,
+        os.fdopen(ours, "r+b", buffering=0) as terminal,
+    ):
+        os.close(theirs)
+
+        def shows(words):
+            shown = b""
+            with suppress(OSError):
+                while words not in shown and select.select([terminal], [], [], 60)[0]:
+                    shown += terminal.read(4096)
+            return words in shown
+
+        try:
+            assert shows(b"Press any key")
+            assert spans(tmp_path)
+            assert process.poll() is None
+            if ending == "closed terminal":
+                terminal.close()
+            else:
+                terminal.write(b"x") if ending == "key" else process.terminate()
+                assert shows(b"report.html")
+            assert process.wait(60) == 0 or ending == "closed terminal"
+        finally:
+            process.kill()
+    assert (tmp_path / "report.html").exists()
 
 
 def test_analyze_starts_at_an_offset_and_is_told_when_a_wait_ended(recording, tmp_path, caplog):

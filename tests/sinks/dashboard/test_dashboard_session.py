@@ -43,7 +43,7 @@ class Session(Bedside):
 
 def test_no_stray_or_held_key_cuts_a_timed_phase_short():
     session = Session()
-    session.press("space", "space")
+    session.press("space", "y", "space")
     session.reach(Position(REST, 1, WAIT))
     session.press("y", "space", "space", "x", "y", "space")
     session.now += 6

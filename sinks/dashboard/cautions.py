@@ -1,0 +1,63 @@
+"""What could spoil a session, in the operator's words. It draws nothing."""
+
+from sinks.dashboard.state import BedState
+
+
+def before_starting(state: BedState) -> list[str]:
+    """Every reason to ask before a protocol starts."""
+    causes = (_recording(state), _diversion(state), _rhythm(state), _analysed_lead(state))
+    return [cause for cause in causes if cause]
+
+
+def signal_faults(state: BedState) -> list[str]:
+    """A rhythm other than AF during a phase, and each lead at fault."""
+    outside_af = state.position.phase and state.metrics and state.metrics.rhythm == "not_af"
+    leads = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+    return ["NOT IN AF: this time does not count", *leads] if outside_af else leads
+
+
+def lag(state: BedState) -> list[str]:
+    """How far the analysis is behind, if it is."""
+    return [f"analysis {state.behind_s:.0f} s behind"] if state.behind_s else []
+
+
+def diversion_notice(state: BedState) -> str | None:
+    """That the folder held another session, until the protocol has started."""
+    if not (state.recording and state.recording.diverted) or state.has_begun or state.ended:
+        return None
+    folder = state.recording.folder
+    whose = f"as patient {state.patient}" if state.patient else "with no patient id"
+    options = "--out and --patient" if state.patient not in (None, folder.parent.name) else "--out"
+    return (
+        f"{folder.parent.name or 'The folder'} already holds a session. This one goes to "
+        f"{folder.name} inside it, {whose}. If this is another patient, quit and start "
+        f"again with a new {options}."
+    )
+
+
+def _recording(state: BedState) -> str | None:
+    if state.recording is None:
+        return "the recording has not begun" if state.out else "nothing is being recorded"
+    return "the disk is refusing the recording" if state.recording.failing else None
+
+
+def _diversion(state: BedState) -> str | None:
+    if not (state.recording and state.recording.diverted):
+        return None
+    whose = f" as patient {state.patient}" if state.patient else ""
+    return f"the folder holds another session, so this goes to {state.recording.folder.name}{whose}"
+
+
+def _rhythm(state: BedState) -> str | None:
+    if state.stopped:
+        return "no data is arriving"
+    rhythm = state.metrics.rhythm if state.metrics else "unknown"
+    return {"not_af": "the rhythm is not AF", "unknown": "the rhythm is not yet known"}.get(rhythm)
+
+
+def _analysed_lead(state: BedState) -> str | None:
+    faults, lead = state.lead_faults, state.pinned_lead or state.lead
+    for name, fault in faults.items():
+        if fault and name.casefold() == (lead or "").casefold():
+            return f"the analysed lead {name} is {fault}"
+    return "every lead is at fault" if faults and all(faults.values()) else None

@@ -1,0 +1,103 @@
+"""The two top lines: whose signal this is, where it comes from, and where it is kept."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from rich.cells import cell_len
+from rich.text import Text
+
+from sinks.dashboard import look
+from sinks.dashboard.readings import RHYTHMS
+from sinks.dashboard.state import BedState
+from sinks.safe_text import printable
+
+try:
+    SOFTWARE = f"fwave {version('fwave')}"
+except PackageNotFoundError:  # run from a source tree
+    SOFTWARE = "fwave, version unknown"
+
+_LEAST_NAME = 8
+
+
+class TitleBar(look.BedWidget):
+    """The bed, the patient, and whether samples are arriving."""
+
+    def content(self) -> Text:
+        state, width = self.state, self.size.width
+        rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
+        right = Text.assemble(
+            (f" Rhythm: {rhythm}  " if rhythm else " ", "bold"),
+            _link(state),
+            "  ",
+            look.clock(state.time_s),
+        )
+        room = width - right.cell_len - 1
+        patient = Text("  no patient id", look.MUTED)
+        if state.patient:
+            name = _ending(state.patient, room - _LEAST_NAME - len("  Patient "))
+            patient = Text.assemble("  Patient ", (name, "bold"))
+        bed = Text(printable(f"fwave · {state.bed}"), "bold")
+        bed.truncate(max(room - patient.cell_len, _LEAST_NAME), overflow="ellipsis")
+        return look.spread(Text.assemble(bed, patient), right, width)
+
+
+class RecordingBar(look.BedWidget):
+    """Whether and where the signal is recorded, then its source and fwave's version."""
+
+    def content(self) -> Text:
+        state, width = self.state, self.size.width
+        origin = state.info.origin if state.info else None
+        source = origin.name if origin and origin.name else state.source
+        if (
+            origin
+            and origin.id
+            and origin.id != source
+            and cell_len(source + origin.id) < width / 4
+        ):
+            source += f" ({origin.id})"
+        software = f" · {SOFTWARE}"
+        left = _recording(state, width - len(software) - min(cell_len(source), width // 4) - 2)
+        source = _ending(source, width - left.cell_len - len(software) - 2)
+        return look.spread(left, Text(source + software, look.MUTED), width)
+
+
+def _link(state: BedState) -> Text:
+    if state.played_out:
+        return Text("■ REPLAY ENDED", f"bold {look.ATRIA}")
+    if state.stopped:
+        return Text(" ■ NO DATA ", look.ALARM)
+    if state.replay:
+        return Text("▶ REPLAY", f"bold {look.ATRIA}")
+    return Text("● LIVE", f"bold {look.HEART}")
+
+
+def _recording(state: BedState, width: int) -> Text:
+    recording = state.recording
+    if recording and recording.failing:
+        label, folder, size = Text(" ■ NOT RECORDING ", look.ALARM), recording.folder, ""
+    elif recording:
+        label = Text("■ Saved" if state.ended else "● REC", f"bold {look.HEART}")
+        folder, size = recording.folder, f"  {_size(recording.size_bytes)}"
+    elif state.out:
+        label, folder, size = Text("○ Will record to", "bold"), state.out, ""
+    else:
+        return Text("○ NOT RECORDING", f"bold {look.WARNING}")
+    return Text.assemble(
+        label, " ", _ending(str(folder), width - label.cell_len - len(size) - 1), size
+    )
+
+
+def _size(size_bytes: int) -> str:
+    if size_bytes < 1e6:
+        return f"{size_bytes / 1e3:.0f} kB"
+    return f"{size_bytes / 1e6:.1f} MB" if size_bytes < 1e9 else f"{size_bytes / 1e9:.2f} GB"
+
+
+def _ending(text: str, width: int) -> str:
+    """Cut from the front, since ids and paths differ at their ends."""
+    text = printable(text)
+    if cell_len(text) <= width:
+        return text
+    text = text[-max(width, 1) :]
+    while text and cell_len(text) >= width:
+        text = text[1:]
+    return f"…{text}"
