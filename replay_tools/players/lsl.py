@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-import uuid
+import socket
 from contextlib import aclosing, suppress
 from typing import Any
 
@@ -12,7 +12,7 @@ from dsp.ecg.channels import is_ecg
 from replay_tools.players.playback import Playback
 from streamer.address import LslAddress
 from streamer.contracts import Block, StreamInfo
-from streamer.lsl.library import BUFFER_S, load_pylsl
+from streamer.lsl.library import BUFFER_S, REPLAY_KEY, load_pylsl
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +41,10 @@ async def play_to_lsl(playback: Playback, address: LslAddress) -> None:
 
 
 def _declare(info: StreamInfo, name: str) -> Any:
-    source_id = f"fwave-replay-{uuid.uuid4()}"
+    # The same each time, so that a replay that is started again is the same device.
+    source_id = f"fwave-replay-{socket.gethostname()}-{name}"
     stream = load_pylsl().StreamInfo(name, "ECG", len(info.channels), info.fs, "float32", source_id)
+    stream.desc().append_child_value(REPLAY_KEY, "true")
     channels = stream.desc().append_child("channels")
     for label in info.channels:
         channel = channels.append_child("channel").append_child_value("label", label)

@@ -10,8 +10,10 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings
+from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings, Step
 from streamer.bed.markers import marker_cue
+from streamer.bed.numbering import Numbering
+from streamer.bed.restart import MAX_AWAY_S, Continuity
 from streamer.contracts import (
     LEFT,
     BedItem,
@@ -25,7 +27,7 @@ from streamer.contracts import (
     SourceItem,
     StreamInfo,
 )
-from streamer.limits import MAX_GAP_S, MAX_REPEAT_S
+from streamer.limits import MAX_GAP_S
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
@@ -41,9 +43,11 @@ class _Run:
     def __init__(self, analyzer: Analyzer, info: StreamInfo, first: Block) -> None:
         self.analyzer = analyzer
         self.info, self.fs = info, info.fs
-        self.first = first
+        self.numbering: Numbering | None = Numbering(
+            first, 0, info.fs, info.fs
+        )  # None in a restart
+        self.continuity = Continuity(info)
         self.rows = 0
-        self.origin_s: float | None = None  # signal time 0 on the LSL clock, by the newest block
 
     @property
     def seconds(self) -> float:
@@ -54,21 +58,10 @@ class _Run:
         time = start and start + timedelta(seconds=self.seconds)
         return Event(t=self.seconds, kind="link", text=text, time=time)
 
-    def jump_to(self, block: Block) -> int:
-        """Rows missing before the block; negative if it starts with repeats."""
-        return block.index - self.first.index - self.rows
-
-    def goes_on_with(self, block: Block) -> bool:
-        """False if the sender's counter has started again, or leapt beyond any real gap."""
-        jump = self.jump_to(block)
-        if jump + len(block.samples) < -MAX_REPEAT_S * self.fs or jump > MAX_GAP_S * self.fs:
-            return False
-        if block.index > 0:
-            return True
-        shared = min(len(block.samples), len(self.first.samples))
-        return self.first.index == 0 and np.array_equal(
-            block.samples[:shared], self.first.samples[:shared], equal_nan=True
-        )
+    def watched(self, steps: Iterable[Step]) -> Iterator[Step]:
+        for step in steps:
+            self.continuity.see_step(step)
+            yield step
 
 
 class Bed:
@@ -121,12 +114,13 @@ class Bed:
         self._info: StreamInfo | None = None
         self._run: _Run | None = None
         self._link: Link | None = None
+        self._why_afresh = ""
 
     def take(self, item: SourceItem) -> Iterator[BedItem]:
         """Work through one item, lazily."""
         match item:
             case StreamInfo():
-                yield from self.finish()
+                yield from self._meet_restart(item)
                 self._info, self._refused = item, False
             case Block() if len(item.samples) and not self.done:
                 yield from self._take_block(item)
@@ -152,8 +146,8 @@ class Bed:
         """Take a live marker: at its timestamp if the samples share its clock, and else for now."""
         run = self._run
         t = run.seconds if run else 0.0
-        if run and run.origin_s is not None and clock_s is not None:
-            stamped_s = clock_s - run.origin_s
+        if run and run.continuity.origin_s is not None and clock_s is not None:
+            stamped_s = clock_s - run.continuity.origin_s
             # Beyond these bounds one of the two senders stamps by a clock of its own.
             t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
         self._take_cue(marker_cue(t, text, self._protocol))
@@ -184,36 +178,68 @@ class Bed:
         while self._taken:
             yield self._taken.popleft()
 
-    def _take_block(self, block: Block) -> Iterator[BedItem]:
-        if self._run and not self._run.goes_on_with(block):
-            yield from self.finish()
-        if self._run is None and self._info:
-            yield from self._start(self._info, block)
+    def _meet_restart(self, info: StreamInfo) -> Iterator[BedItem]:
+        """End the run, unless the next block may show that it can go on."""
         if self._run is None:
+            return
+        self._run.numbering = None
+        if obstacle := self._run.continuity.obstacle(info):
+            yield from self._give_up_run(obstacle)
+
+    def _resume(self, run: _Run, info: StreamInfo, first: Block) -> Iterator[BedItem]:
+        away_s = run.continuity.away_s(run.seconds, first, info.fs)
+        if away_s is None:
+            yield from self._give_up_run("how long it was away is not known")
+        elif away_s > MAX_AWAY_S:
+            yield from self._give_up_run(f"it was away for {away_s:.0f} s, over {MAX_AWAY_S} s")
+        else:
+            run.numbering = Numbering(first, run.rows + round(away_s * run.fs), info.fs, run.fs)
+            run.continuity.forget_clocks()
+            text = f"the source has restarted; the run goes on after a gap of {away_s:.1f} s"
+            log.warning("%s", text)
+            yield run.link_event(text)
+
+    def _give_up_run(self, why: str) -> Iterator[BedItem]:
+        self._why_afresh = f" ({why})"
+        return self.finish()
+
+    def _take_block(self, block: Block) -> Iterator[BedItem]:
+        if info := self._info:
+            if self._run and self._run.numbering and not self._run.numbering.goes_on_with(block):
+                yield from self._meet_restart(info)
+            if self._run and not self._run.numbering:
+                yield from self._resume(self._run, info, block)
+            if self._run is None:
+                yield from self._start(info, block)
+        run = self._run
+        if run is None or run.numbering is None:
             self.losses["samples refused"] += len(block.samples)
             return
-        run, jump, samples = self._run, self._run.jump_to(block), block.samples
-        if block.clock_s is not None:
-            run.origin_s = block.clock_s - (block.index - run.first.index) / run.fs
-        last_row = np.ceil(self._left_s * run.fs)
-        if jump < 0:
-            self.losses["samples repeated"] += min(-jump, len(samples))
-            samples = samples[-jump:]
-        elif jump > 0:
-            gap = int(min(jump, last_row - run.rows))
+        repeats, placed = run.numbering.place(block)
+        if repeats:
+            self.losses["samples repeated"] += repeats
+        for each in placed:
+            if not self.done:
+                yield from self._analyse(run, each)
+
+    def _analyse(self, run: _Run, block: Block) -> Iterator[BedItem]:
+        run.continuity.see_block(block)
+        origin_s, last_row = run.continuity.origin_s, np.ceil(self._left_s * run.fs)
+        if block.index > run.rows:
+            gap = int(min(block.index, last_row) - run.rows)
             self.losses["samples lost"] += gap
-            yield from run.analyzer.skip(gap)
+            yield from run.watched(run.analyzer.skip(gap))
             run.rows += gap
-        samples = samples[: int(min(len(samples), last_row - run.rows))]
+        samples = block.samples[: int(min(len(block.samples), last_row - run.rows))]
         stride = self._piece_s * math.ceil(run.fs)
         for start in range(0, len(samples), stride):
             yield from self._hand_on_cues()
-            clock_s = None if run.origin_s is None else run.origin_s + run.seconds
+            clock_s = None if origin_s is None else origin_s + run.seconds
             piece = Block(run.rows, samples[start : start + stride], clock_s)
             yield piece
             run.rows += len(piece.samples)
             self.behind_s = block.behind_s + max(0, len(samples) - start - stride) / run.fs
-            yield from run.analyzer.advance(piece.samples)
+            yield from run.watched(run.analyzer.advance(piece.samples))
         self.done = bool(run.rows >= last_row)
 
     def _start(self, info: StreamInfo, first: Block) -> Iterator[BedItem]:
@@ -245,7 +271,8 @@ class Bed:
         for cue in early:
             self._take_cue(cue)
         if self.has_run:
-            log.warning("the source has started afresh, so a new run begins at t = 0")
+            why = self._why_afresh
+            log.warning("the source has started afresh, so a new run begins at t = 0%s", why)
         self.has_run = True
         yield from self._set_link(Link(True))
 

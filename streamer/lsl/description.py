@@ -7,9 +7,10 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg
+from streamer.contracts import Origin
 from streamer.device import Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME
-from streamer.lsl.library import load_pylsl
+from streamer.lsl.library import REPLAY_KEY, load_pylsl
 
 _COUNTS_UP = 0.8  # the share of steps that are +1 in a counter, even one of 4 bits
 
@@ -65,6 +66,12 @@ def describe(stream: Any, device: Device) -> Description:
         device.lacks_unit(channels, units),
         unnamed,
     )
+
+
+def origin_of(stream: Any) -> Origin:
+    """Takes the full description, which only an inlet has."""
+    is_replay = stream.desc().child_value(REPLAY_KEY) == "true"
+    return Origin(stream.name()[:MAX_NAME], stream.source_id()[:MAX_NAME] or None, is_replay)
 
 
 def refuse_unless_numbers(stream: Any) -> None:

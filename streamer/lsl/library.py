@@ -9,6 +9,7 @@ from typing import Any
 from dsp import InputError
 
 RESOLVE_S = 1.0
+REPLAY_KEY = "fwave_replay"  # in the description of a stream that is not a patient's now
 BUFFER_S = 1200  # of signal, which a fast replay gets through in about a second
 
 
@@ -49,5 +50,5 @@ def local_time(inlet: Any, stamp: float) -> float | None:
     """A sender's timestamp on this machine's LSL clock. None until the offset has been measured."""
     try:
         return float(stamp + inlet.time_correction(0.0))
-    except load_pylsl().util.TimeoutError:
+    except (load_pylsl().util.TimeoutError, load_pylsl().util.LostError):
         return None

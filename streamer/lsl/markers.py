@@ -5,27 +5,32 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from streamer.address import LslAddress
+from streamer.lsl.connection import Connection
 from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
+from streamer.lsl.pin import Pin
 
 log = logging.getLogger(__name__)
 
-_OPEN_S = 3.0
+_BUFFER = 360  # hundreds of markers
 _PULL_S = 0.2
-_CHECK_AFTER_S = 5.0
+_CHECK_EVERY_S = 1.0
+_FORGET_AFTER_S = 5.0
 
 OnMarker = Callable[[str, float | None], object]
 
 
 class LslMarkers:
-    """Finds the stream, and finds it again when it is lost. Its absence ends nothing."""
+    """Finds a stream, and from then on takes that device's only. Its absence ends nothing."""
 
     def __init__(self, address: LslAddress) -> None:
         self._address = address
         self._pylsl = load_pylsl()
         self._stop = threading.Event()
+        self._pin: Pin | None = None
         self._problem: str | None = None
 
     async def follow(self, on_marker: OnMarker) -> None:
@@ -40,48 +45,69 @@ class LslMarkers:
 
     def _stay_connected(self, on_marker: OnMarker) -> None:
         while not self._stop.is_set():
-            if (stream := self._find()) is None:
+            if (pin := self._find()) is None:
                 continue
-            try:
-                inlet = self._pylsl.StreamInlet(stream, recover=False)
-                inlet.open_stream(_OPEN_S)
+            with suppress(self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
+                connection = Connection(pin, _BUFFER, lambda warning: log.warning("%s", warning))
+                connection.open()
                 self._problem = None
                 log.info("following the markers of %s", self._address)
-                self._pull(inlet, stream.uid(), on_marker)
-            except (self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
-                continue
+                self._pull(connection, pin, on_marker)
 
-    def _find(self) -> Any:
+    def _find(self) -> Pin | None:
+        streams = streams_in_reach()
+        if self._pin:
+            if self._pin.answers(streams) or self._pin.follow_restart(streams):
+                return self._pin
+            self._report(f"markers: {self._pin.absence(streams)}")
+            return None
+        found = [stream for stream in streams if self._matches(stream)]
+        if len(found) == 1:
+            self._pin = Pin(found[0], self._matches)
+        else:
+            problem = f"{len(found)} marker streams match" if found else "no marker stream matches"
+            self._report(f"{problem} {self._address}; look with 'fwave streams'")
+        return self._pin
+
+    def _matches(self, stream: Any) -> bool:
         name = self._address.name
-        found = [
-            stream
-            for stream in streams_in_reach()
-            if (stream.name() == name if name else stream.type().casefold() == "markers")
+        return (
+            (stream.name() == name if name else stream.type().casefold() == "markers")
             and (stream.channel_format() == self._pylsl.cf_string or not stream.nominal_srate())
             and not stream.source_id().startswith("fwave-")  # or our own events would echo for ever
-        ]
-        if len(found) == 1:
-            return found[0]
-        problem = f"{len(found)} marker streams match" if found else "no marker stream matches"
-        if problem != self._problem:
-            log.warning("%s %s; look with 'fwave streams' (still trying)", problem, self._address)
-        self._problem = problem
-        return None
+        )
 
-    def _pull(self, inlet: Any, uid: str, on_marker: OnMarker) -> None:
-        local_time(inlet, 0.0)  # starts measuring the offset between the clocks
-        checked = time.monotonic()
-        resolver = self._pylsl.ContinuousResolver("uid", uid, forget_after=_CHECK_AFTER_S)
+    def _report(self, problem: str | None) -> None:
+        if problem and problem != self._problem:
+            log.warning("%s (still trying)", problem)
+        self._problem = problem
+
+    def _pull(self, connection: Connection, pin: Pin, on_marker: OnMarker) -> None:
+        """Until told to stop, or until the device has a new outlet."""
+        # Silence is usual here, so the search runs beside the pulling and delays no marker.
+        resolver = self._pylsl.ContinuousResolver(forget_after=_FORGET_AFTER_S)
+        due_s = time.monotonic() + _CHECK_EVERY_S
         while not self._stop.is_set():
             try:
-                values, stamp = inlet.pull_sample(_PULL_S)
+                values, stamp = connection.inlet.pull_sample(_PULL_S)
             except UnicodeDecodeError:
                 on_marker("a marker that is not UTF-8", None)
                 continue
             if values:
+                connection.heard()
                 text = values[0] if isinstance(values[0], str) else f"{values[0]:.15g}"
-                on_marker(text, local_time(inlet, stamp))
-            if values or resolver.results():
-                checked = time.monotonic()
-            elif time.monotonic() - checked > _CHECK_AFTER_S:
-                return
+                on_marker(text, local_time(connection.inlet, stamp))
+            elif time.monotonic() > due_s:
+                streams = resolver.results()
+                if not pin.answers(streams) or pin.has_new_twin(streams):
+                    streams = streams_in_reach()  # the resolver's list may be seconds old
+                if not connection.outlasts_silence(streams):
+                    return
+                if not pin.answers(streams):
+                    self._report(f"markers: {pin.absence(streams)}")
+                else:
+                    self._report(None)
+                    # A marker stream that answers is alive, however long it has sent nothing.
+                    if warning := pin.notice_twin(streams):
+                        log.warning("%s", warning)
+                due_s = time.monotonic() + _CHECK_EVERY_S

@@ -13,14 +13,15 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg
 from streamer.address import LslAddress
-from streamer.contracts import Block, Link, Note, SourceItem
+from streamer.contracts import Block, Link, Note, Origin, SourceItem, StreamInfo
 from streamer.device import NO_UNIT, NOTHING_ADDED, Device
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.lsl import description
+from streamer.lsl.connection import OPEN_S, Connection
 from streamer.lsl.library import BUFFER_S, load_pylsl, local_time, streams_in_reach
+from streamer.lsl.pin import Pin
 from streamer.timing.timekeeper import Timekeeper
 
-_OPEN_S = 3.0
 _PULL_S = 0.2
 _GATHER_S = 0.01
 _MAX_VALUES = 2**18
@@ -33,18 +34,20 @@ class _Outlet:
     """What is kept about an outlet from one connection to the next."""
 
     uid: str
+    origin: Origin
     scales: Array
     timekeeper: Timekeeper
 
 
 class LslSource:
-    """Finds the stream, and finds it again when it is lost. Each new outlet is a new run."""
+    """Finds a stream, and from then on takes that device's only. Each outlet has a StreamInfo."""
 
     def __init__(self, address: LslAddress, device: Device = NOTHING_ADDED) -> None:
         self._address, self._device = address, device
         self._pylsl = load_pylsl()
         self._inbox = Inbox(str(address))
         self._outlet: _Outlet | None = None
+        self._pin: Pin | None = None
         self._has_run = False
         self._has_lead: dict[str, bool] = {}  # by uid
         self._stop = threading.Event()
@@ -66,29 +69,45 @@ class LslSource:
         self._on_loop(self._inbox.put, item)
 
     def _stay_connected(self) -> None:
-        wanted = f"LSL stream named {self._address.name}" if self._address.name else "ECG stream"
-        absent = Link(False, f"no {wanted} is in reach; start it, or look with 'fwave streams'")
         while not self._stop.is_set():
             try:
                 with suppress(self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
-                    if stream := self._find():
-                        self._follow(stream)
+                    if pin := self._find():
+                        self._follow(pin)
                 if self._outlet:
-                    self._hand_on(self._outlet.timekeeper.flush(), None)
-                self._put(absent)
+                    self._hand_on(self._outlet, self._outlet.timekeeper.flush(), None)
             except InputError as error:
                 if not self._has_run:
                     raise
                 self._put(Link(False, str(error)))
 
-    def _find(self) -> Any:
-        name, streams = self._address.name, streams_in_reach()
+    def _find(self) -> Pin | None:
+        """The pin if its device is in reach. Otherwise the link says what is awaited."""
+        streams = streams_in_reach()
+        if self._pin is None and (first := self._choose(streams)):
+            self._pin = Pin(first, self._is_alike)
+        if self._pin is None:
+            name = self._address.name
+            wanted = f"LSL stream named {name}" if name else "ECG stream"
+            reason = f"no {wanted} is in reach; start it, or look with 'fwave streams'"
+        elif self._pin.answers(streams) or self._pin.follow_restart(streams):
+            return self._pin
+        else:
+            reason = self._pin.absence(streams)
+        self._put(Link(False, reason))
+        return None
+
+    def _is_alike(self, stream: Any) -> bool:
+        kind = self._pin.outlet.type() if self._pin else None
+        named = stream.name() == self._address.name
+        return named or is_ecg(stream.type()) or stream.type() == kind
+
+    def _choose(self, streams: list[Any]) -> Any:
+        name = self._address.name
         found = [s for s in streams if (s.name() == name if name else is_ecg(s.type()))]
         if not (found or name):
             self._has_lead = {s.uid(): self._labelled_as_ecg(s) for s in streams}
             found = [s for s in streams if self._has_lead[s.uid()]]
-        # A second stream that has come up meanwhile must not cost us the patient's.
-        found = [s for s in found if self._outlet and s.uid() == self._outlet.uid] or found
         if len(found) > 1:
             listed = ", ".join(f"{stream.name()} on {stream.hostname()}" for stream in found)
             remedy = "rename or stop all but one" if name else "choose one with lsl:NAME"
@@ -101,49 +120,59 @@ class LslSource:
         if not description.holds_numbers(stream):
             return False
         inlet = self._pylsl.StreamInlet(stream, max_buflen=1, recover=False)
-        return description.has_ecg_lead(inlet.info(_OPEN_S))
+        return description.has_ecg_lead(inlet.info(OPEN_S))
 
-    def _follow(self, stream: Any) -> None:
+    def _follow(self, pin: Pin) -> None:
+        stream = pin.outlet
         description.refuse_unless_numbers(stream)
         values_a_second = max(1.0, stream.nominal_srate()) * stream.channel_count()
         buffer_s = max(1, int(min(BUFFER_S, _MAX_BUFFERED_VALUES / values_a_second)))
-        # With recovery on, an outlet that came back at another rate would go unnoticed.
-        # Clock synchronisation is left off, since its corrections would look like jitter.
-        inlet = self._pylsl.StreamInlet(stream, max_buflen=buffer_s, recover=False)
+        connection = Connection(pin, buffer_s, lambda warning: self._put(Note(warning)))
         if self._outlet is None or self._outlet.uid != stream.uid():
             origin = f"the LSL stream {stream.name()}"
-            said = description.describe(inlet.info(_OPEN_S), self._device)
-            keeper = Timekeeper(origin, said.channels_of, declared=said.fs, given=self._device.fs)
-            self._outlet = _Outlet(stream.uid(), said.scales, keeper)
+            whole = connection.inlet.info(OPEN_S)
+            said = description.describe(whole, self._device)
+            keeper = Timekeeper(
+                origin, said.channels_of, declared=said.fs, given=self._device.fs, may_restart=False
+            )
+            self._outlet = _Outlet(stream.uid(), description.origin_of(whole), said.scales, keeper)
             if said.lacks_unit:
                 self._put(Note(f"{origin} {NO_UNIT}"))
-        inlet.open_stream(_OPEN_S)
+        connection.open()
         self._on_loop(self._inbox.expect)
-        self._pull(inlet, self._outlet)
+        self._pull(connection, pin, self._outlet)
 
-    def _pull(self, inlet: Any, outlet: _Outlet) -> None:
-        """Hand on samples until told to stop, or until a silent outlet no longer answers."""
-        heard = time.monotonic()
+    def _pull(self, connection: Connection, pin: Pin, outlet: _Outlet) -> None:
+        """Hand on samples until told to stop, or until the device has a new outlet."""
+        heard = checked = time.monotonic()
         rows = _MAX_VALUES // len(outlet.scales)
         while not self._stop.wait(_GATHER_S):
+            inlet = connection.inlet
             samples, stamps = inlet.pull_chunk(_PULL_S, rows, min_samples=1, as_numpy=True)
             now = time.monotonic()
             if len(stamps):
-                heard = now
+                heard = checked = now
+                connection.heard()
                 self._on_loop(self._inbox.expect)  # even while the timekeeper holds the samples
                 with np.errstate(over="ignore"):
                     samples = samples * outlet.scales
-                self._hand_on(outlet.timekeeper.push(samples, stamps.copy(), now), inlet)
+                self._hand_on(outlet, outlet.timekeeper.push(samples, stamps.copy(), now), inlet)
             elif now - heard > SILENCE_S - 2 * _PULL_S:
-                self._hand_on(outlet.timekeeper.flush(), inlet)
-            if now - heard > _CHECK_AFTER_S:
-                if all(stream.uid() != outlet.uid for stream in streams_in_reach()):
+                self._hand_on(outlet, outlet.timekeeper.flush(), inlet)
+            if now - checked > _CHECK_AFTER_S:
+                streams = streams_in_reach()
+                if inlet.samples_available():
+                    continue
+                if not connection.outlasts_silence(streams):
                     return
-                heard = time.monotonic()
+                self._put(Link(False, pin.absence(streams)))
+                checked = now
 
-    def _hand_on(self, items: Iterable[SourceItem], inlet: Any) -> None:
+    def _hand_on(self, outlet: _Outlet, items: Iterable[SourceItem], inlet: Any) -> None:
         for item in items:
-            if isinstance(item, Block) and item.clock_s is not None:
+            if isinstance(item, StreamInfo):
+                item = replace(item, origin=outlet.origin)
+            elif isinstance(item, Block) and item.clock_s is not None:
                 self._has_run = True
                 item = replace(item, clock_s=local_time(inlet, item.clock_s) if inlet else None)
             self._put(item)

@@ -15,7 +15,7 @@ _TRUST_AFTER_S = 20.0  # longer than any chunk whose timestamps were filled in f
 _COUNTED_GAP_S = 1.0  # a longer one may be a single wild timestamp, so it has to last
 _LEAST_GAP_S, _MOST_JITTER_S = 0.08, 0.5
 _CLOCK_STEP_S = 10.0
-_MAX_HELD_S = 60
+_MAX_HELD_S = 180  # a stalled sender may stamp its whole backlog as it sends it
 
 
 class Gaps:
@@ -34,6 +34,11 @@ class Gaps:
         self._next = 0.0
         self._numbers = self._stamps = np.empty(0)
         self._samples = np.empty((0, width))
+
+    @property
+    def end(self) -> float:
+        """The number after that of the newest sample, held or not."""
+        return float(self._next)
 
     def allow_for(self, jitter_s: float) -> None:
         """Take no lateness for a gap that this much jitter could explain."""

@@ -1,8 +1,10 @@
 """From samples with timestamps to a run with a true rate and true gaps."""
 
+import copy
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,15 +25,21 @@ _JUDGE_EVERY_S = 0.25
 _LONGEST_HOLD_S = 20.0
 _LONGEST_HOLD_VALUES = 2**21
 _LATEST_STAMP = 1e19
+_RESTART_S = 0.5  # no sender starts again in less
+_START_VARIES_S = 2.0
 
 
 class Timekeeper:
     """Holds the first seconds to judge the rate, and then keeps measuring it.
 
+    A block's `arrived_s` is when its last row came, however long it was then held.
+
     Args:
         declared: The rate that the stream states, if any.
         given: The rate that the user states, which is never corrected.
         channels: Names the channels, having seen the first samples.
+        may_restart: Take timestamps that start again after a silence for a restart, which is
+            judged anew and gets a new StreamInfo. False where the transport tells of restarts.
     """
 
     def __init__(
@@ -41,6 +49,7 @@ class Timekeeper:
         *,
         declared: float | None,
         given: float | None,
+        may_restart: bool = True,
     ) -> None:
         self._origin, self._channels = origin, channels
         self._stated, self._given = given or declared, given
@@ -48,22 +57,28 @@ class Timekeeper:
         self._first_values = 0
         self._began_s = self._judged_s = self._arrived_s = math.nan
         self._waits: deque[tuple[float, float]] = deque()
-        self._last_stamp = 0.0
+        self._first_stamp = self._last_stamp = 0.0
+        self._may_restart = may_restart
         self._rows = 0
         self._run: _Run | None = None
 
     def push(self, samples: Array, stamps: Array, now_s: float) -> Iterator[SourceItem]:
         """Take a chunk that has just arrived. Raises InputError if no rate can be had."""
-        stamps = self._mended(stamps)
+        before, stamps = self._last_stamp, self._mended(stamps)
+        if self._may_restart and self._has_restarted(samples, stamps, before, now_s):
+            yield from self.flush()
+            self._run, self._rows = None, 0
+            self._waits.clear()
         if not self._rows:
             self._began_s = self._judged_s = now_s
+            self._first_stamp = float(stamps[0])
         elif now_s - self._arrived_s > 1:
             self._waits.append((now_s, now_s - self._arrived_s))
         while self._waits and now_s - self._waits[0][0] > 3 * CATCH_UP_S:
             self._waits.popleft()
         self._arrived_s, self._rows = now_s, self._rows + len(stamps)
         if self._run:
-            yield from self._run.push(samples, stamps, self._silence_s(self._run))
+            yield from self._run.push(samples, stamps, self._silence_s(self._run), now_s)
             return
         self._first.append((samples, stamps))
         self._first_values += samples.size
@@ -78,6 +93,17 @@ class Timekeeper:
             yield from self._open(final=True)
         if self._run:
             yield from self._run.flush(self._silence_s(self._run))
+
+    def _has_restarted(self, samples: Array, stamps: Array, before: float, now_s: float) -> bool:
+        back_s = before - stamps[0]
+        if self._run is None or back_s < _RESTART_S:
+            return False
+        silence_s = now_s - self._arrived_s - len(stamps) / self._run.meter.fs
+        # Packets that overlap go back too, but neither far nor to where the sender began.
+        is_afresh = back_s > MAX_REPEAT_S or stamps[0] < self._first_stamp + _START_VARIES_S
+        return bool(silence_s > _RESTART_S and is_afresh) and not self._run.has_seen(
+            samples[:1], stamps[:1]
+        )
 
     def _mended(self, stamps: Array) -> Array:
         """A sample with no usable timestamp takes that of the sample before."""
@@ -105,7 +131,7 @@ class Timekeeper:
         if note:
             yield Note(f"{self._origin} {note}")
         self._run = _Run(self._origin, fs, pace, samples.shape[1], initial, fixed=bool(self._given))
-        yield from self._run.push(samples, stamps, math.inf)
+        yield from self._run.push(samples, stamps, math.inf, self._arrived_s)
 
     def _choose_rate(self, initial: InitialRate) -> tuple[float, float, str | None]:
         """The rate of the run, the rate by which to look for gaps, and what to say."""
@@ -148,14 +174,21 @@ class _Run:
         self._gaps = Gaps(self.meter, width, counted=initial.counted)
         self._retimer = Retimer(fs, width)
         self._windows = 0
+        self._arrived_s = math.nan
         self._told = abs(pace / fs - 1) > TOLERANCE
 
-    def push(self, samples: Array, stamps: Array, silence_s: float) -> Iterator[SourceItem]:
+    def has_seen(self, samples: Array, stamps: Array) -> bool:
+        return bool(copy.deepcopy(self._repeats).find(samples, stamps).all())
+
+    def push(
+        self, samples: Array, stamps: Array, silence_s: float, now_s: float
+    ) -> Iterator[SourceItem]:
         repeated = self._repeats.find(samples, stamps)
         if repeated.any():
             yield Dropped("samples repeated", int(repeated.sum()))
             samples, stamps = samples[~repeated], stamps[~repeated]
         if len(stamps):
+            self._arrived_s = now_s
             yield from self._hand_on(self._gaps.push(samples, stamps, silence_s))
 
     def flush(self, silence_s: float) -> Iterator[SourceItem]:
@@ -163,7 +196,12 @@ class _Run:
 
     def _hand_on(self, items: Iterator[Block | Note]) -> Iterator[SourceItem]:
         for item in items:
-            yield from self._retimer.push(item) if isinstance(item, Block) else [item]
+            if isinstance(item, Block):
+                since_s = (self._gaps.end - item.index - len(item.samples)) / self.meter.fs
+                for block in self._retimer.push(item):
+                    yield replace(block, arrived_s=self._arrived_s - since_s)
+            else:
+                yield item
             if self.meter.windows > self._windows:
                 self._windows = self.meter.windows
                 yield from self._follow_rate()

@@ -30,7 +30,7 @@ class Outcome:
 
 def keep(chunks, declared, given=None):
     """Chunks are (true numbers, timestamps, time of arrival)."""
-    keeper = Timekeeper("it", lambda _: ("V1",), declared=declared, given=given)
+    keeper = Timekeeper("it", lambda _: ("V1",), declared=declared, given=given, may_restart=False)
     items = [
         item
         for numbers, stamps, now_s in chunks
@@ -227,3 +227,16 @@ def test_a_backlog_at_the_start_is_not_taken_for_a_wrong_rate(backlog_takes_s):
     for now_s in np.arange(0, 200, 0.04):
         signal_s = now_s + 120 * min(1, now_s / backlog_takes_s)
         assert pace.warning(round(500 * signal_s), now_s) is None
+
+
+@pytest.mark.parametrize("stamped", ["on a grid", "by a clock", "as the backlog is sent"])
+def test_the_backlog_of_a_long_outage_is_no_gap_and_no_other_rate(stamped):
+    chunks = counted(np.arange(150 * 250), 250) if stamped == "on a grid" else clocked(250, 150, 25)
+    late = [(n, t, max(now_s, 110.0) if now_s > 30 else now_s) for n, t, now_s in chunks]
+    if stamped == "as the backlog is sent":
+        late = [
+            (n, t + now_s - was[2], now_s) for (n, t, now_s), was in zip(late, chunks, strict=True)
+        ]
+    outcome = keep(late, 250)
+    assert (outcome.fs, outcome.gaps, outcome.notes) == (250, 0, "")
+    assert np.array_equal(outcome.numbers, outcome.values)

@@ -1,0 +1,68 @@
+"""Whether a run outlasts a restart of its sender, and after how long a gap."""
+
+from collections import deque
+
+from dsp import Step
+from streamer.contracts import Block, StreamInfo
+
+MAX_AWAY_S = 120
+_SAME_RATE = 0.02  # a rate that is measured comes out a little different each time
+_CLOCKS_AGREE_S = 2.0
+_LEAST_GAP_S = 0.1  # too long to be bridged: the two signals do not join up
+_ARRIVALS = 32
+
+
+class Continuity:
+    """What has to be known of a run when its sender starts again.
+
+    Attributes:
+        origin_s: Signal time 0 on the LSL clock, by the newest block.
+    """
+
+    def __init__(self, info: StreamInfo) -> None:
+        self._info = info
+        self.origin_s: float | None = None
+        self._arrival_origins: deque[float] = deque(maxlen=_ARRIVALS)
+        self._has_begun = self._under_way = False
+
+    def see_block(self, block: Block) -> None:
+        """Take a block whose `index` is its place in the run."""
+        fs = self._info.fs
+        if block.clock_s is not None:
+            self.origin_s = block.clock_s - block.index / fs
+        if block.arrived_s is not None:
+            self._arrival_origins.append(block.arrived_s - (block.index + len(block.samples)) / fs)
+
+    def see_step(self, step: Step) -> None:
+        """A protocol is under way from its first phase to the end of its last."""
+        position = step.position
+        self._has_begun |= position.phase is not None
+        self._under_way = self._has_begun and bool(position.phase or position.upcoming)
+
+    def obstacle(self, info: StreamInfo) -> str | None:
+        """Why the run cannot go on with such a stream, however soon it has come."""
+        before = self._info
+        if info.origin != before.origin:
+            return "it is another device"
+        if info.channels != before.channels:
+            return "its channels have changed"
+        if abs(info.fs / before.fs - 1) > _SAME_RATE:
+            return f"its rate has changed from {before.fs:g} to {info.fs:g} Hz"
+        return None if self._under_way else "no protocol is under way"
+
+    def away_s(self, end_s: float, first: Block, fs: float) -> float | None:
+        """From signal time `end_s` to the first sample after the restart, if that can be told."""
+        if first.arrived_s is None or not self._arrival_origins:
+            return None
+        # The promptest arrival, since delays only ever make one later.
+        away_s = first.arrived_s - len(first.samples) / fs - min(self._arrival_origins) - end_s
+        if first.clock_s is not None and self.origin_s is not None:
+            by_clock_s = first.clock_s - self.origin_s - end_s
+            # Timestamps are finer, unless they are from a clock that started again too.
+            away_s = by_clock_s if abs(by_clock_s - away_s) < _CLOCKS_AGREE_S else away_s
+        return max(away_s, _LEAST_GAP_S)
+
+    def forget_clocks(self) -> None:
+        """The sender has started again, perhaps with another clock."""
+        self.origin_s = None
+        self._arrival_origins.clear()

@@ -1,0 +1,74 @@
+"""An inlet that stays open through silence, since the outlet's buffer for it goes when it does."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from streamer.lsl.library import load_pylsl, local_time
+from streamer.lsl.pin import Pin
+
+OPEN_S = 3.0
+_TWINS_EVERY_S = 0.5
+_LONGEST_RETRY_S = 120.0  # TCP doubles its wait between tries, up to this
+_MARGIN_S = 5.0
+
+
+class Connection:
+    """To the pinned outlet.
+
+    In a long cut the sender may give the connection up without our hearing of it. So when the
+    outlet is back in reach, a spare inlet collects what it sends until the first has had its time.
+
+    Attributes:
+        inlet: The pylsl.StreamInlet to pull from.
+    """
+
+    def __init__(self, pin: Pin, buffer_s: int, warn: Callable[[str], object]) -> None:
+        self._pin, self._buffer_s, self._warn = pin, buffer_s, warn
+        self._pylsl = load_pylsl()
+        self.inlet = self._new_inlet()
+        self._spare: Any = None
+        self._spare_due_s = self._twins_due_s = 0.0
+        self._alive_s = time.monotonic()
+        self._was_cut = False
+        self._resolver = self._pylsl.ContinuousResolver()
+
+    def open(self) -> None:
+        """Ask for samples."""
+        self._open(self.inlet)
+
+    def heard(self) -> None:
+        """The inlet has just given something."""
+        now_s = self._alive_s = time.monotonic()
+        self._spare, self._was_cut = None, False
+        if now_s >= self._twins_due_s:
+            self._twins_due_s = now_s + _TWINS_EVERY_S
+            if warning := self._pin.notice_twin(self._resolver.results()):
+                self._warn(warning)
+
+    def outlasts_silence(self, streams: list[Any]) -> bool:
+        """Take what is in reach. False if the pin has moved to a new outlet of the device."""
+        if not self._pin.answers(streams):
+            self._was_cut = True
+            return not self._pin.follow_restart(streams)
+        now_s = time.monotonic()
+        if self._was_cut:
+            self._spare_due_s = now_s + min(now_s - self._alive_s, _LONGEST_RETRY_S) + _MARGIN_S
+            with suppress(self._pylsl.util.LostError, self._pylsl.util.TimeoutError):
+                self._spare = self._spare or self._open(self._new_inlet())
+                self._was_cut = False
+        elif self._spare and now_s > self._spare_due_s and not self.inlet.samples_available():
+            self.inlet, self._spare = self._spare, None
+        self._alive_s = self._alive_s if self._was_cut else now_s
+        return True
+
+    def _new_inlet(self) -> Any:
+        # With recovery on, liblsl would take any outlet with this source_id, at any rate.
+        # Clock synchronisation is left off, since its corrections would look like jitter.
+        return self._pylsl.StreamInlet(self._pin.outlet, max_buflen=self._buffer_s, recover=False)
+
+    def _open(self, inlet: Any) -> Any:
+        inlet.open_stream(OPEN_S)
+        local_time(inlet, 0.0)  # starts measuring the offset between the clocks
+        return inlet
