@@ -35,7 +35,8 @@ class MonitorApp(App[None]):
 
     async def action_quit(self) -> None:
         if isinstance(self.screen, BedScreen):
-            self.screen.controls.interrupt()
+            # Behind the keys that came before it, which may open the patient's view.
+            self.screen.call_later(self.screen.controls.interrupt)
         else:
             self._on_quit()
 

@@ -10,6 +10,7 @@ from sinks.dashboard import cautions
 from sinks.dashboard.state import BedState
 
 View = Literal["bed", "patient", "help"]
+_Words = str | Callable[[], str]  # a function, for words that must keep up with the bed
 
 MESSAGE_S = 5
 LONG_QUESTION_S = 20  # time to read several causes
@@ -46,7 +47,8 @@ class Controls:
         self.quit = on_quit
         self.state, self._on_cue = state, on_cue
         self._marks = 0
-        self._message, self._message_until = "", -math.inf
+        self._message: _Words = ""
+        self._message_until = -math.inf
         self._question: _Question | None = None
         self._advanced: tuple[Position, float] | None = None
 
@@ -59,7 +61,9 @@ class Controls:
             return "The file has ended. Press any key to close"
         if self._question and self._question.about not in (None, self.state.position):
             return ""
-        return self._message if self.state.clock() < self._message_until else ""
+        if self.state.clock() >= self._message_until:
+            return ""
+        return self._message if isinstance(self._message, str) else self._message()
 
     @property
     def is_asking(self) -> bool:
@@ -147,8 +151,12 @@ class Controls:
         if set(causes) <= set(accepted):
             self._advance()
         else:
-            question = f"Not ready: {'; '.join(causes)}. Press y to start anyway"
-            self._ask(question, lambda: self._start(causes), LONG_QUESTION_S)
+            self._ask(self._start_question, lambda: self._start(causes), LONG_QUESTION_S)
+
+    def _start_question(self) -> str:
+        if causes := cautions.before_starting(self.state):
+            return f"Not ready: {'; '.join(causes)}. Press y to start anyway"
+        return "Ready now. Press y to start"
 
     def _advance(self) -> None:
         upcoming = self.state.position.upcoming
@@ -191,9 +199,11 @@ class Controls:
         if self._on_cue:
             self._on_cue(kind, text)
 
-    def _ask(self, question: str, on_yes: Callable[[], None], seconds: float = MESSAGE_S) -> None:
+    def _ask(
+        self, question: _Words, on_yes: Callable[[], None], seconds: float = MESSAGE_S
+    ) -> None:
         self._say(question, seconds)
         self._question = _Question(on_yes, self.state.position)
 
-    def _say(self, message: str, seconds: float = MESSAGE_S) -> None:
+    def _say(self, message: _Words, seconds: float = MESSAGE_S) -> None:
         self._message, self._message_until = message, self.state.clock() + seconds

@@ -169,11 +169,11 @@ class BedState:
         self.breathing_spectrum = step.breathing_spectrum
         self.beats.extend(step.beats)
         self.events.extend(step.events)
-        self.lead_faults = step.lead_faults
         self.position, self.finished = step.position, step.finished_phases
         self.has_begun |= step.position.phase is not None
         if metrics := step.metrics:
             self._metrics = metrics
+            self.lead_faults = step.lead_faults  # the closing step's are those of its padding
             self.lead = metrics.lead or self.lead
             self.afr_hz.add(Trace(metrics.t - 1, 1, np.array([metrics.afr_hz], dtype=np.float64)))
 

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from textual.events import Key
 
 from dsp import PhaseSummary, Position, Protocol
 from sinks.dashboard import ward_screen
@@ -99,6 +100,19 @@ def test_a_yes_does_not_cover_a_cause_that_came_after_the_question():
     assert "V1 is off" in session.controls.message
 
 
+def test_the_question_drops_a_cause_that_has_passed():
+    session = session_of()
+    session.press("space")
+    session.state.handle(RECORDED)
+    assert session.controls.message == "Ready now. Press y to start"
+
+
+def test_the_padding_that_ends_a_stream_is_no_lead_fault():
+    session = session_of()
+    session.state.handle(replace(step(2, faults={"V1": "missing samples"}), metrics=None))
+    assert not any(session.state.lead_faults.values())
+
+
 def test_quitting_and_repeating_ask_first_during_a_protocol():
     session = session_of()
     session.reach(PACING)
@@ -117,6 +131,15 @@ async def test_no_key_ends_anything_in_the_patients_view(position):
     async with session.app.run_test(size=(80, 24)) as pilot:
         await pilot.press("q", "p", "y", "q", "y", "space", "y", "r", "y", "ctrl+c", "ctrl+q")
     assert not (session.quits or session.cues)
+
+
+async def test_ctrl_c_does_not_overtake_the_key_that_opens_the_patients_view():
+    session = session_of()
+    async with session.app.run_test(size=(80, 24)):
+        for key in ("p", "ctrl+c", "s"):
+            session.app.post_message(Key(key, None))
+        await until(lambda: session.controls.sound)
+    assert not session.quits
 
 
 async def test_leaving_af_and_spoilt_phases_are_marked():
