@@ -5,13 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from streamer.lsl.library import load_pylsl, local_time
+from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
 
 OPEN_S = 3.0
 _TWINS_EVERY_S = 0.5
 _LONGEST_RETRY_S = 120.0  # TCP doubles its wait between tries, up to this
 _MARGIN_S = 5.0
+_SECOND_LOOK_S = 2.0
 
 
 class Connection:
@@ -49,6 +50,8 @@ class Connection:
 
     def outlasts_silence(self, streams: list[Any]) -> bool:
         """Take what is in reach. False if the pin has moved to a new outlet of the device."""
+        if self._pin.has_new_twin(streams) and not self._pin.answers(streams):
+            streams = streams_in_reach(_SECOND_LOOK_S)  # one lost reply must not change the patient
         if not self._pin.answers(streams):
             self._was_cut = True
             return not self._pin.follow_restart(streams)
