@@ -78,6 +78,7 @@ BROKER_OPTIONS = {
     "insecure": Annotated[
         bool | None, Option("--insecure", help="Do not verify the broker's certificate.")
     ],
+    "client_id": _optional(str, "ID", "The MQTT client id for the samples. Default: a new one."),
 }
 
 

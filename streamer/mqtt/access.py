@@ -30,6 +30,7 @@ class MqttAccess(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
     cert_file: str | None = None
     key_file: str | None = None
     insecure: bool = False
+    client_id: str | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy for a worker process brings the password that has been read."""
@@ -113,6 +114,10 @@ def _tls_context(access: MqttAccess) -> ssl.SSLContext:
         raise InputError(
             f"--ca-file {access.ca_file} holds no certificate; give one in PEM format"
         ) from None
+    if access.ca_file is not None:
+        # Python 3.13 would refuse an authority that states no key usage, as most home-made ones
+        # do not. The chain, its dates and the host name are verified all the same.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if access.insecure:
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE

@@ -10,13 +10,17 @@ from amqtt.broker import Broker
 
 from dsp import InputError
 from streamer.address import MqttAddress
+from streamer.mqtt.terms import SESSION_EXPIRY_S
 
 _CONFIG = {
     # The socket is ours, so that port 0 works and nothing listens anywhere unasked.
     "listeners": {"default": {"type": "external"}},
     "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+    "session_expiry_interval": SESSION_EXPIRY_S,
 }
 _SHUTDOWN_S = 2.0
+_MQTT5 = b"\x00\x04MQTT\x05"  # how such a login begins
+_WRONG_VERSION = b"\x20\x02\x00\x01"  # the refusal that MQTT 3.1.1 prescribes
 
 
 @asynccontextmanager
@@ -30,7 +34,13 @@ async def embedded_broker(host: str = "127.0.0.1", port: int = 0) -> AsyncIterat
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         try:
             with suppress(Exception):  # whatever one client sends ends only that client
-                await broker.stream_connected(reader, writer, "default")
+                header, login = await _first_packet(reader)
+                if login.startswith(_MQTT5):  # amqtt would never answer
+                    writer.write(_WRONG_VERSION)
+                else:
+                    await broker.stream_connected(
+                        _Rewound(header + login, reader), writer, "default"
+                    )
         finally:
             writer.close()
 
@@ -57,3 +67,31 @@ async def embedded_broker(host: str = "127.0.0.1", port: int = 0) -> AsyncIterat
         if clients:
             await asyncio.wait(list(clients), timeout=_SHUTDOWN_S)
         await broker.shutdown()
+
+
+async def _first_packet(reader: asyncio.StreamReader) -> tuple[bytes, bytes]:
+    """Its fixed header and the rest. Raises ValueError unless it is a login."""
+    header, length = await reader.readexactly(1), 0
+    for shift in (0, 7, 14) if header == b"\x10" else ():
+        header += await reader.readexactly(1)
+        length |= (header[-1] & 0x7F) << shift
+        if header[-1] < 0x80:
+            return header, await reader.readexactly(length)
+    raise ValueError("not an MQTT login")
+
+
+class _Rewound(asyncio.StreamReader):
+    """A stream with the bytes that were read from it put back."""
+
+    def __init__(self, taken: bytes, rest: asyncio.StreamReader) -> None:
+        super().__init__()
+        self._taken, self._rest = taken, rest
+
+    async def readexactly(self, n: int) -> bytes:
+        if not self._taken:
+            return await self._rest.readexactly(n)
+        part, self._taken = self._taken[:n], self._taken[n:]
+        return part + await self._rest.readexactly(n - len(part))
+
+    def feed_eof(self) -> None:
+        self._rest.feed_eof()

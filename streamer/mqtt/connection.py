@@ -11,15 +11,17 @@ import threading
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.address import MqttAddress
 from streamer.mqtt import faults
 from streamer.mqtt.faults import Fault
+from streamer.mqtt.terms import Limits, Request, new_client_id
 
 KEEPALIVE_S = 10  # we hang up after two of these in silence, and the broker after one and a half
 TIMEOUT_S = 3.5  # for each step of an attempt: TCP, TLS and the login
@@ -27,7 +29,11 @@ RETRY_S = 1.0
 
 _CONFIRM_S = 30.0  # for a broker that answers pings and nothing else
 _READ_FOR_S = 0.01
+_LOGIN_FRAMING_BYTES = 20
 _LOGIN = 0  # stands for a message id, which is never 0
+_NO_MQTT5, _NO_RETAIN, _NO_QOS = 132, 154, 155  # MQTT's reason codes
+
+_speak_mqtt5: set[str] = set()  # brokers whose silence is therefore no sign of an older version
 
 
 @asynccontextmanager
@@ -36,29 +42,83 @@ async def connect(
     *,
     will: tuple[str, bytes] | None = None,
     on_message: Callable[[MQTTMessage], None] = lambda _: None,
+    client_id: str | None = None,
+    lasting: bool = False,
 ) -> AsyncIterator["Connection"]:
     """One connection, or a Fault. Leaving it never waits for the broker.
 
     Args:
         will: The topic and payload that the broker retains if the connection breaks.
         on_message: Gets each message as it is read. Nothing is queued here.
+        client_id: Takes over any connection that has the same. Default: a new one.
+        lasting: Resume the id's session, and leave it on the broker. Otherwise it is discarded.
     """
     faults.check_access(address)
-    client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+    request = Request(client_id or new_client_id(), lasting, will)
+    connection = await _negotiate(address, request, on_message)
+    try:
+        yield connection
+    finally:
+        connection.close()
+
+
+async def _negotiate(
+    address: MqttAddress, request: Request, on_message: Callable[[MQTTMessage], None]
+) -> "Connection":
+    """Ask for less until the broker accepts."""
+    while True:
+        client = _client(address, request)
+        sock = await _open_socket(client, address, request)
+        connection = Connection(client, sock, address, on_message)
+        try:
+            await connection.logged_in()
+        except BaseException as error:
+            connection.close()
+            if not isinstance(error, Fault):
+                raise
+            if lesser := _lesser(address, request, error):
+                request = lesser
+                continue
+            if request.will and isinstance(error, faults.HungUp):
+                await _check_room_for_will(address, request.will)
+            raise
+        if request.mqtt5:
+            _speak_mqtt5.add(address.broker)
+        return connection
+
+
+def _lesser(address: MqttAddress, request: Request, fault: Fault) -> Request | None:
+    if fault.code == _NO_QOS and request.will_qos:
+        return replace(request, will_qos=0)
+    if fault.code == _NO_RETAIN and request.will_retained:
+        return replace(request, will_retained=False)
+    unanswered = fault.code is None and address.broker not in _speak_mqtt5
+    if request.mqtt5 and (fault.code == _NO_MQTT5 or unanswered):
+        return replace(request, mqtt5=False)
+    return None
+
+
+async def _check_room_for_will(address: MqttAddress, will: tuple[str, bytes]) -> None:
+    """A broker hangs up on a login that is too large, and states its limit only to a smaller."""
+    limits = Limits()
+    with suppress(Fault):
+        async with connect(address) as probe:
+            limits = probe.limits
+    username, password = address.access.login()
+    login = f"{new_client_id()}{username or ''}".encode() + (password or b"")
+    if not limits.fits(will[0], will[1] + login + bytes(_LOGIN_FRAMING_BYTES)):
+        raise faults.size_fault(limits.packet_bytes)
+
+
+def _client(address: MqttAddress, request: Request) -> Client:
+    client = request.client()
     client.connect_timeout = TIMEOUT_S
     client.username_pw_set(*address.access.login())  # type: ignore[arg-type]
-    if will:
-        client.will_set(*will, qos=1, retain=True)
     if address.tls:
         context = address.access.tls_context()
         context.sslsocket_class = _TlsSocket
         client.tls_set_context(context)
-    connection = Connection(client, await _open_socket(client, address), address, on_message)
-    try:
-        await connection.logged_in()
-        yield connection
-    finally:
-        connection.close()
+    return client
 
 
 class Connection:
@@ -72,6 +132,7 @@ class Connection:
         on_message: Callable[[MQTTMessage], None],
     ) -> None:
         self._client, self._sock, self._address = client, sock, address
+        self.limits = Limits()
         self._loop = asyncio.get_running_loop()
         self._answers: dict[int, asyncio.Future[Any]] = {}
         self._fault: Fault | None = None
@@ -84,7 +145,7 @@ class Connection:
             on_message(message)
 
         client.on_message = take
-        client.on_connect = lambda _c, _d, _flags, code, _p: self._on_login(code)
+        client.on_connect = lambda _c, _d, _flags, code, stated: self._on_login(code, stated)
         client.on_disconnect = lambda _c, _d, _flags, code, _p: self._on_hang_up(code)
         client.on_publish = lambda _c, _d, mid, code, _p: self._settle(mid, code)
         client.on_subscribe = lambda _c, _d, mid, codes, _p: self._settle(mid, codes[0])
@@ -98,15 +159,19 @@ class Connection:
 
     async def subscribe(self, topic: str, qos: int = 0) -> bool:
         """Whether the broker grants the subscription."""
-        _, mid = self._client.subscribe(topic, qos)
+        _, mid = self._client.subscribe(topic, min(qos, self.limits.qos))
         return not (await self._answer(mid or 0, _CONFIRM_S)).is_failure
 
     async def publish(
         self, topic: str, payload: bytes | str = b"", *, qos: int = 0, retain: bool = False
     ) -> None:
-        """Return once the message is written, or with QoS 1 once the broker has confirmed it."""
+        """Return once the message is written, or with QoS 1 once the broker has confirmed it.
+
+        `qos` and `retain` give way to the broker's limits.
+        """
         if self._fault:
             raise self._fault
+        qos, retain = min(qos, self.limits.qos), retain and self.limits.retains
         sent = self._client.publish(topic, payload, qos, retain)
         if not sent.rc and sent.is_published():
             await asyncio.sleep(0)
@@ -155,11 +220,12 @@ class Connection:
         for mid in self._answers:
             self._settle(mid, self._fault)
 
-    def _on_login(self, code: ReasonCode) -> None:
+    def _on_login(self, code: ReasonCode, stated: Properties | None) -> None:
         if code.is_failure:
             self._fail(faults.refusal_fault(self._address.access, code))
         else:
-            self._accepted = True
+            self._accepted, self.limits = True, Limits.stated_in(stated)
+            faults.warn_of_limits(self._address, self.limits)
             self._settle(_LOGIN, code)
 
     def _on_hang_up(self, code: ReasonCode) -> None:
@@ -225,13 +291,13 @@ class _TlsSocket(ssl.SSLSocket):
             raise _HandshakeError(error) from None
 
 
-async def _open_socket(client: Client, address: MqttAddress) -> socket.socket:
+async def _open_socket(client: Client, address: MqttAddress, request: Request) -> socket.socket:
     opened: Future[socket.socket] = Future()
     opened.set_running_or_notify_cancel()
 
     def dial() -> None:
         try:
-            client.connect(address.host, address.port, KEEPALIVE_S)
+            client.connect(address.host, address.port, KEEPALIVE_S, **request.connect_options())
             if not isinstance(sock := client.socket(), socket.socket):
                 raise faults.hang_up_fault(address)
             with suppress(OSError):  # Nagle's algorithm would hold small messages back

@@ -10,8 +10,11 @@ from functools import cache
 
 from paho.mqtt.reasoncodes import ReasonCode
 
+from dsp import InputError
 from streamer.address import MqttAddress
+from streamer.limits import MAX_NAME
 from streamer.mqtt.access import PASSWORD_VARIABLE, MqttAccess
+from streamer.mqtt.terms import Limits
 
 log = logging.getLogger(__name__)
 
@@ -19,21 +22,30 @@ _CHECK_BROKER = "check the address and that the broker is running"
 _OUT_OF_DATE = (9, 10)  # OpenSSL's verification codes
 _WRONG_NAME = (62, 64)
 _LOGIN_REFUSED = (134, 135)  # MQTT's reason codes
-_KEEPALIVE_EXPIRED = 141
+_ID_REFUSED, _KEEPALIVE_EXPIRED, _TAKEN_OVER = 133, 141, 142
+_NONCONFORMING = range(78, 95)  # what only OpenSSL's strict checks refuse
 
 
 class Fault(Exception):
-    """Why a connection failed, in our words."""
+    """Why a connection failed, in our words. `code` is the broker's, if it refused the login."""
 
-    def __init__(self, cause: str, remedy: str = _CHECK_BROKER) -> None:
+    def __init__(self, cause: str, remedy: str = _CHECK_BROKER, code: int | None = None) -> None:
         super().__init__(cause)
-        self.remedy = remedy
+        self.remedy, self.code = remedy, code
+
+
+class HungUp(Fault):
+    """The broker hung up without answering the login."""
 
 
 def check_access(address: MqttAddress) -> None:
     """Raise InputError for a bad file or login, and warn once of whatever is not protected."""
     access = address.access
     _, password = access.login()
+    if (given := access.client_id) is not None and not (
+        given.isprintable() and 0 < len(given) <= MAX_NAME
+    ):
+        raise InputError(f"the client id must be 1 to {MAX_NAME} characters; check --client-id")
     if address.tls or access.tls_options():
         access.tls_context()
     if address.tls:
@@ -43,6 +55,25 @@ def check_access(address: MqttAddress) -> None:
         _warn_once(f"{address.broker} is not encrypted, in spite of {options}; write mqtts://")
     elif password and not _is_loopback(address.host):
         _warn_once(f"the password goes to {address.broker} unencrypted; write mqtts://")
+
+
+def warn_of_limits(address: MqttAddress, limits: Limits) -> None:
+    """Say once what a broker's settings cost."""
+    if not limits.qos:
+        _warn_once(
+            f"{address.broker} allows only QoS 0, so what is sent during an outage is lost; "
+            "raise its max_qos"
+        )
+    if not limits.retains:
+        _warn_once(
+            f"{address.broker} retains nothing, so a new subscriber has to wait for a bed's "
+            "status; set its retain_available"
+        )
+
+
+def size_fault(packet_bytes: float) -> Fault:
+    """For a message that is larger than the broker allows."""
+    return Fault(f"it takes no message over {packet_bytes:.0f} bytes", "raise its max_packet_size")
 
 
 def explain(address: MqttAddress, fault: Fault) -> str:
@@ -74,10 +105,12 @@ def handshake_fault(address: MqttAddress, error: OSError) -> Fault:
             return Fault(
                 f"its {error.verify_message}", "renew it, or check --ca-file and this clock"
             )
-        return Fault(
-            f"its certificate is not trusted: {error.verify_message}",
-            "give the authority that signed it with --ca-file",
-        )
+        remedy = "give the authority that signed it with --ca-file"
+        if error.verify_code in _NONCONFORMING and address.access.ca_file:
+            remedy = "have that certificate issued again"
+        elif address.access.ca_file:
+            remedy = "check that --ca-file holds the authority that signed it"
+        return Fault(f"its certificate is not trusted: {error.verify_message}", remedy)
     reason = getattr(error, "reason", None) or ""
     if "ALERT" not in reason:
         return Fault("it did not answer in TLS", "if this port is not encrypted, write mqtt://")
@@ -101,25 +134,32 @@ def _identity_fault(access: MqttAccess) -> Fault:
 def hang_up_fault(address: MqttAddress) -> Fault:
     """For a broker that hangs up before it has answered the login."""
     if address.tls:  # TLS 1.3 turns a client away only after the handshake
-        return _identity_fault(address.access)
-    return Fault(
+        fault = _identity_fault(address.access)
+        return HungUp(str(fault), fault.remedy)
+    return HungUp(
         "it hung up without an answer in plain MQTT", "if this port expects TLS, write mqtts://"
     )
 
 
 def lost_fault(code: ReasonCode) -> Fault:
     """For a connection that ends after the login."""
+    if code.value == _TAKEN_OVER:
+        return Fault("another client has taken our id", "give each monitor its own --client-id")
     return Fault("it does not answer" if code.value == _KEEPALIVE_EXPIRED else "connection lost")
 
 
 def refusal_fault(access: MqttAccess, code: ReasonCode) -> Fault:
     """For a broker that answers the login with a refusal."""
-    if code.value not in _LOGIN_REFUSED:
-        return Fault(f"refused: {str(code).lower()}", "see the broker's log")
     password = f"--password-file or {PASSWORD_VARIABLE}"
-    if access.login()[0] is None:
-        return Fault("it demands a login", f"give --username, and {password}")
-    return Fault("it refused the user name or password", f"check --username, and {password}")
+    if code.value == _ID_REFUSED:
+        cause, remedy = "it refused the client id", "check --client-id and the broker's rules"
+    elif code.value not in _LOGIN_REFUSED:
+        cause, remedy = f"refused: {str(code).lower()}", "see the broker's log"
+    elif access.login()[0] is None:
+        cause, remedy = "it demands a login", f"give --username, and {password}"
+    else:
+        cause, remedy = "it refused the user name or password", f"check --username, and {password}"
+    return Fault(cause, remedy, code.value)
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.core.signals import MAX_FS, MIN_FS
-from streamer.contracts import Block, Dropped, Link, Note, SourceItem, StreamInfo
+from streamer.contracts import Block, Dropped, Link, Note, Origin, SourceItem, StreamInfo
 from streamer.device import NO_UNIT, Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.mqtt.payloads import Header, Payload, parse
@@ -29,6 +29,7 @@ class _Format:
     channels: tuple[str, ...]
     scales: Array | None
     lacks_unit: bool
+    origin: Origin
 
 
 class MqttFeed:
@@ -65,10 +66,14 @@ class MqttFeed:
         else:
             self._told.discard("link")
 
-    def flush(self) -> Iterator[SourceItem]:
-        """Hand on whatever is held, since the topic has fallen silent."""
+    def flush(self, *, backlog_may_come: bool = False) -> Iterator[SourceItem]:
+        """Hand on what is held, since the topic has fallen silent.
+
+        Args:
+            backlog_may_come: Keep the samples that only their arrival can place.
+        """
         yield from self._strays.flush()
-        if self._count:
+        if self._count and not backlog_may_come:
             yield from self._count.flush()
         try:
             yield from self._local(self._timekeeper.flush()) if self._timekeeper else ()
@@ -94,7 +99,7 @@ class MqttFeed:
             yield from self._by_timestamps(form, samples, payload.stamps, now_s)
             return
         assert form.fs
-        info = StreamInfo(form.fs, form.channels)
+        info = StreamInfo(form.fs, form.channels, origin=form.origin)
         if header.index is not None:
             if self._count:
                 yield from self._count.flush()
@@ -110,7 +115,7 @@ class MqttFeed:
     def _by_timestamps(
         self, form: _Format, samples: Array, stamps: Array, now_s: float
     ) -> Iterator[SourceItem]:
-        info = StreamInfo(form.fs or 0.0, form.channels)
+        info = StreamInfo(form.fs or 0.0, form.channels, origin=form.origin)
         if self._timekeeper is None or info != self._info:
             yield from self.flush()
             self._info, self._stamp_unit = info, StampUnit(form.fs)
@@ -122,7 +127,11 @@ class MqttFeed:
 
     def _local(self, items: Iterator[SourceItem]) -> Iterator[SourceItem]:
         """The sender's clock is not the one that markers are stamped by."""
-        return (replace(item, clock_s=None) if isinstance(item, Block) else item for item in items)
+        for item in items:
+            if isinstance(item, StreamInfo) and self._info:
+                yield replace(item, origin=self._info.origin)
+            else:
+                yield replace(item, clock_s=None) if isinstance(item, Block) else item
 
     def _paced(self, items: Iterator[SourceItem], now_s: float) -> Iterator[SourceItem]:
         for item in items:
@@ -134,7 +143,7 @@ class MqttFeed:
                 yield from [Note(f"{self._topic} {warning}")] if warning else ()
 
     def _format_of(self, header: Header, width: int) -> _Format:
-        key = header.fs, header.channels, header.unit, width
+        key = header.fs, header.channels, header.unit, header.replay, width
         if self._format and self._format.key == key:
             return self._format
         fs, device = self._device.fs or header.fs, self._device
@@ -148,7 +157,10 @@ class MqttFeed:
         units = [header.unit or ""] * width
         scales = device.scales(channels, units)
         needed = None if (scales == 1).all() else scales
-        self._format = _Format(key, fs, channels, needed, device.lacks_unit(channels, units))
+        origin = Origin(self._topic, replay=header.replay is True)
+        self._format = _Format(
+            key, fs, channels, needed, device.lacks_unit(channels, units), origin
+        )
         return self._format
 
     def _once(self, matter: str, text: str) -> Iterator[Note]:

@@ -26,6 +26,7 @@ class Header(msgspec.Struct, frozen=True):
     channels: Annotated[tuple[str, ...], msgspec.Meta(min_length=1)] | None = None
     unit: str | None = None
     index: Annotated[int, msgspec.Meta(ge=0, le=sample_message.MAX_INDEX)] | None = None
+    replay: object = None  # only `true` counts: a device may use the key for something else
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +46,8 @@ def parse(payload: bytes, device: Device) -> Payload:
         return Payload(Header(), _rows(_unpack(payload, device), device.channels))
     if not (device.field or device.time_field) and (documented := sample_message.decode(payload)):
         message, samples = documented
-        return Payload(Header(message.fs, message.channels, message.unit, message.index), samples)
+        header = Header(message.fs, message.channels, message.unit, message.index, message.replay)
+        return Payload(header, samples)
     if payload.lstrip()[:1] not in (b"{", b"["):
         return Payload(Header(), _rows(_from_text(payload), device.channels))
     try:

@@ -13,7 +13,7 @@ from streamer.contracts import Block, StreamInfo
 MAX_INDEX = 2**53
 
 
-class Message(msgspec.Struct, gc=False):
+class Message(msgspec.Struct, gc=False, omit_defaults=True):
     """The documented message, with every field in its place."""
 
     fs: Annotated[float, msgspec.Meta(gt=0)]
@@ -21,17 +21,18 @@ class Message(msgspec.Struct, gc=False):
     unit: str
     index: Annotated[int, msgspec.Meta(ge=0, le=MAX_INDEX)]
     samples: list[list[float | None]]
+    replay: bool = False
 
 
 _DECODER = msgspec.json.Decoder(Message)
 
 
-def encode(info: StreamInfo, block: Block) -> bytes:
+def encode(info: StreamInfo, block: Block, *, replay: bool = False) -> bytes:
     """One message that carries each sample exactly to float32. A missing one becomes null."""
     exact = block.samples.astype(np.float32).astype(np.float64)
     short = exact.round(6)
     samples = np.where(short.astype(np.float32) == exact, short, exact).tolist()
-    return msgspec.json.encode(Message(info.fs, info.channels, "uV", block.index, samples))
+    return msgspec.json.encode(Message(info.fs, info.channels, "uV", block.index, samples, replay))
 
 
 def decode(payload: bytes) -> tuple[Message, Array] | None:

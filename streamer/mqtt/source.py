@@ -19,6 +19,7 @@ from streamer.tasks import cancel
 UNREAD_BYTES = 2 * MAX_MESSAGE_BYTES
 _MESSAGE_BYTES = 256  # what holding one costs, beside its payload
 _FLUSH_AFTER_S = 0.75 * SILENCE_S  # held samples go on before the silence is reported
+_BACKLOG_WAIT_S = 10.0  # for a sender that finds the broker again later than we do
 _SLOW_S = 0.02  # of CPU time for one message, after which the topic rests
 
 
@@ -36,6 +37,7 @@ class TopicSource:
         self._filled = asyncio.Event()
         self._ending = False
         self._fs = math.inf
+        self._quiet: asyncio.TimerHandle
 
     def deliver(self, payload: bytes, arrived_s: float, dropped: int = 0) -> None:
         """Take a message, and the count of those lost before it. If many wait, the oldest go."""
@@ -70,7 +72,7 @@ class TopicSource:
             elif entry.online:
                 inbox.expect()
             else:
-                self._put([*self._feed.flush(), entry])
+                self._put([*self._feed.flush(backlog_may_come=not self._ending), entry])
 
     def _next(self) -> tuple[bytes, float] | Link:
         entry = self._unread.popleft()
@@ -103,15 +105,22 @@ class TopicSource:
 
     async def _wait(self) -> None:
         self._filled.clear()
-        quiet = asyncio.get_running_loop().call_later(_FLUSH_AFTER_S, self._flush_if_quiet)
+        self._flush_after(_FLUSH_AFTER_S, backlog_may_come=True)
         try:
             await self._filled.wait()
         finally:
-            quiet.cancel()
+            self._quiet.cancel()
 
-    def _flush_if_quiet(self) -> None:
+    def _flush_after(self, quiet_s: float, *, backlog_may_come: bool) -> None:
+        self._quiet = asyncio.get_running_loop().call_later(
+            quiet_s, self._flush_if_quiet, backlog_may_come
+        )
+
+    def _flush_if_quiet(self, backlog_may_come: bool) -> None:
         if not self._unread:
-            self._put(self._feed.flush())
+            self._put(self._feed.flush(backlog_may_come=backlog_may_come))
+            if backlog_may_come:
+                self._flush_after(_BACKLOG_WAIT_S, backlog_may_come=False)
 
     def _put(self, items: Iterable[SourceItem]) -> None:
         for item in items:

@@ -11,7 +11,9 @@ from streamer.timing.gaps import CATCH_UP_S
 
 _SILENCE_S = 1.5
 _CAUGHT_UP_S = 0.75
-_MAX_HELD = 10_000
+_MAX_HELD = 100_000  # over a minute of one sample to a message, at 1000 Hz
+_GAIN_S = 1.0
+_MAX_PAUSES = 2
 _POINT_EVERY_S = 2.0
 _POINTS = 60
 _LEAST_POINTS = 5
@@ -22,6 +24,7 @@ class ArrivalCount:
     """Numbers the samples of a sender that gives neither numbers nor timestamps.
 
     After a silence they are held until they have caught up, or have shown that they will not.
+    A backlog may be slow to come, or come in parts: first the broker's, and then the sender's.
     """
 
     def __init__(self, fs: float) -> None:
@@ -29,7 +32,8 @@ class ArrivalCount:
         self._next = 0
         self._heard_s = math.inf
         self._held: list[Array] = []
-        self._due_s = self._resumed_s = self._owed_s = 0.0
+        self._due_s = self._resumed_s = self._owed_s = self._owed_then_s = 0.0
+        self._pauses = 0
 
     def push(self, samples: Array, now_s: float) -> Iterator[Block]:
         """The blocks whose place is now known."""
@@ -37,9 +41,14 @@ class ArrivalCount:
         self._heard_s = now_s
         if not self._held:
             self._due_s, self._resumed_s, self._owed_s = before_s, now_s, math.inf
+            self._owed_then_s, self._pauses = math.inf, 0
+        elif now_s - before_s > _SILENCE_S + length_s and self._pauses < _MAX_PAUSES:
+            self._resumed_s, self._pauses = now_s, self._pauses + 1
         self._held.append(samples)
         self._due_s += length_s
         self._owed_s = min(self._owed_s, now_s - self._due_s)
+        if self._owed_s < self._owed_then_s - _GAIN_S:  # still catching up
+            self._resumed_s, self._owed_then_s = now_s, self._owed_s
         if self._owed_s < (_CAUGHT_UP_S if len(self._held) > 1 else _SILENCE_S):
             self._owed_s = 0.0
         elif now_s - self._resumed_s < CATCH_UP_S and len(self._held) < _MAX_HELD:

@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections import Counter
 from contextlib import asynccontextmanager, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import aiomqtt
@@ -13,10 +14,11 @@ from dsp import Event
 from sinks import mqtt
 from sinks.mqtt import MqttSink
 from streamer.address import MqttAddress
-from streamer.contracts import Link
+from streamer.contracts import Behind, Link
 from streamer.mqtt import connection as mqtt_connection
 from streamer.mqtt.faults import Fault
 from tests.sinks.items import fed_by, started, step, stream, until
+from tests.streamer.mqtt.network import network_to
 
 HOST = "127.0.0.1"
 
@@ -32,7 +34,7 @@ def prefix():
 
 
 @asynccontextmanager
-async def listening(port, root):
+async def listening(port, root, qos=1):
     """Yields a function that gives the messages so far on one topic under `root`."""
     heard = []
 
@@ -41,7 +43,7 @@ async def listening(port, root):
             heard.append((message.topic.value, json.loads(message.payload)))
 
     async with aiomqtt.Client(HOST, port) as client:
-        await client.subscribe(f"{root}/#", qos=1)
+        await client.subscribe(f"{root}/#", qos=qos)
         task = asyncio.create_task(collect())
         yield lambda leaf: [payload for topic, payload in heard if topic == f"{root}/{leaf}"]
         task.cancel()
@@ -81,6 +83,7 @@ async def test_every_message_arrives_and_the_bed_is_left_offline(broker, prefix,
         await until(lambda: len(heard("metrics")) == 20)
     assert [message["t"] for message in heard("metrics")] == list(range(1, 21))
     event = {"schema": 1, "bed": "bed1", "t": 0.5, "kind": "gap", "text": "2 s lost"}
+    event["time"] = None
     assert heard("events") == [event, event]
     async with listening(broker, f"{prefix}/bed1") as late:
         await until(lambda: late("status"))
@@ -197,3 +200,57 @@ async def test_failed_attempts_leave_no_socket_task_or_thread(
             await mqtt_connection.connect(address).__aenter__()
         faults.append(caught)
     await until(lambda: all(now <= then for now, then in zip(held(), before, strict=True)))
+
+
+async def test_a_late_will_does_not_leave_a_working_bed_offline(broker, prefix, monkeypatch):
+    monkeypatch.setattr(mqtt, "RESTATE_S", 3600)
+    queue, address = asyncio.Queue(), MqttAddress(HOST, broker, topic=prefix)
+    will = f"{prefix}/bed1/status", b'{"online": false, "reason": "hung"}'
+    async with (
+        listening(broker, f"{prefix}/bed1") as heard,
+        network_to(broker) as network,
+        mqtt_connection.connect(MqttAddress(HOST, network.port), will=will),
+    ):
+        task = asyncio.create_task(MqttSink(address, "bed1").run(fed_by(queue)))
+        queue.put_nowait(started())
+        queue.put_nowait(step(1))
+        await until(lambda: heard("metrics"))
+        network.hang_up()
+        await until(lambda: any(status["reason"] == "hung" for status in heard("status")))
+        await until(lambda: heard("status")[-1]["online"])
+        queue.put_nowait(None)
+        await task
+
+
+async def test_the_status_says_how_far_behind_and_nothing_names_the_patient(mosquitto, prefix):
+    queue, sink = asyncio.Queue(), MqttSink(MqttAddress(HOST, mosquitto, topic=prefix), "bed1")
+    async with listening(mosquitto, f"{prefix}/bed1") as heard:
+        task = asyncio.create_task(sink.run(fed_by(queue)))
+        queue.put_nowait(replace(started(), patient="patient-07"))
+        queue.put_nowait(step(1, events=(Event(t=0.5, kind="mark", text="a mark"),)))
+        await until(lambda: heard("metrics"))
+        assert heard("status")[-1]["behind_s"] == 0
+        assert sink.wants(Behind(7))
+        queue.put_nowait(Behind(7))
+        await until(lambda: heard("status")[-1]["behind_s"] == 7)
+        queue.put_nowait(None)
+        await task
+    assert "patient-07" not in str([heard(leaf) for leaf in ("status", "metrics", "events")])
+
+
+@pytest.mark.parametrize(
+    ("setting", "works"),
+    [
+        ("max_qos 0", True),
+        ("retain_available false", True),
+        ("max_packet_size 300", False),
+        ("max_packet_size 100", False),
+    ],
+)
+async def test_a_brokers_limit_is_named(make_mosquitto, setting, works, caplog):
+    with make_mosquitto(f"allow_anonymous true\n{setting}") as broker:
+        async with listening(broker.port, "fwave/bed1", qos=0) as heard:
+            await MqttSink(MqttAddress(HOST, broker.port), "bed1").run(stream(started(), step(1)))
+            await until(lambda: heard("metrics") or not works)
+    assert setting.split()[0] in caplog.text
+    assert "TLS" not in caplog.text

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import shutil
+import ssl
 import subprocess
 from contextlib import ExitStack
 
@@ -263,3 +264,32 @@ async def test_a_refused_login_is_tried_again_until_it_works(keys, ports, monkey
         await until(lambda: "publishing to" in caplog.text)
     queue.put_nowait(None)
     await task
+
+
+async def test_an_authority_without_key_usage_is_trusted_under_strict_defaults(
+    keys, make_mosquitto, tmp_path, monkeypatch
+):
+    def strict_context(**given):  # as Python 3.13 makes it
+        context = default_context(**given)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    default_context = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", strict_context)
+    (tmp_path / "plain.cnf").write_text(OPENSSL_CONFIG.replace("keyUsage = keyCertSign\n", ""))
+    command = f"openssl req -new -x509 -config plain.cnf -extensions authority -key {keys}/ca.key"
+    arguments = [*command.split(), "-subj", "/CN=ca", "-out", "ca.crt"]
+    await asyncio.to_thread(subprocess.run, arguments, cwd=tmp_path, check=True)
+    settings = f"allow_anonymous true\ncertfile {keys}/broker.crt\nkeyfile {keys}/broker.key"
+
+    async def reach(host, ca_file):
+        given = MqttAccess(ca_file=str(ca_file))
+        async with connect(MqttAddress(host, broker.port, tls=True, access=given)):
+            pass
+
+    with make_mosquitto(settings) as broker:
+        await reach(HOST, tmp_path / "ca.crt")
+        with pytest.raises(Fault, match="not for the host name"):
+            await reach("localhost", tmp_path / "ca.crt")
+        with pytest.raises(Fault, match="not trusted"):
+            await reach(HOST, keys / "other-ca.crt")
