@@ -72,6 +72,14 @@ def is_ecg(name: str) -> bool:
     return says_ecg or standard_lead(name) is not None
 
 
+def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
+    """With a name that comes again numbered, as in "ECG" and "ECG (2)"."""
+    return tuple(
+        f"{name} ({names[:n].count(name) + 1})" if name in names[:n] else name
+        for n, name in enumerate(names)
+    )
+
+
 @dataclass(frozen=True, slots=True)
 class Montage:
     """Which columns of a stream are analysed."""
@@ -99,13 +107,9 @@ class Montage:
             )
         if len(columns) > MAX_LEADS:
             raise InputError(f"there are {len(columns)} ECG leads; send at most {MAX_LEADS}")
-        names = [channels[column] for column in columns]
-        distinct = [
-            f"{name} ({names[:n].count(name) + 1})" if name in names[:n] else name
-            for n, name in enumerate(names)
-        ]
+        names = distinct_names([channels[column] for column in columns])
         belts = (column for column, name in enumerate(channels) if is_respiration(name))
-        return cls(tuple(distinct), tuple(columns), next(belts, None))
+        return cls(names, tuple(columns), next(belts, None))
 
     def find(self, lead: str) -> int:
         """The position of a lead among the ECG leads, under any of its spellings."""

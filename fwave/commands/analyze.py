@@ -1,6 +1,5 @@
 """`fwave analyze`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -42,7 +41,6 @@ def analyze(
     device: GivenOptions,
 ) -> int:
     """Analyse recordings into result folders."""
-    from fwave.config.config_file import load_device
     from fwave.wiring.analyze import analyze
 
     options = load_options(
@@ -54,5 +52,4 @@ def analyze(
         start_s=start,
         next_s=tuple(next_s or ()),
     )
-    options = replace(options, corrections=load_device(None, device))
     return analyze(recordings, out, options, jobs=jobs)

@@ -5,7 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fwave.commands.options import BROKER_OPTIONS, FILE_OPTIONS, Config, GivenOptions, group, number
+from fwave.commands.options import (
+    BROKER_OPTIONS,
+    FILE_OPTIONS,
+    Config,
+    GivenOptions,
+    group,
+    load_options,
+    number,
+)
 from fwave.runtime import run
 
 
@@ -22,12 +30,12 @@ def replay(
     access: GivenOptions,
 ) -> None:
     """Send a recording as if it were a device."""
-    from fwave.config.config_file import load_access, load_device
+    from fwave.config.config_file import load_access
     from fwave.wiring.replay import replay
     from replay_tools.players.playback import Playback
     from replay_tools.readers import open_recording
     from streamer.address import parse_replay_target
 
     target = parse_replay_target(to, load_access(config, access))
-    opened = open_recording(recording, load_device(config, device))
+    opened = open_recording(recording, load_options(config, None, device).device_for(recording))
     run(lambda stop: replay(stop, Playback(opened, speed=speed, repeat=loop), target))

@@ -25,7 +25,6 @@ from streamer.address import (
 from streamer.bed.bed import Bed
 from streamer.bed.loop import run_bed
 from streamer.contracts import Sink, Source
-from streamer.device import Device
 from streamer.lsl.markers import LslMarkers
 from streamer.lsl.source import LslSource
 from streamer.mqtt.access import ANONYMOUS, MqttAccess
@@ -74,7 +73,7 @@ async def monitor(
     if markers is not None and not live:
         raise InputError("--markers applies only to a live source; a file brings its own")
     listener = None if markers is None else LslMarkers(parse_marker_source(markers))
-    source, recording = _open(address, options.device, speed or 1.0)
+    source, recording = _open(address, options, speed or 1.0)
     plan = make_plan(options, _bed_name(address), recording, out=out)
     unattended = not (plan.steered or listener or on_terminal())
     if unattended:
@@ -122,15 +121,15 @@ async def watch(
 
 
 def _open(
-    address: MqttAddress | LslAddress | Path, device: Device, speed: float
+    address: MqttAddress | LslAddress | Path, options: Options, speed: float
 ) -> tuple[Source, Recording | None]:
     if isinstance(address, Path):
-        recording = open_recording(address, device)
+        recording = open_recording(address, options.device_for(address))
         return Playback(recording, speed=speed), recording
     if isinstance(address, MqttAddress):
         check_access(address)
-        return MqttSource(address, device), None
-    return LslSource(address, device), None
+        return MqttSource(address, options.device), None
+    return LslSource(address, options.device), None
 
 
 def _bed_name(address: MqttAddress | LslAddress | Path) -> str:

@@ -55,7 +55,7 @@ async def monitor_ward(
             from sinks.dashboard import WardDashboard  # Textual is slow to import
 
             link_log.disabled = True
-            dashboard = WardDashboard(str(address), lambda: ward.link, on_quit=stop.set)
+            dashboard = WardDashboard(str(address), lambda: ward.link, stop.set, out=out)
         else:
             warn_of_endless_wait(options.protocol)
             piped = Piped(None if targets or out else stop.set)
@@ -85,10 +85,12 @@ def _make_bed(
     name: str,
 ) -> tuple[Bed, list[Sink]]:
     """Called in the worker that will run the bed."""
-    plan = make_plan(options, name)
+    folder = out and out / folders.safe_name(name)
+    plan = make_plan(options, name, out=folder)
     bed = Bed(
         name,
         plan.settings,
+        patient=plan.patient,
         protocol=plan.protocol,
         start_s=None if attended else 0.0,
         live=True,
@@ -99,8 +101,7 @@ def _make_bed(
         replace(each, name=f"{each.name}-{name}") if isinstance(each, LslAddress) else each
         for each in targets
     )
-    files = result_sinks(out and out / folders.safe_name(name), bed)
-    return bed, [*(publisher(target, bed) for target in named), *files]
+    return bed, [*(publisher(target, bed) for target in named), *result_sinks(folder, bed)]
 
 
 async def _until_done(ward: Ward) -> None:

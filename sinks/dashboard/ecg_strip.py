@@ -6,6 +6,7 @@ from scipy import signal
 
 from dsp import Array
 from dsp.core.ring import Ring
+from dsp.ecg.channels import distinct_names
 from streamer.contracts import Block, StreamInfo
 
 COLUMNS_PER_S = 50
@@ -23,7 +24,7 @@ class EcgStrip:
         self.leads = leads
         self.end_s = 0.0
         self._fs = info.fs
-        self._channels = [info.channels.index(lead) for lead in leads]
+        self._channels = [distinct_names(info.channels).index(lead) for lead in leads]
         self._sos = np.vstack(
             (
                 signal.butter(1, BAND_HZ[0], "highpass", fs=info.fs, output="sos"),

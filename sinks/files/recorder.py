@@ -105,7 +105,7 @@ class _RunRecording:
         self._written_to = self._taken_to = self._unwritten = 0
         self._boundary_s = 0.0
         if (state := self.state()).diverted:
-            log.warning("%s already holds a session, so this one goes to %s", root, state.folder)
+            log.info("%s already holds a session, so this one goes to %s", root, state.folder)
 
     def state(self) -> RecordingState:
         folder = self._file.path.parent if self._file.path else self._root

@@ -8,6 +8,7 @@ import numpy as np
 
 from dsp import Array, Step, Trace
 from dsp.core.signals import FWAVE_FS, SLOW_FS
+from dsp.ecg.channels import distinct_names
 from dsp.results import Rhythm
 from streamer.contracts import Block, StreamInfo
 
@@ -82,7 +83,7 @@ class Recent:
         worth /= EXCERPT_S
         if lead is None or (best and worth < best.worth + _CLEARLY_BETTER):
             return best
-        column, fs = self._info.channels.index(lead), self._info.fs
+        column, fs = distinct_names(self._info.channels).index(lead), self._info.fs
         ecg = (Trace(block.index, fs, block.samples[:, column]) for block in self._blocks)
         return Excerpt(
             lead,

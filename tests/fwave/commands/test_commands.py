@@ -108,7 +108,12 @@ def test_ctrl_c_ends_a_monitor_with_whole_files(start, recording, tmp_path):
     monitor = start("monitor", recording, "--out", tmp_path, "--speed", 5)
     assert json.loads(monitor.stdout.readline())["t"] == 1
     monitor.send_signal(signal.SIGINT)
-    assert (monitor.communicate()[1], monitor.returncode) == ("", 0)
+    said = monitor.communicate()[1]
+    assert (said.startswith("Results for"), "fwave:" in said, monitor.returncode) == (
+        True,
+        False,
+        0,
+    )
     assert_whole(tmp_path, complete=True)
 
 
@@ -131,7 +136,8 @@ def test_the_demo_has_its_numbers_at_once_and_ends_with_its_reader(start):
     assert None not in [warm[name] for name in ("afr_hz", "osp_hz", "modulation_hz")]
     assert warm["phase"] == "baseline"
     demo.stdout.close()
-    assert (demo.stderr.read(), demo.wait()) == ("", 0)
+    said = demo.stderr.read()
+    assert (said.startswith("Results for"), "fwave:" in said, demo.wait()) == (True, False, 0)
 
 
 def test_one_recording_is_analysed_without_a_pool(recording, tmp_path):
@@ -139,3 +145,9 @@ def test_one_recording_is_analysed_without_a_pool(recording, tmp_path):
     shown = subprocess.run([*command, "--out", tmp_path], capture_output=True, check=True)
     assert b"numpy" in shown.stderr
     assert b"pebble" not in shown.stderr
+
+
+def test_two_leads_of_one_name_get_their_report(recording, start, tmp_path):
+    options = ("--channels", "ECG,ECG", "--lead", "ECG (2)", "--out", tmp_path)
+    assert start("analyze", recording, *options).communicate()[1] == ""
+    assert "ECG (2)" in (tmp_path / "bed1" / "report.html").read_text()
