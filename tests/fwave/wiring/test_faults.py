@@ -113,7 +113,8 @@ class Running:
         for reader in self._readers:
             reader.join()
         assert not re.search("Traceback|Exception|Warning", self.log())
-        counts = re.findall(r"(?:^fwave:|,) ([^,]+): (\d+)(?=,|$)", self._log[-1])
+        logged = [line for line in self._log if re.fullmatch(r"fwave: .*: \d+\n", line)]
+        counts = re.findall(r"(?:^fwave:|,) ([^,]+): (\d+)(?=,|$)", "".join(logged[-1:]))
         return {what: int(count) for what, count in counts}
 
 
