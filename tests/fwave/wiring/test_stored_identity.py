@@ -182,6 +182,7 @@ def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path, 
 async def test_a_recording_is_forced_to_disk_off_the_loop_and_says_where_it_is(
     tmp_path, monkeypatch, caplog
 ):
+    caplog.set_level("INFO")
     synced, fsync = {}, os.fsync
 
     def noting(descriptor):
