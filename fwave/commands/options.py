@@ -44,7 +44,7 @@ Lead = Annotated[
 ]
 Patient = Annotated[
     str | None,
-    Option(metavar="ID", help="Whose session it is. Default: the name of the session's folder."),
+    Option(metavar="ID", help="Whose session it is. Default: as recorded, or --out's name."),
 ]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
 Protocol = Annotated[
@@ -117,5 +117,6 @@ def load_options(
         settings=load_settings(config),
         protocol=loaded,
         device=load_device(config, device),
+        corrections=load_device(None, device),
         **others,
     )

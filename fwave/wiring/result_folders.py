@@ -41,7 +41,7 @@ def choose_folders(recordings: Sequence[Path], out: Path, options: Options) -> l
         if name.casefold() in taken and not folders.holds_live_session(out / name):
             others = (f"{name}-{n}" for n in itertools.count(2))
             free = next(each for each in others if each.casefold() not in taken | reserved)
-            if path.exists():
+            if path.exists() and path not in recordings[:number]:
                 log.warning(
                     "%s is for another recording, so the results of %s go to %s",
                     out / name,

@@ -104,7 +104,8 @@ class MqttFeed:
             if self._count:
                 yield from self._count.flush()
             self._numbered_s, self._count = now_s, None
-            yield from self._paced(self._strays.push(info, Block(header.index, samples)), now_s)
+            block = Block(header.index, samples, arrived_s=now_s)
+            yield from self._paced(self._strays.push(info, block), now_s)
             return
         if self._count is None or info != self._info:
             yield from self.flush()

@@ -49,7 +49,8 @@ async def test_the_keepalive_hangs_up_on_a_frozen_broker(own_mosquitto, monkeypa
 @pytest.mark.parametrize("scheme", ["mqtt", "mqtts"])
 def test_ctrl_c_does_not_wait_for_an_attempt_that_hangs(scheme):
     program = (
-        "import asyncio, sys\n"
+        "import asyncio, signal, sys\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job ignores it
         "from streamer.address import MqttAddress\n"
         "from streamer.mqtt import connection\n"
         "connection.TIMEOUT_S = 3600\n"
