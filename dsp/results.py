@@ -43,6 +43,7 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     modulation_p: float | None = None
     modulation_floor_hz: float | None = None
     modulation_reference: Literal["ecg", "sensor", "pacer"] | None = None
+    modulation_caution: str | None = None
     follows_pacer: bool | None = None
     withheld: dict[str, str] = {}
 
@@ -64,6 +65,11 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
         compared: False for a wait or an abandoned try, which are left out of comparisons.
         cut_short: Whether it ended before its planned duration.
         abandoned: Whether the operator started the phase again, so that a later try counts.
+        afr_low_hz: With `afr_high_hz`, the 95% interval of `afr_hz`.
+        modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
+        breath_cycle_hz: The mean frequency at even steps through one breath, less its overall
+            mean; may be empty. Against a sensor or the pacer it starts at the end of breathing in.
+        breath_cycle_margin_hz: Half the width of the 95% band around each of those values.
         seconds: How the time was spent: "usable", or why not for the modulation.
         spectrum_hz: With `spectrum_hz2_per_hz`, the modulation spectrum of 2005; may be empty.
     """
@@ -75,6 +81,11 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
     cut_short: bool = False
     abandoned: bool = False
     pacer_hz: float | None = None
+    afr_low_hz: float | None = None
+    afr_high_hz: float | None = None
+    modulation_lag_deg: float | None = None
+    breath_cycle_hz: list[float] = []
+    breath_cycle_margin_hz: list[float] = []
     seconds: dict[str, int] = {}
     spectrum_hz: list[float] = []
     spectrum_hz2_per_hz: list[float] = []

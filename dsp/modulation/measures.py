@@ -3,17 +3,17 @@
 from collections import deque
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from dsp.atrial.lead_choice import FOCUS_LEADS
 from dsp.atrial.tracker import AtrialActivity
 from dsp.breathing.cycle import REACH_S, Breath, breaths
 from dsp.breathing.estimate import Breathing, Reference
 from dsp.breathing.pacer import PacerCheck
 from dsp.core.signals import FWAVE_FS, SLOW_FS, Value, Withheld
 from dsp.modulation.bandpass import BandPass
-from dsp.modulation.coherent import CoherentAverage
+from dsp.modulation.estimate import ModulationEstimate
 from dsp.modulation.osp import SubspaceProjection
 from dsp.modulation.profile import SpectralProfile
 from dsp.modulation.shift import BATCH_S, NO_SHIFTS, FrequencyShifts, SpectralShift
@@ -22,15 +22,6 @@ from dsp.results import Array, Spectrum
 from dsp.session.fields import Values
 from dsp.settings import Settings
 
-OURS = (
-    "modulation_hz",
-    "modulation_low_hz",
-    "modulation_high_hz",
-    "modulation_p",
-    "modulation_floor_hz",
-    "modulation_reference",
-)
-_PACER_SHARE = 0.75
 _UNKNOWN = np.full(SLOW_FS, np.nan)
 
 
@@ -55,14 +46,13 @@ class ModulationMeasures:
 
     def __init__(self, leads: int, settings: Settings, pacer: PacerCheck | None = None) -> None:
         self._settings, self._pacer = settings, pacer
-        self._paced = CoherentAverage(settings.modulation_window_s)
+        self._ours = ModulationEstimate(settings.modulation_window_s)
         self.paired_s = 0
-        self._shift = SpectralShift(min(leads, FOCUS_LEADS))
+        self._shift = SpectralShift(leads)
         self._profile = SpectralProfile(settings.afr_band_hz)
         self._spectrum = ModulationSpectrum(settings.modulation_window_s)
         self._bandpass = BandPass(settings)
         self._osp = SubspaceProjection(settings)
-        self._averages: dict[Reference, CoherentAverage] = {}
         self._source: Reference | None = None
         self._unscored: list[AtrialActivity] = []
         self._waiting: deque[_Second] = deque()
@@ -96,7 +86,7 @@ class ModulationMeasures:
         paired: Values = {
             "bandpass_hz": self._bandpass.estimate(whole=whole),
             "osp_hz": self._osp.estimate(whole=not live),
-            **self._ours(whole=whole, live=live),
+            **self._ours.values(whole=whole, follows_pacer=self._follows_pacer(live=live)),
         }
         if isinstance(rate_hz, Withheld):
             # The rate's countdown would promise these too soon: theirs begins where it ends.
@@ -104,22 +94,13 @@ class ModulationMeasures:
             paired = dict.fromkeys(paired, waiting if live and rate_hz.wait_s else rate_hz)
         return paired | self._spectrum.measures(rate_hz, whole=whole)
 
-    def _ours(self, *, whole: bool, live: bool) -> Values:
-        """Each reference has its own lag, so they cannot be pooled. The longest one counts."""
-        if not self._averages:
-            return dict.fromkeys(OURS, Withheld("waiting for clear breathing and f-waves"))
-        source = max(self._averages, key=lambda each: self._averages[each].seconds(whole=whole))
-        average, pacer = self._averages[source], self._pacer
-        follows = pacer and pacer.overall() is True and (pacer.follows is True or not live)
-        if follows and self._paced.seconds(whole=whole) >= _PACER_SHARE * average.seconds(
-            whole=whole
-        ):
-            source, average = "pacer", self._paced
-        found = average.estimate(whole=whole)
-        if isinstance(found, Withheld):
-            return dict.fromkeys(OURS, found)
-        values = (found.size_hz, found.low_hz, found.high_hz, found.p, found.floor_hz, source)
-        return dict(zip(OURS, values, strict=True))
+    def over_a_breath(self) -> dict[str, Any]:
+        """The lag and the mean frequency over one breath, which only a whole phase has."""
+        return self._ours.over_a_breath(follows_pacer=self._follows_pacer(live=False))
+
+    def _follows_pacer(self, *, live: bool) -> bool:
+        pacer = self._pacer
+        return bool(pacer and pacer.overall() is True and (pacer.follows is True or not live))
 
     def _score(self) -> None:
         newest_first = reversed(self._shift.push(self._unscored))
@@ -139,13 +120,10 @@ class ModulationMeasures:
         if breath is not None and breath.source != self._source:
             self._source = breath.source
             self._osp.forget_window()
-            if breath.source not in self._averages:
-                self._averages[breath.source] = CoherentAverage(self._settings.modulation_window_s)
-        for source, average in self._averages.items():
-            average.push(second.shifts, breath if source == self._source else None)
-        if self._pacer:
-            follows = breath is not None and self._pacer.follows is True
-            self._paced.push(second.shifts, self._pacer.breath(second.number) if follows else None)
+        paced = None
+        if self._pacer and breath is not None and self._pacer.follows is True:
+            paced = self._pacer.breath(second.number)
+        self._ours.push(second.shifts, breath, paced)
         self.paired_s += breath is not None and bool(second.shifts.sensitivity.any())
         energies = second.error_energy, second.signal_energy
         self._bandpass.push(second.trend_hz, rate_hz, *energies)

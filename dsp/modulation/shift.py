@@ -75,6 +75,7 @@ class SpectralShift:
     """
 
     def __init__(self, leads: int) -> None:
+        leads = min(leads, 3)
         self._focus = [-1] * leads
         self._signal = np.zeros((leads, (2 + BATCH_S) * FWAVE_FS), np.complex64)
         self._usable = np.zeros(self._signal.shape)

@@ -16,7 +16,7 @@ from dsp.frame import Frame
 from dsp.modulation.measures import ModulationMeasures
 from dsp.results import Rhythm, Spectrum
 from dsp.rhythm.heart_rate import HeartRate
-from dsp.session.fields import ATRIAL, Values
+from dsp.session.fields import ATRIAL, OF_A_PHASE, Values
 from dsp.session.protocol import Position
 from dsp.settings import Settings
 
@@ -123,7 +123,7 @@ class PhaseAnalysis:
         reason = "rhythm not known" if self.rhythm == "unknown" else "not in AF"
         if af_s := self._rhythms["af"]:
             reason = f"in AF for only {af_s} s of {self._rhythms.total()} s"
-        return values | dict.fromkeys(ATRIAL, Withheld(reason))
+        return values | dict.fromkeys((*ATRIAL, *OF_A_PHASE), Withheld(reason))
 
     def _slow_measures(self, breathing: Breathing, *, live: bool) -> Values:
         rate_hz, follows = breathing.rate_hz, _NO_PACER
