@@ -19,7 +19,7 @@ def live_values(
     if verdict.rhythm != "af":
         # What will take longer than the rhythm keeps its own count.
         waiting = Withheld(verdict.reason, verdict.wait_s)
-        values |= {name: waiting.unless_longer(values[name]) for name in ATRIAL}
+        values |= {name: waiting.unless_longer(values.get(name)) for name in ATRIAL}
     if fault is not None:
         faulty = Withheld(f"{lead} is {fault}")
         values |= dict.fromkeys(ATRIAL, faulty)
