@@ -1,11 +1,12 @@
-"""How often p falls below 0.05 when breathing changes the QRS complexes but not the f-waves.
+"""How often p falls below 0.05 when breathing changes anything but the f-wave frequency.
 
-python -m benchmarks.false_alarms [--runs 500]
+python -m benchmarks.false_alarms [--runs 500] [--cases plain motion ... | --cases every]
 """
 
 import argparse
 from functools import partial
 
+import msgspec
 import numpy as np
 
 from benchmarks.harness import Signals, analyse, on_all_cores, percent, print_table
@@ -13,6 +14,22 @@ from dsp import Array, Settings
 from replay_tools.simulator import Patient, simulate
 
 _LEAD_SETS = (("II",), ("V1",), ("II", "V1"), ("II", "V1", "V5"))
+_DISTURBANCES: dict[str, dict[str, float]] = {
+    "motion": {"resp_motion_uv": 10},
+    "strong-motion": {"resp_motion_uv": 25},
+    "muscle": {"resp_muscle_uv": 25},
+    "heart-rate": {"resp_rr_swing": 0.15},
+    "ectopy": {"resp_ectopy": 1, "ventricular_ectopy": 0.1},
+    "t-waves": {"resp_t_scaling": 0.2},
+    "axis": {"resp_rotation_deg": 15},
+    "fwave-size": {"resp_fwave_scaling": 0.25},
+    "belt": {"belt_slips_per_min": 2},
+}
+CASES = {
+    "plain": {},
+    **_DISTURBANCES,
+    "together": {name: size for case in _DISTURBANCES.values() for name, size in case.items()},
+}
 
 
 def uncoupled_patient(seed: int) -> Patient:
@@ -36,28 +53,42 @@ def uncoupled_patient(seed: int) -> Patient:
     )
 
 
-def p_values(seed: int, duration_s: float) -> Array:
-    """One patient's p with the sensor and from the ECG alone; NaN where it is withheld."""
-    truth = simulate(uncoupled_patient(seed), duration_s)
+def verdicts(seed: int, duration_s: float, case: str) -> Array:
+    """One patient's p (NaN if withheld) and caution: a row with the sensor, and one without."""
+    patient = msgspec.structs.replace(uncoupled_patient(seed), **CASES[case])
+    truth = simulate(patient, duration_s)
     signals = Signals(str(seed), truth.fs, truth.channels, truth.samples)
     runs = (analyse(signals, Settings(use_resp_sensor=sensor)) for sensor in (True, False))
-    return np.array([run.summary.modulation_p for run in runs], dtype=np.float64)
+    found = [(run.summary.modulation_p, bool(run.summary.modulation_caution)) for run in runs]
+    return np.array(found, dtype=np.float64)
+
+
+def p_values(seed: int, duration_s: float, case: str = "plain") -> Array:
+    """One patient's p with the sensor and from the ECG alone; NaN where it is withheld."""
+    return verdicts(seed, duration_s, case)[:, 0]
 
 
 def main() -> None:
-    """Print the share of runs below each level."""
+    """Print the share of runs below each level, and the share with a caution."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=500)
+    parser.add_argument("--runs", type=int, default=500, help="for each case")
     parser.add_argument("--duration", type=float, default=180, help="seconds in each run")
     parser.add_argument("--seed", type=int, default=0, help="the first run's")
+    parser.add_argument("--cases", nargs="+", choices=[*CASES, "every"], default=["plain"])
     args = parser.parse_args()
     seeds = range(args.seed, args.seed + args.runs)
-    columns = np.transpose(on_all_cores(partial(p_values, duration_s=args.duration), seeds))
     rows = []
-    for name, column in zip(("Sensor", "ECG alone"), columns, strict=True):
-        p = column[~np.isnan(column)]
-        rows.append([name, len(p), *(percent(np.mean(p < level)) for level in (0.01, 0.05, 0.5))])
-    print_table(["Breathing from", "Runs with a p", "p < 0.01", "p < 0.05", "p < 0.5"], rows)
+    for case in CASES if "every" in args.cases else args.cases:
+        found = np.array(
+            on_all_cores(partial(verdicts, duration_s=args.duration, case=case), seeds)
+        )
+        for name, runs in zip(("Sensor", "ECG alone"), found.swapaxes(0, 1), strict=True):
+            p, cautioned = runs[~np.isnan(runs[:, 0])].T
+            counted = [p < 0.01, p < 0.05, p < 0.5, cautioned, (p < 0.05) & (cautioned == 0)]
+            shares = [percent(np.mean(each)) if len(p) else "-" for each in counted]
+            rows.append([case, name, len(p), *shares])
+    header = ["Case", "Breathing from", "Runs with a p", "p < 0.01", "p < 0.05", "p < 0.5"]
+    print_table([*header, "Caution", "p < 0.05 and no caution"], rows)
 
 
 if __name__ == "__main__":

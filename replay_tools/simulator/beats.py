@@ -41,12 +41,13 @@ class Conduction:
         kind, self._pause_s = self._dominant, 0.0
         if self.last.kind == self._dominant:
             chance, earliness = self._rng.random(2).tolist()
-            if chance < patient.ventricular_ectopy:
+            favour = max(1 + patient.resp_ectopy * lung_volume, 0.0)
+            if chance < favour * patient.ventricular_ectopy:
                 coupling_s = self._mean_rr_s * (0.52 + 0.12 * earliness)
                 if patient.rhythm != "paced":  # a pacemaker restarts its interval instead
                     self._pause_s = max(rr_s - coupling_s, 0.0)
                 kind, rr_s = "ventricular", coupling_s
-            elif patient.rhythm == "sinus" and chance > 1 - patient.atrial_ectopy:
+            elif patient.rhythm == "sinus" and chance > 1 - favour * patient.atrial_ectopy:
                 kind, rr_s = "atrial", rr_s * (0.6 + 0.2 * earliness)
                 self._pause_s = 0.1 * self._mean_rr_s
         self.last = TrueBeat(self.last.time_s + max(rr_s, SHORTEST_RR_S), kind)
@@ -58,7 +59,8 @@ class Conduction:
             case "af":
                 refractory_s = max(mean_s / 2, SHORTEST_RR_S)
                 scale_s = (mean_s - refractory_s) / _AF_GAMMA_SHAPE
-                return refractory_s + rng.gamma(_AF_GAMMA_SHAPE, scale_s)
+                swing = self._patient.resp_rr_swing * lung_volume
+                return (refractory_s + rng.gamma(_AF_GAMMA_SHAPE, scale_s)) * (1 - swing)
             case "paced":
                 return mean_s + rng.normal(0, _PACED_JITTER_S)
             case "sinus":

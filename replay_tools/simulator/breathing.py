@@ -41,6 +41,12 @@ class Breath:
     volume: Array
     modulation_hz: Array
 
+    @property
+    def inhaling(self) -> Array:
+        """The flow of air inwards, with an RMS of 1 over a breath. It is 0 on breathing out."""
+        flow: Array = 2 * np.maximum(np.cos(self.phase_rad), 0)
+        return flow
+
 
 class Breathing:
     """Breathes at a wandering rate, or exactly at `pacer_hz` wherever that is not NaN."""

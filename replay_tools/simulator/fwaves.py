@@ -51,6 +51,7 @@ class FWaves:
         sawtooth = np.exp(1j * np.outer(phase_rad, orders)) @ delayed
 
         size_uv = self._sizes_uv * np.exp(patient.fwave_wander * self._amplitude.next_second())
+        size_uv *= 1 + patient.resp_fwave_scaling * breath.volume[:, None]
         own = self._unshared.next_second() * patient.fwave_unshared / np.sqrt(2)
         in_phase, quadrature = own[:, ::2], own[:, 1::2]
         potentials = second.sample(size_uv * (1 + in_phase)) * sawtooth.imag

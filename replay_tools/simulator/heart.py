@@ -82,6 +82,8 @@ class Heart:
         # Breathing turns the axis by a few degrees, so the rotation is taken to first order.
         turned = np.cross(_BREATHING_AXIS, dipoles) * np.radians(self._patient.resp_rotation_deg)
         breath_uv = turned @ self._to_electrodes - self._patient.resp_scaling * sizes_uv
+        t_waves = slice(-len(shapes.T[kind]), None)
+        breath_uv[t_waves] += self._patient.resp_t_scaling * sizes_uv[t_waves]
         return _Waves(table[:, :3], sizes_uv, breath_uv)
 
     def _conducted_early(self, atrial: _Waves) -> _Waves:

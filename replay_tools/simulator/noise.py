@@ -4,6 +4,7 @@ import numpy as np
 from scipy.signal import butter, lfilter
 
 from dsp import Array
+from replay_tools.simulator.breathing import Breath
 from replay_tools.simulator.leads import ELECTRODES
 from replay_tools.simulator.patient import Patient
 from replay_tools.simulator.slow import GRID_S, Second, Wander
@@ -38,13 +39,14 @@ class Noise:
         sizes *= patient.baseline_uv * _PER_ELECTRODE * np.sqrt(2) / np.linalg.norm(sizes)
         self._tones_uv = sizes * np.exp(2j * np.pi * slow.random((_BASELINE_TONES, count)))
 
-    def next_second(self, second: Second) -> Array:
+    def next_second(self, second: Second, breath: Breath) -> Array:
         """The potentials, shaped (rows, electrodes)."""
         patient = self._patient
         white, drive = self._rng.standard_normal((2, len(second.time_s), len(ELECTRODES)))
         muscle, self._muscle_state = lfilter(self._b, self._a, drive, 0, self._muscle_state)
         tension = np.exp(_MUSCLE_SPREAD * self._tension.next_second() - _MUSCLE_SPREAD**2)
-        muscle *= second.sample(patient.muscle_uv * tension)
+        size_uv = np.hypot(patient.muscle_uv, patient.resp_muscle_uv * breath.inhaling[:, None])
+        muscle *= second.sample(size_uv * tension)
         potentials: Array = _PER_ELECTRODE * (patient.noise_uv * white + muscle)
 
         tones = np.exp(2j * np.pi * np.outer(second.start_s + GRID_S, self._tones_hz))

@@ -33,6 +33,13 @@ _LIMITS = {
     "baseline_uv": (0, 2000),
     "mains_uv": (0, 2000),
     "mains_hz": (45, 65),
+    "resp_motion_uv": (0, 500),
+    "resp_muscle_uv": (0, 500),
+    "resp_rr_swing": (0, 0.3),
+    "resp_ectopy": (-1, 1),
+    "resp_t_scaling": (-0.5, 0.5),
+    "resp_fwave_scaling": (-0.5, 0.5),
+    "belt_slips_per_min": (0, 30),
 }
 
 
@@ -62,11 +69,18 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         fwave_wander: The RMS wander of that amplitude, as a share of it.
         fwave_unshared: The part of the f-waves that is each electrode's own, against the shared.
         modulation_hz: The amplitude of the f-wave frequency swing that follows breathing.
-        modulation_lag_deg: How far that swing lags breathing; 360 is one breath.
+        modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
         noise_uv: White noise. This and the next two are RMS in lead II.
         muscle_uv: Muscle noise, which waxes and wanes.
         baseline_uv: Baseline wander.
         mains_uv: The amplitude of mains hum in lead II.
+        resp_motion_uv: Electrode motion while breathing in: its RMS above 3 Hz in lead II.
+        resp_muscle_uv: Further muscle noise while breathing in: its RMS in lead II.
+        resp_rr_swing: The share by which full lungs shorten the RR interval in irregular AF.
+        resp_ectopy: The share by which full lungs raise the chance of an ectopic beat.
+        resp_t_scaling: The share by which full lungs enlarge the T waves alone.
+        resp_fwave_scaling: The share by which full lungs enlarge the f-waves.
+        belt_slips_per_min: How often the breathing sensor jumps to a new offset and gain.
     """
 
     seed: int = 0
@@ -99,6 +113,14 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     baseline_uv: float = 50.0
     mains_uv: float = 0.0
     mains_hz: float = 50.0
+
+    resp_motion_uv: float = 0.0
+    resp_muscle_uv: float = 0.0
+    resp_rr_swing: float = 0.0
+    resp_ectopy: float = 0.0
+    resp_t_scaling: float = 0.0
+    resp_fwave_scaling: float = 0.0
+    belt_slips_per_min: float = 0.0
 
     def __post_init__(self) -> None:
         for name in _LIMITS:

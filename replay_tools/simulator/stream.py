@@ -8,16 +8,15 @@ import numpy as np
 
 from dsp import Array, InputError
 from replay_tools.simulator.beats import TrueBeat
+from replay_tools.simulator.belt import Belt
 from replay_tools.simulator.breathing import Breathing
 from replay_tools.simulator.fwaves import FWaves
 from replay_tools.simulator.heart import Heart
 from replay_tools.simulator.leads import LEADS, electrodes_to
+from replay_tools.simulator.motion import ElectrodeMotion
 from replay_tools.simulator.noise import Noise
 from replay_tools.simulator.patient import Patient, check_limits
 from replay_tools.simulator.slow import Second
-
-_RESP_SIZE = 1000.0
-_RESP_NOISE = 0.02
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,11 +54,13 @@ class Simulator:
         self.fs = float(patient.fs)
         self.channels = (*patient.leads, "Resp") if patient.resp_channel else tuple(patient.leads)
 
-        breathing, heart, atria, noise, self._sensor = np.random.default_rng(patient.seed).spawn(5)
+        breathing, heart, atria, noise, belt, motion = np.random.default_rng(patient.seed).spawn(6)
         self._breathing = Breathing(patient, breathing)
         self._heart = Heart(patient, heart)
         self._fwaves = FWaves(patient, atria)
         self._noise = Noise(patient, noise)
+        self._belt = Belt(patient, belt)
+        self._motion = ElectrodeMotion(patient, motion) if patient.resp_motion_uv else None
         # All twelve are always made, so that a lead's samples do not depend on its company.
         self._to_leads = electrodes_to(LEADS)
         self._chosen = [LEADS.index(lead) for lead in patient.leads]
@@ -125,11 +126,12 @@ class Simulator:
         breath = self._breathing.next_second(second.start_s)
         heart_uv, beats = self._heart.next_second(second, breath.volume)
         atria_uv, frequency_hz = self._fwaves.next_second(second, breath)
-        potentials_uv = heart_uv + atria_uv + self._noise.next_second(second)
+        potentials_uv = heart_uv + atria_uv + self._noise.next_second(second, breath)
+        if self._motion:
+            potentials_uv += self._motion.next_second(second, breath)
         samples = (potentials_uv @ self._to_leads)[:, self._chosen]
         if self.patient.resp_channel:
-            sensed = self._sensor.normal(second.sample(breath.volume), _RESP_NOISE)
-            samples = np.column_stack([samples, _RESP_SIZE * sensed])
+            samples = np.column_stack([samples, self._belt.next_second(second, breath)])
         self._unread_beats.extend(beats)
         self._unread = [  # in the order of Simulation's arrays
             samples,
