@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.atrial import harmonic
-from dsp.atrial.analytic import AnalyticFilter, Fwaves
+from dsp.atrial.analytic import DELAY, AnalyticFilter, Fwaves
 from dsp.atrial.lead_choice import LeadChoice
 from dsp.atrial.noise import NoiseCheck
 from dsp.atrial.spectrum import RunningSpectrum
 from dsp.cancel.canceller import LeadQuality
-from dsp.core.signals import FWAVE_FS, ComplexArray, Leads
+from dsp.core.ring import Ring
+from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads
 from dsp.results import Array, Mask
 from dsp.settings import Settings
 
 _CLARITY_S = 4
+_STEP = ECG_FS // FWAVE_FS
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,7 @@ class AtrialActivity:
     Attributes:
         start: The number of the first sample.
         fwaves: The analytic f-wave signal of every lead, shaped (50, leads).
+        slope: The residual's change from sample to sample, which keeps what lies below 3 Hz.
         usable: Which of those samples count.
         focus: The analysed lead, then the other leads whose beats were fitted one by one.
         peak_hz: Where the analysed lead's running spectrum peaks; None if no peak stands clear.
@@ -35,6 +38,7 @@ class AtrialActivity:
 
     start: int
     fwaves: ComplexArray
+    slope: Array
     usable: Mask
     focus: tuple[int, ...]
     peak_hz: float | None
@@ -74,6 +78,7 @@ class FwaveTracker:
         self._harmonic = harmonic.HarmonicFit(settings)
         silence = np.zeros((FWAVE_FS, leads), complex)
         self._previous = Fwaves(0, silence, np.zeros(silence.shape, bool))
+        self._residual = Ring(2 * FWAVE_FS, leads)
         self._seconds, self._clarity = 0, self._spectrum.clarity()
         self.choice = LeadChoice(names, pinned)
         self.faults: list[str | None] = [None] * leads
@@ -106,6 +111,7 @@ class FwaveTracker:
         return AtrialActivity(
             start=fwaves.start - reach,
             fwaves=analytic[reach:-reach],
+            slope=self._slope(residual),
             usable=usable,
             focus=self.choice.focus,
             peak_hz=peak_hz if is_clear else None,
@@ -113,3 +119,9 @@ class FwaveTracker:
             signal_energy=float(np.vdot(signal, signal).real),
             error_energy=float(np.vdot(error, error).real),
         )
+
+    def _slope(self, residual: Leads) -> Array:
+        """At 50 Hz, and as late as the f-waves."""
+        self._residual.append(residual.values[::_STEP])
+        late = self._residual.last(FWAVE_FS + 1 + DELAY // _STEP + harmonic.DELAY)
+        return late[1 : FWAVE_FS + 1] - late[:FWAVE_FS]

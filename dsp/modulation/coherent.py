@@ -1,5 +1,7 @@
-"""Our estimate: demodulate the trend with the phase of breathing, and average."""
+"""Demodulate the frequency trend with the phase of breathing, and average."""
 
+import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,94 +11,115 @@ from dsp.core.ring import Ring
 from dsp.core.signals import ComplexArray, Withheld
 from dsp.modulation.inference import Modulation, infer
 from dsp.modulation.shift import FrequencyShifts, window_gain
-from dsp.results import Array
 
 _MIN_SECONDS = 30
 _MAX_FLOOR_HZ = 1.0
 _NEIGHBOURS_HZ = 0.05
 _MIN_NEIGHBOURS = 4
+# Motion is measured below the f-waves and only roughly, so its correction is far from exact.
+_CORRECTION_ERROR = 1.0
+_TOO_FAINT = Withheld("f-waves too faint or noisy")
 
-# What one second contributes. The first three are complex, as pairs.
-_SCORE, _MEAN_LEAK, _MIRROR = slice(0, 2), slice(2, 4), slice(4, 6)
-_GAIN, _PLAIN_SCORE, _PLAIN_GAIN, _RATE, _COUNTS = range(6, 11)
-_NOTHING = np.zeros((1, 11))
+# What one second contributes is a table. Its rows are the fields of FrequencyShifts, and one
+# of other sums. Each field is summed plainly, times the breath's phasor, and times its square.
+_SCORE, _SENSITIVITY, _WEIGHT, _MOTION, _NOISE_WEIGHT, _LOG_MOTION, _LOG_MUSCLE = range(7)
+_PLAIN, _TURNED, _TWICE = range(3)
+_GAIN, _RATE, _COUNT = ((..., 7, column) for column in range(3))
+_COHERENT_WEIGHT, _MOTION_SQUARED, _MOTION_SCORE = ((..., 8, column) for column in range(3))
+_NOTHING = np.zeros((9, 3), complex)
 
 
-def _complex(pairs: Array) -> ComplexArray:
-    return np.ascontiguousarray(pairs).view(np.complex128)[..., 0]
+@dataclass(frozen=True, slots=True)
+class NoiseInStep:
+    """How far a noise's power swings with breathing, as a natural logarithm, and its p-value."""
+
+    size: float
+    p: float
 
 
 @dataclass(frozen=True, slots=True)
 class _Sum:
-    """Sums over a stretch, and the variance of each component of its score."""
+    """Sums over a stretch, with the motion's part taken out of the score.
 
-    totals: Array
-    variance: float
-    variance_error: float  # The variance squared over its degrees of freedom, which adds.
+    Attributes:
+        variance: Of each component of the turned score.
+        variance_error: The variance squared over its degrees of freedom, which adds.
+        correction: What was taken out of the turned score.
+    """
+
+    totals: ComplexArray
+    variance: float = 0.0
+    variance_error: float = 0.0
+    correction: complex = 0j
 
     def __add__(self, other: "_Sum") -> "_Sum":
         return _Sum(
             self.totals + other.totals,
             self.variance + other.variance,
             self.variance_error + other.variance_error,
+            self.correction + other.correction,
         )
 
-    def part(self, rows: Array) -> "_Sum":
-        """Some of this stretch's rows, with their share of its noise."""
-        totals = rows.sum(axis=0)
-        share = totals[_COUNTS] / max(1, self.totals[_COUNTS])
-        return _Sum(totals, share * self.variance, share**2 * self.variance_error)
-
     @property
-    def score(self) -> complex:
-        return complex(_centred_scores(self.totals, self.totals))
+    def seconds(self) -> float:
+        return float(self.totals[_COUNT].real)
 
 
-def _centred_scores(rows: Array, totals: Array) -> ComplexArray:
-    """Without the mean shift, which gaps would otherwise let through."""
-    mean = totals[_PLAIN_SCORE] / totals[_PLAIN_GAIN] if totals[_PLAIN_GAIN] > 0 else 0.0
-    scores: ComplexArray = _complex(rows[..., _SCORE]) - mean * _complex(rows[..., _MEAN_LEAK])
-    return scores
+def _centred(rows: ComplexArray, totals: ComplexArray, field: int, weight: int) -> ComplexArray:
+    """The turned sums without the field's mean, which uneven weights would let through."""
+    total = totals[weight, _PLAIN].real
+    mean = totals[field, _PLAIN].real / total if total > 0 else 0.0
+    centred: ComplexArray = rows[..., field, _TURNED] - mean * rows[..., weight, _TURNED]
+    return centred
 
 
-def _summed(rows: Array) -> _Sum:
-    """Read the noise from the frequencies on both sides of the breathing's."""
-    totals, counted = rows.sum(axis=0), np.flatnonzero(rows[:, _COUNTS])
-    if len(counted) <= 2 * _MIN_NEIGHBOURS + 1 or totals[_GAIN] <= 0:
-        return _Sum(0 * totals, 0.0, 0.0)
-    rows = rows[counted[0] : counted[-1] + 1]
-    scores = _centred_scores(rows, totals)
-    spectrum = np.fft.fft(scores - scores.sum() * rows[:, _GAIN] / totals[_GAIN])
-    width_hz = min(_NEIGHBOURS_HZ, 0.5 * totals[_RATE] / len(counted))
+def _fitted(turned: complex, totals: ComplexArray) -> complex:
+    """What a turned sum would be had the weights been even through the breath.
+
+    Motion takes the weight from one part of it, so this is the least-squares fit of a sinusoid.
+    """
+    plain, once, twice = totals[_WEIGHT]
+    whole = totals[_COHERENT_WEIGHT].real
+    direct, mirrored = 1 - abs(once) ** 2 / plain.real / whole, (twice - once**2 / plain) / whole
+    determinant = max(direct**2 - abs(mirrored) ** 2, 1e-3)
+    return complex((direct * turned - mirrored * turned.conjugate()) / determinant)
+
+
+def _motion_effect(totals: ComplexArray) -> float:
+    """The score that a unit of motion adds. It is learnt from bursts, not from their rhythm."""
+    motion, score = (complex(_centred(totals, totals, each, _WEIGHT)) for each in (_MOTION, _SCORE))
+    explained = 2 * _fitted(motion, totals).conjugate() / totals[_COHERENT_WEIGHT].real
+    mean = (totals[_MOTION, _PLAIN] / totals[_WEIGHT, _PLAIN]).real
+    spread = (totals[_MOTION_SQUARED] - mean * totals[_MOTION, _PLAIN] - explained * motion).real
+    together = (totals[_MOTION_SCORE] - mean * totals[_SCORE, _PLAIN] - explained * score).real
+    return float(together / spread) if spread > 1e-4 * totals[_WEIGHT, _PLAIN].real else 0.0
+
+
+def _noise(rows: ComplexArray, field: int, weight: int) -> tuple[float, float]:
+    """The variance of a turned sum, and its degrees of freedom, from neighbouring frequencies."""
+    totals = rows.sum(axis=0)
+    turned, share = _centred(rows, totals, field, weight), rows[:, weight, _PLAIN].real
+    spectrum = np.fft.fft(turned - turned.sum() * share / share.sum())
+    seconds = totals[_COUNT].real
+    width_hz = min(_NEIGHBOURS_HZ, 0.5 * totals[_RATE].real / seconds)
     count = max(_MIN_NEIGHBOURS, int(width_hz * len(rows)))
     neighbours = np.concatenate([spectrum[1 : count + 1], spectrum[-count:]])
-    variance = float(np.vdot(neighbours, neighbours).real) / (4 * count)
-    degrees = 4 * count * len(counted) / len(rows)
-    return _Sum(totals, variance, variance**2 / degrees)
+    return float(np.vdot(neighbours, neighbours).real) / (4 * count), 4 * count * seconds / len(
+        rows
+    )
 
 
-def _swing_gain(summed: _Sum) -> float:
+def _swing_gain(summed: _Sum, score: complex) -> float:
     """What a large swing does to the gain.
 
     Its extremes lie where the score is less sensitive, so the mean sensitivity is too low for
     it. What counts is the sensitivity while the frequency moves. That is noisier than the mean,
     and is trusted only as far as the swing stands clear of the noise.
     """
-    score = summed.score
-    mirror = _complex(summed.totals[_MIRROR]) * score.conjugate() ** 2 / summed.totals[_PLAIN_GAIN]
-    return float(np.clip(1 - mirror.real / (abs(score) ** 2 + 50 * summed.variance), 0.8, 2))
-
-
-def _judge(summed: _Sum) -> Modulation | Withheld:
-    seconds, gain = summed.totals[_COUNTS], summed.totals[_GAIN]
-    if seconds < _MIN_SECONDS:
-        return Withheld.for_now(_MIN_SECONDS - seconds)
-    if gain <= 0 or summed.variance <= 0:
-        return Withheld("f-waves too faint or noisy")
-    gain *= _swing_gain(summed)
-    degrees = summed.variance**2 / summed.variance_error
-    found = infer(2 * abs(summed.score) / gain, 2 * np.sqrt(summed.variance) / gain, degrees)
-    return found if found.floor_hz < _MAX_FLOOR_HZ else Withheld("f-waves too faint or noisy")
+    sensitivity, weight = summed.totals[_SENSITIVITY], summed.totals[_WEIGHT]
+    excess = sensitivity[_TWICE] / sensitivity[_PLAIN] - weight[_TWICE] / weight[_PLAIN]
+    mirror = (excess * score.conjugate() ** 2).real
+    return float(np.clip(1 - mirror / (abs(score) ** 2 + 50 * summed.variance), 0.8, 2))
 
 
 class CoherentAverage:
@@ -104,42 +127,95 @@ class CoherentAverage:
 
     The lag between breathing and trend is free, as long as it is steady. The noise is read
     window by window, so a phase of any length takes the same memory.
+
+    Attributes:
+        motion_effect: The score that a unit of motion added, in the last window assessed.
     """
 
     def __init__(self, window_s: int) -> None:
-        self._rows = Ring(window_s, _NOTHING.shape[1])
-        self._closed = _Sum(_NOTHING[0], 0.0, 0.0)
+        self._rows = Ring(window_s, 2 * _NOTHING.size)
+        self._closed = _Sum(_NOTHING)
+        self.motion_effect = 0.0
 
     def push(self, shifts: FrequencyShifts, breath: Breath | None) -> None:
         """Take in the next second."""
         row = _NOTHING
-        if breath is not None and shifts.sensitivity.any():
-            row = np.empty_like(_NOTHING)
+        if breath is not None and shifts.weight.any():
             turn = breath.coherence * np.exp(-1j * breath.phase_rad)
-            sums = [shifts.score @ turn, shifts.sensitivity @ turn, shifts.sensitivity @ turn**2]
-            sensitivity = shifts.sensitivity.sum()
-            gain = sensitivity * window_gain(breath.rate_hz) * breath.coherence**2
-            row[0, :_GAIN] = np.array(sums).view(np.float64)
-            row[0, _GAIN:] = gain, shifts.score.sum(), sensitivity, breath.rate_hz, 1
-        self._rows.append(row)
+            row = np.empty_like(_NOTHING)
+            row[:7] = np.array(shifts) @ np.array([np.ones(len(turn)), turn, turn**2]).T
+            coherent, share = breath.coherence**2, shifts.motion / (shifts.weight + 1e-300)
+            gain = row[_SENSITIVITY, _PLAIN] * window_gain(breath.rate_hz) * coherent
+            row[7] = gain, breath.rate_hz, 1
+            row[8] = row[_WEIGHT, _PLAIN] * coherent, share @ shifts.motion, share @ shifts.score
+        self._rows.append(row.view(np.float64).reshape(1, -1))
         if self._rows.end % self._rows.capacity == 0:
-            self._closed += self._window()
+            self._closed += self._sum(self._rows.capacity)
 
     def seconds(self, *, whole: bool) -> float:
         """How many seconds count towards the estimate."""
-        counts = self._rows.last(self._rows.capacity)[:, _COUNTS]
-        if not whole:
-            return float(counts.sum())
-        unclosed = self._rows.end % self._rows.capacity
-        return float(self._closed.totals[_COUNTS] + counts[len(counts) - unclosed :].sum())
+        rows = self._rows.end % self._rows.capacity if whole else self._rows.capacity
+        return float(self._last(rows)[_COUNT].real.sum()) + whole * self._closed.seconds
 
     def estimate(self, *, whole: bool) -> Modulation | Withheld:
         """Over everything taken in, or over the last window."""
-        if not whole:
-            return _judge(self._window())
-        unclosed = self._rows.last(self._rows.end % self._rows.capacity)
-        window = self._window()
-        return _judge(self._closed + window.part(unclosed) if window.variance else self._closed)
+        unclosed = self._rows.end % self._rows.capacity
+        summed = self._closed + self._sum(unclosed) if whole else self._sum(self._rows.capacity)
+        if summed.seconds < _MIN_SECONDS:
+            return Withheld.for_now(_MIN_SECONDS - summed.seconds)
+        totals = summed.totals
+        if totals[_SENSITIVITY, _PLAIN].real <= 0 or summed.variance <= 0:
+            return _TOO_FAINT
+        score = complex(_centred(totals, totals, _SCORE, _SENSITIVITY))
+        fitted = _fitted(score, totals)
+        swing_hz = 2 * fitted / (complex(totals[_GAIN]) * _swing_gain(summed, fitted))
+        variance = summed.variance + abs(_CORRECTION_ERROR * summed.correction) ** 2
+        deviations = math.sqrt(max((score.conjugate() * fitted).real / variance, 1e-12))
+        degrees = summed.variance**2 / summed.variance_error
+        lag_deg = -math.degrees(cmath.phase(swing_hz)) % 360
+        found = infer(abs(swing_hz), abs(swing_hz) / deviations + 1e-12, degrees, lag_deg)
+        return found if found.floor_hz < _MAX_FLOOR_HZ else _TOO_FAINT
 
-    def _window(self) -> _Sum:
-        return _summed(self._rows.last(self._rows.capacity))
+    def noise_in_step(self, recent_s: int | None) -> tuple[NoiseInStep, NoiseInStep] | None:
+        """Motion and muscle noise against the breathing, lately or in everything taken in."""
+        rows = self._counted(min(recent_s or self._rows.capacity, self._rows.capacity))
+        if rows is None:
+            return None
+        totals = recent = rows.sum(axis=0)
+        if recent_s is None:
+            unclosed = self._last(self._rows.end % self._rows.capacity)
+            totals = self._closed.totals + unclosed.sum(axis=0)
+
+        def tested(field: int) -> NoiseInStep:
+            turned = abs(complex(_centred(totals, totals, field, _NOISE_WEIGHT)))
+            variance, degrees = _noise(rows, field, _NOISE_WEIGHT)
+            variance *= (totals[_COUNT] / recent[_COUNT]).real
+            p = (1 + turned**2 / (variance + 1e-300) / degrees) ** (-degrees / 2)
+            return NoiseInStep(2 * turned / totals[_NOISE_WEIGHT, _PLAIN].real, p)
+
+        return tested(_LOG_MOTION), tested(_LOG_MUSCLE)
+
+    def _last(self, seconds: int) -> ComplexArray:
+        return self._rows.last(seconds).view(np.complex128).reshape(-1, *_NOTHING.shape)
+
+    def _counted(self, seconds: int) -> ComplexArray | None:
+        """The last rows, without those at either end that count for nothing; None if too few."""
+        rows = self._last(seconds)
+        counted = np.flatnonzero(rows[_COUNT])
+        if len(counted) <= 2 * _MIN_NEIGHBOURS + 1:
+            return None
+        return rows[counted[0] : counted[-1] + 1]
+
+    def _sum(self, seconds: int) -> _Sum:
+        """The last so many seconds, with their share of the whole window's noise."""
+        rows = self._counted(self._rows.capacity)
+        if rows is None or rows[:, _SENSITIVITY, _PLAIN].sum().real <= 0:
+            return _Sum(_NOTHING)
+        self.motion_effect = _motion_effect(rows.sum(axis=0))
+        rows, totals = rows.copy(), self._last(seconds).sum(axis=0)
+        for each in (rows, totals):
+            each[..., _SCORE, :] -= self.motion_effect * each[..., _MOTION, :]
+        variance, degrees = _noise(rows, _SCORE, _SENSITIVITY)
+        variance *= (totals[_COUNT] / rows[_COUNT].sum()).real
+        correction = self.motion_effect * complex(_centred(totals, totals, _MOTION, _WEIGHT))
+        return _Sum(totals, variance, variance**2 / degrees, correction)

@@ -12,13 +12,18 @@ _LEVEL = 0.95
 
 @dataclass(frozen=True, slots=True)
 class Modulation:
-    """The amplitude of the swing that follows breathing, in hertz, and how sure it is."""
+    """The amplitude of the swing that follows breathing, in hertz, and how sure it is.
+
+    Attributes:
+        lag_deg: From phase 0 of the breath to the highest frequency.
+    """
 
     size_hz: float
     low_hz: float
     high_hz: float
     p: float
     floor_hz: float
+    lag_deg: float
 
 
 @cache
@@ -40,7 +45,7 @@ def _belt() -> tuple[Array, Array]:
     return sizes[:, 0], np.array(reach)
 
 
-def infer(measured_hz: float, spread_hz: float, degrees: float) -> Modulation:
+def infer(measured_hz: float, spread_hz: float, degrees: float, lag_deg: float = 0.0) -> Modulation:
     """Judge a measured amplitude whose two components each carry noise of `spread_hz`.
 
     That noise was itself estimated with `degrees` degrees of freedom, so the test is an F test.
@@ -56,4 +61,4 @@ def infer(measured_hz: float, spread_hz: float, degrees: float) -> Modulation:
     low = np.interp(measured - beyond, np.maximum.accumulate(sizes + reach), sizes) + beyond
     high = np.interp(measured - beyond, sizes - reach, sizes) + beyond
     size_hz = np.sqrt(max(0.0, measured_hz**2 - 2 * spread_hz**2))
-    return Modulation(*map(float, (size_hz, low * unit_hz, high * unit_hz, p, floor_hz)))
+    return Modulation(*map(float, (size_hz, low * unit_hz, high * unit_hz, p, floor_hz, lag_deg)))

@@ -86,7 +86,9 @@ class ModulationMeasures:
         paired: Values = {
             "bandpass_hz": self._bandpass.estimate(whole=whole),
             "osp_hz": self._osp.estimate(whole=not live),
-            **self._ours.values(whole=whole, follows_pacer=self._follows_pacer(live=live)),
+            **self._ours.values(
+                whole=whole, live=live, follows_pacer=self._follows_pacer(live=live)
+            ),
         }
         if isinstance(rate_hz, Withheld):
             # The rate's countdown would promise these too soon: theirs begins where it ends.

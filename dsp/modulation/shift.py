@@ -3,14 +3,17 @@
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from dsp.atrial.lead_choice import FOCUS_LEADS
 from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, SLOW_FS
-from dsp.results import Array
+from dsp.modulation.motion import NoiseBands
+from dsp.results import Array, Mask
 
 BATCH_S = 5
 _WINDOW = 75
@@ -27,6 +30,7 @@ _MIN_MEMORY_S = 3
 _MIN_USABLE_WEIGHT = 0.75 * _TAPER.sum()
 _REACH_HZ = 2.5
 _USUAL_ENERGY_SHARE = 0.3
+_HALF_WEIGHT_MOTION = 2.8  # times its usual power
 # The taper's spread in time, and that of the lags which the weights compare.
 _BLUR_S = float(np.hypot(0.1414 * (_WINDOW + 1) / FWAVE_FS, 0.3 / np.sqrt(12)))
 
@@ -47,23 +51,35 @@ def _slope(spectra: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def window_gain(rate_hz: float) -> float:
-    """How large a swing at this rate reads: the windows blur it, and the mean follows it a bit."""
+def window_gain(rate_hz: float) -> complex:
+    """How a swing at this rate reads: the windows blur it, and the mean follows it a bit."""
     delay, rate = cmath.exp(-2j * math.pi * rate_hz), BATCH_S / _MEMORY_S
     batch = sum(delay**age_s for age_s in range(BATCH_S)) / BATCH_S
     followed = rate * (batch * delay) ** 2 / (1 - (1 - rate) * delay**BATCH_S)
-    return abs(1 - followed) * math.exp(-2 * (math.pi * rate_hz * _BLUR_S) ** 2)
+    return (1 - followed) * math.exp(-2 * (math.pi * rate_hz * _BLUR_S) ** 2)
 
 
-@dataclass(frozen=True, slots=True)
-class FrequencyShifts:
-    """One second at 5 Hz. A true shift of d hertz adds d times `sensitivity` to `score`."""
+class FrequencyShifts(NamedTuple):
+    """One second at 5 Hz, summed over the leads.
+
+    Attributes:
+        score: A true shift of d hertz adds d times `sensitivity` to it.
+        weight: The sensitivity to expect. Unlike the real one, it ignores the f-waves' frequency.
+        motion: `weight` times a share from -0.5 when all is still to 0.5 in a burst of motion.
+        noise_weight: The weight without regard to noise.
+        log_motion: With `log_muscle`, `noise_weight` times the logarithm of that noise's power.
+    """
 
     score: Array
     sensitivity: Array
+    weight: Array
+    motion: Array
+    noise_weight: Array
+    log_motion: Array
+    log_muscle: Array
 
 
-NO_SHIFTS = FrequencyShifts(np.zeros(SLOW_FS), np.zeros(SLOW_FS))
+NO_SHIFTS = FrequencyShifts(*np.zeros((7, SLOW_FS)))
 
 
 class SpectralShift:
@@ -71,49 +87,70 @@ class SpectralShift:
 
     The score is linear in the spectrum, with the mean's slope as the weight. Each window also
     gives its own sensitivity to a shift, so faint or noisy windows count for less without bias,
-    and leads simply add.
+    and leads simply add. A window with more electrode motion than usual counts for little.
     """
 
     def __init__(self, leads: int) -> None:
-        leads = min(leads, 3)
+        leads = min(leads, FOCUS_LEADS)
         self._focus = [-1] * leads
         self._signal = np.zeros((leads, (2 + BATCH_S) * FWAVE_FS), np.complex64)
+        self._slope = np.zeros(self._signal.shape)
         self._usable = np.zeros(self._signal.shape)
+        self._noise = NoiseBands(leads, _TAPER)
         self._mean = np.zeros((leads, len(_GRID_HZ)))
         self._held_back = np.zeros((leads, len(_GRID_HZ) + 1))
         self._memory = np.zeros(leads)
         self._usual = np.zeros(leads)
         self._weights = np.zeros((leads, len(_GRID_HZ), 2))
+        self._expected = np.zeros((leads, 1))
 
     def push(self, seconds: Sequence[AtrialActivity]) -> list[FrequencyShifts]:
         """Take up to `BATCH_S` seconds, and give the shifts of the second before each."""
         if set(seconds[-1].focus) != set(self._focus):
             self._refocus(seconds[-1].focus)
-        usable = np.concatenate([each.usable for each in seconds]).T.take(self._focus, axis=0)
-        signal = np.concatenate([each.fwaves for each in seconds]).T.take(self._focus, axis=0)
+        usable = np.concatenate([each.usable for each in seconds]).T[self._focus]
+        signal = np.concatenate([each.fwaves for each in seconds]).T[self._focus] * usable
+        slope = np.concatenate([each.slope for each in seconds]).T[self._focus] * usable
         count = usable.shape[1]
-        for held, new in ((self._signal, signal * usable), (self._usable, usable)):
+        for held, new in ((self._signal, signal), (self._slope, slope), (self._usable, usable)):
             held[:, :-count], held[:, -count:] = held[:, count:], new
         rows = _ROWS[-len(seconds) * SLOW_FS :]
         counts = self._usable.take(rows, axis=1) @ _TAPER > _MIN_USABLE_WEIGHT
         if not counts.any():
             return [NO_SHIFTS] * len(seconds)
-        spectra = self._signal.take(rows, axis=1).reshape(-1, _WINDOW) @ _TRANSFORM
-        power = np.square(np.abs(spectra), dtype=np.float64).reshape(*counts.shape, -1)
-        energy = power.sum(axis=2) + 1e-9
-        windows = counts.sum(axis=1)
-        change = (counts * np.log(energy)).sum(axis=1) - windows * self._usual
-        self._usual += change / np.maximum(self._memory + windows, 1)
-        power *= (counts / (energy + _USUAL_ENERGY_SHARE * np.exp(self._usual)[:, None]))[..., None]
-        found = (power @ self._weights).sum(axis=0).reshape(len(seconds), SLOW_FS, 2)
+        log_motion, log_muscle = self._noise.push(self._slope.take(rows, axis=1), counts)
+        motion = np.exp(np.minimum(log_motion, 20))
+        stillness = counts / (1 + (motion / _HALF_WEIGHT_MOTION) ** 2)
+        power = self._spectra(rows, counts) * stillness[..., None].astype(np.float32)
 
-        self._follow(np.concatenate([power, counts[..., None]], axis=2))
+        weight, noise_weight = self._expected * stillness, self._expected * counts
+        columns = (
+            *(power @ self._weights).transpose(2, 0, 1),
+            weight,
+            weight * (motion / (1 + motion) - 0.5),
+            noise_weight,
+            noise_weight * log_motion,
+            noise_weight * log_muscle,
+        )
+        found = np.sum(columns, axis=1).reshape(len(columns), len(seconds), SLOW_FS)
+        self._follow(np.concatenate([power, stillness[..., None]], axis=2))
         if (peak_hz := seconds[-1].peak_hz) is not None:
             self._reweigh(peak_hz)
         return [
-            NO_SHIFTS if second.peak_hz is None else FrequencyShifts(*each.T)
-            for second, each in zip(seconds, found, strict=True)
+            NO_SHIFTS if second.peak_hz is None else FrequencyShifts(*found[:, n])
+            for n, second in enumerate(seconds)
         ]
+
+    def _spectra(self, rows: NDArray[np.int_], counts: Mask) -> NDArray[np.float32]:
+        """Each window's spectrum, divided by its own energy and a share of the usual one."""
+        spectra = self._signal.take(rows, axis=1).reshape(-1, _WINDOW) @ _TRANSFORM
+        power: NDArray[np.float32] = np.square(np.abs(spectra)).reshape(*counts.shape, -1)
+        energy = power.sum(axis=2, dtype=np.float64) + 1e-9
+        windows = counts.sum(axis=1)
+        change = (counts * np.log(energy)).sum(axis=1) - windows * self._usual
+        self._usual += change / np.maximum(self._memory + windows, 1)
+        power /= (energy + _USUAL_ENERGY_SHARE * np.exp(self._usual)[:, None])[..., None]
+        return power
 
     def _follow(self, counted: Array) -> None:
         """The newest second waits: weights made from a window would flatter those it overlaps."""
@@ -126,17 +163,12 @@ class SpectralShift:
     def _refocus(self, focus: tuple[int, ...]) -> None:
         """Give the place of each lead that has left to one that has come, and start it afresh."""
         come = [lead for lead in focus if lead not in self._focus]
+        held = (self._signal, self._slope, self._usable)
+        learnt = (self._mean, self._held_back, self._memory, self._weights, self._expected)
         for place, lead in enumerate(self._focus):
             if lead not in focus:
                 self._focus[place] = come.pop()
-                for state in (
-                    self._signal,
-                    self._usable,
-                    self._mean,
-                    self._held_back,
-                    self._memory,
-                    self._weights,
-                ):
+                for state in (*held, *learnt, self._noise.windows):
                     state[place] = 0
 
     def _reweigh(self, peak_hz: float) -> None:
@@ -150,4 +182,7 @@ class SpectralShift:
         # A change of size alone must score nothing.
         weights -= mean * band * (weights * mean).sum(axis=0) / (mean**2 * band).sum(axis=0)
         weights *= self._memory >= _MIN_MEMORY_S * SLOW_FS
-        self._weights[:, :, 0], self._weights[:, :, 1] = weights.T, _slope(weights).T / peak_hz
+        sensitivity = _slope(weights) / peak_hz
+        expected = np.maximum(0, (sensitivity * self._mean.T).sum(axis=0))
+        self._weights[:, :, 0], self._weights[:, :, 1] = weights.T, sensitivity.T
+        self._expected[:, 0] = expected

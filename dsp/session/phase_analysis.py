@@ -1,6 +1,7 @@
 """Chain the stages whose windows must not reach from one phase into another."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -109,6 +110,10 @@ class PhaseAnalysis:
     def live(self) -> Values:
         """The measures over their live windows."""
         return {**self._fibrillatory_rate.live(), **self._slow}
+
+    def over_a_breath(self) -> dict[str, Any]:
+        """The summary's fields for the mean frequency over one breath, if the phase has them."""
+        return self._modulation.over_a_breath() if self.rhythm == "af" else {}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
