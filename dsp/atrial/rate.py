@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.atrial.harmonic import quality
+from dsp.atrial.median_interval import MedianInterval
 from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, Value, Withheld
 from dsp.results import Array
@@ -15,6 +16,7 @@ _BIN_HZ = 0.02
 _BINS = round(15 / _BIN_HZ)
 _MIN_GOOD_S = 10
 _FRESH_S = 20
+_INTERVAL = ("afr_low_hz", "afr_high_hz")
 
 
 @dataclass(slots=True)
@@ -40,12 +42,16 @@ class _Tally:
     def quality(self) -> float:
         return quality(self.error_energy, self.signal_energy)
 
-    def measures(self) -> dict[str, Value]:
+    @property
+    def median_hz(self) -> float:
         cumulative = self.histogram.cumsum()
         middle = int(np.searchsorted(cumulative, self.samples / 2))
         within = (cumulative[middle] - self.samples / 2) / self.histogram[middle]
+        return float(middle + 1 - within) * _BIN_HZ
+
+    def measures(self) -> dict[str, Value]:
         return {
-            "afr_hz": float(middle + 1 - within) * _BIN_HZ,
+            "afr_hz": self.median_hz,
             "fwave_amplitude_uv": float(np.sqrt(self.signal_energy / self.samples)),
         }
 
@@ -59,6 +65,7 @@ class FibrillatoryRate:
         self._seconds = 0
         self._recent: deque[tuple[int, _Tally]] = deque()
         self._good, self._all = _Tally.empty(), _Tally.empty()
+        self._interval = MedianInterval(_BINS, _BIN_HZ)
         self._live = self._assess(Withheld.for_now(settings.quality_window_s))
 
     def push(self, atrial: AtrialActivity) -> None:
@@ -75,7 +82,16 @@ class FibrillatoryRate:
         return self._live
 
     def overall(self) -> dict[str, Value]:
-        """The same over everything taken in."""
+        """The same over everything taken in, with the rate's 95% interval."""
+        values = self._overall()
+        if isinstance(values["afr_hz"], Withheld):
+            return values | dict.fromkeys(_INTERVAL, values["afr_hz"])
+        ends = self._interval.around(self._good.median_hz)
+        if ends is None:
+            return values | dict.fromkeys(_INTERVAL, Withheld("too little usable signal"))
+        return values | dict(zip(_INTERVAL, ends, strict=True))
+
+    def _overall(self) -> dict[str, Value]:
         if self._all.samples < _MIN_GOOD_S * FWAVE_FS:
             return self._withhold(Withheld("too little usable signal"), None)
         if self._good.samples < max(_MIN_GOOD_S * FWAVE_FS, 0.1 * self._all.samples):
@@ -88,6 +104,7 @@ class FibrillatoryRate:
         filled = closed.samples >= self._settings.quality_window_s * FWAVE_FS / 2
         if filled and has_peak and closed.quality > self._settings.min_quality:
             self._good.add(closed)
+            self._interval.add(closed.histogram)
             self._recent.append((self._seconds, closed))
         while self._recent and self._recent[0][0] <= self._seconds - self._settings.afr_window_s:
             self._recent.popleft()
