@@ -19,6 +19,8 @@ from streamer.mqtt.source import MqttSource
 
 BED = "demo"
 WARM_UP_S = 120  # enough to fill the longest window
+PATIENT = Patient(modulation_hz=0.0, modulation_lag_deg=20)
+PACED_MODULATION_HZ = 0.35
 PROTOCOL = Protocol(
     name="demo",
     phases=(
@@ -30,7 +32,7 @@ PROTOCOL = Protocol(
 
 async def demo(stop: asyncio.Event, *, duration_s: float | None) -> int:
     """Run until stopped, and return the exit status."""
-    patient = DemoPatient(Patient())
+    patient = DemoPatient(PATIENT, PACED_MODULATION_HZ)
     bed = BedWithOutcomes(
         BED, Settings(), protocol=PROTOCOL, start_s=0, duration_s=duration_s or math.inf
     )

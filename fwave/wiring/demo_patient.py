@@ -13,11 +13,17 @@ _CATCH_UP_S = 2.0
 
 
 class DemoPatient(Recording):
-    """A recording without an end, and a sink too: it follows the phase that the bed has reached."""
+    """A recording without an end, and a sink too: it follows the phase that the bed has reached.
+
+    Args:
+        paced_modulation_hz: The swing while there is a pacer. By default it is the patient's own.
+    """
 
     name = "simulated patient"
 
-    def __init__(self, patient: Patient) -> None:
+    def __init__(self, patient: Patient, paced_modulation_hz: float | None = None) -> None:
+        self._free_hz = patient.modulation_hz
+        self._paced_hz = self._free_hz if paced_modulation_hz is None else paced_modulation_hz
         self._simulator = Simulator(patient)
         self._position = Position(None, 0, None)
         origin = Origin(self.name, replay=True)
@@ -40,6 +46,7 @@ class DemoPatient(Recording):
             second = self._simulator.read_with_truth(rows)
             rate_hz = _rate_hz(self._position, second.time_s[-1], second.resp_phase_rad[-1])
             self._simulator.pace_breathing(rate_hz)
+            self._simulator.set_modulation(self._free_hz if rate_hz is None else self._paced_hz)
             yield Block(index, second.samples)
 
 
