@@ -8,6 +8,7 @@ from typing import TextIO
 
 from dsp import PhaseSummary
 from sinks.files.folders import REPORT_FILE
+from sinks.modulation_caution import caution_sentence
 from sinks.safe_text import printable
 from streamer.contracts import RunEnded, RunStarted
 
@@ -67,12 +68,19 @@ def _phase_lines(phase: PhaseSummary) -> Iterator[str]:
     if phase.afr_hz is None:
         yield f"    f-wave frequency not measured: {phase.withheld.get('afr_hz', 'unknown')}"
     else:
-        yield f"    f-wave frequency {phase.afr_hz:.2f} Hz"
+        low, high = phase.afr_low_hz, phase.afr_high_hz
+        bounds = f" (95% interval {low:.2f} to {high:.2f})" if low and high else ""
+        yield f"    f-wave frequency {phase.afr_hz:.2f} Hz{bounds}"
     if phase.modulation_hz is None:
         yield f"    modulation not measured: {phase.withheld.get('modulation_hz', 'unknown')}"
         return
     interval = f"{phase.modulation_low_hz or 0:.2f} to {phase.modulation_high_hz or 0:.2f}"
     reference = _REFERENCES.get(phase.modulation_reference or "", "the breathing")
     verdict = "detected" if is_detected(phase) else "cannot tell"
+    caution = caution_sentence(phase)
+    if caution and is_detected(phase):
+        verdict += ", but it may not be atrial"
     yield f"    modulation {phase.modulation_hz:.2f} Hz (95% interval {interval}): {verdict}"
     yield f"    measured against {reference}"
+    if caution:
+        yield f"    CAUTION: {caution}"

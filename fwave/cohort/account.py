@@ -11,6 +11,7 @@ from dsp import Array, InputError, Metrics, Settings
 from fwave.cohort import statistics, windows
 from fwave.cohort.patients import MEASURES, Cohort, Patient, repeats
 from fwave.cohort.statistics import ALPHA, MIN_PATIENTS, MIN_WINDOWS, NoGrounds, Outcome
+from sinks.modulation_caution import caution_sentence
 
 _WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
 _BETWEEN_CHANGES = (
@@ -77,6 +78,9 @@ def _notes(cohort: Cohort) -> Iterator[str]:
             yield f"{patient.name} never ran {', '.join(patient.phases_not_run)}."
         if astray := [phase.name for phase in compared if phase.follows_pacer is False]:
             yield f"{patient.name} did not follow the pacer in {', '.join(astray)}, but counts."
+        for phase in compared:
+            if caution := caution_sentence(phase):
+                yield f"{patient.name} has a caution in {phase.name}, but counts. {caution}"
         if later := sorted(run.name for run in patient.folder.glob("run-*")):
             yield f"{patient.name} holds {', '.join(later)}; a later run counts only if named."
 

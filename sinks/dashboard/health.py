@@ -3,6 +3,7 @@
 from rich.text import Text
 
 from sinks.dashboard import cautions, look
+from sinks.modulation_caution import caution_sentence
 from sinks.safe_text import printable
 
 
@@ -19,6 +20,8 @@ class Alerts(look.BedWidget):
         losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
         if problems := " · ".join(cautions.lag(state) + faults + losses):
             lines.append(Text(f"▲ {printable(problems)}", look.WARNING))
+        if not state.stopped and (caution := caution_sentence(state.metrics)):
+            lines.append(Text(f"▲ {printable(caution)}", look.CAUTION))
         if notice := cautions.diversion_notice(state):
             lines.append(Text(f"▲ {printable(notice)}", f"bold {look.BREATH}"))
         return Text("\n").join(lines)

@@ -17,6 +17,7 @@ ATRIA = "#5cc8ff"
 BREATH = "#ffd866"
 MODULATION = "#d2a8ff"
 WARNING = "#ffa657"
+CAUTION = f"bold {BACKGROUND} on {WARNING}"
 ALARM = "bold #ffffff on #c62828"
 
 

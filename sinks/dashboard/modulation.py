@@ -31,7 +31,7 @@ class ModulationBars(look.BedWidget):
         highest = max((r.modulation_high_hz or 0 for _, r in results if r), default=0)
         top_hz = next((scale for scale in _SCALES_HZ if highest <= scale), highest)
         name_width = 24 if wide else 12
-        words_width = _WORDS_WIDTH + max(len(_cut_short(result)) for _, result in results)
+        words_width = _WORDS_WIDTH + max(len(_cut_short(r) + _doubt(r)) for _, r in results)
         bar_width = max(width - name_width - _NUMBERS_WIDTH - words_width - wide * _RATES_WIDTH, 8)
 
         title = Text("Modulation".ljust(name_width), f"bold {look.MODULATION}")
@@ -84,6 +84,10 @@ def _cut_short(result: Result | None) -> str:
     return "cut short, " if isinstance(result, PhaseSummary) and result.cut_short else ""
 
 
+def _doubt(result: Result | None) -> str:
+    return " (▲ artefact?)" if result and result.modulation_caution else ""
+
+
 def _words(result: Result) -> Text:
     interval = f"({result.modulation_low_hz or 0:.2f}–{result.modulation_high_hz or 0:.2f})"
     if isinstance(result, Metrics):  # A p-value watched every second dips by chance.
@@ -98,6 +102,7 @@ def _words(result: Result) -> Text:
         f" {interval} ",
         (_cut_short(result), look.WARNING),
         verdict,
+        (_doubt(result), f"bold {look.WARNING}"),
         (f", vs {reference}" if reference else "", look.MUTED),
     )
 

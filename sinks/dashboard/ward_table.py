@@ -10,6 +10,7 @@ from rich.text import Text
 from sinks.dashboard import cautions, look
 from sinks.dashboard.readings import RHYTHMS
 from sinks.dashboard.state import BedState
+from sinks.modulation_caution import caution_sentence
 from sinks.safe_text import printable
 
 _WIDEST_NAME = 20
@@ -109,6 +110,8 @@ def note(state: BedState) -> tuple[str, str]:
     faults = cautions.signal_faults(state) + cautions.lag(state)
     if state.recording and cautions.diversion_notice(state):
         faults.append(f"recording to {state.recording.folder.name}")
+    if caution := caution_sentence(state.metrics):
+        faults.append(f"artefact? {caution}")
     losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
     withheld = state.metrics.withheld if state.metrics else {"afr_hz": "starting"}
     reason = withheld.get("afr_hz") or withheld.get("modulation_hz")

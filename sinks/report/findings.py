@@ -2,10 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dsp import PhaseSummary
+from sinks.modulation_caution import caution_sentence
 
 _ALL_PAIRS_UP_TO = 3
 _REFERENCES = {
@@ -47,6 +48,12 @@ def modulation(phase: PhaseSummary) -> Interval | None:
     return None if value is None or low is None or high is None else Interval(value, low, high)
 
 
+def rate(phase: PhaseSummary) -> Interval | None:
+    """The phase's fibrillatory rate, unless it or its interval is withheld."""
+    value, low, high = phase.afr_hz, phase.afr_low_hz, phase.afr_high_hz
+    return None if value is None or low is None or high is None else Interval(value, low, high)
+
+
 def difference(later: Interval, earlier: Interval) -> Interval:
     """Later minus earlier by MOVER, which keeps the asymmetry of two independent intervals."""
     value = later.value - earlier.value
@@ -85,6 +92,8 @@ def of_phase(phase: PhaseSummary) -> Finding:
         size += f", timed against {_REFERENCES[phase.modulation_reference]}"
     if found.low > 0:
         verdict, detail = "The f-wave frequency follows breathing", f"It swings by ±{size}."
+        if phase.modulation_caution:
+            verdict = "A swing follows breathing, but it may not be atrial"
     else:
         verdict = "Cannot tell whether the f-wave frequency follows breathing"
         detail = (
@@ -95,12 +104,33 @@ def of_phase(phase: PhaseSummary) -> Finding:
 
 
 def of_differences(phases: Sequence[PhaseSummary]) -> list[Finding]:
+    """How the swing differs between phases."""
+    return [_of_pair(*pair) for pair in _pairs(phases, modulation)]
+
+
+def of_rate_differences(phases: Sequence[PhaseSummary]) -> list[Finding]:
+    """How the fibrillatory rate differs between the phases that have one."""
+    found = []
+    for earlier, later in _pairs(phases, rate):
+        if (before := rate(earlier)) and (after := rate(later)):
+            change = difference(after, before)
+            verdict = "Cannot tell whether the fibrillatory rate differs"
+            if change.low > 0 or change.high < 0:
+                way = "higher" if change.low > 0 else "lower"
+                verdict = f"The fibrillatory rate is {way} in {later.name}"
+            found.append(_of_change(earlier, later, verdict, change, "rate"))
+    return found
+
+
+def _pairs(
+    phases: Sequence[PhaseSummary], measure: Callable[[PhaseSummary], Interval | None]
+) -> list[tuple[PhaseSummary, PhaseSummary]]:
     """Every pair of a few compared phases; of many, each against the first that has a result."""
     compared = [phase for phase in phases if phase.compared]
     if len(compared) <= _ALL_PAIRS_UP_TO:
-        return [_of_pair(*pair) for pair in itertools.combinations(compared, 2)]
-    measured = [phase for phase in compared if modulation(phase)]
-    return [_of_pair(measured[0], phase) for phase in measured[1:]]
+        return list(itertools.combinations(compared, 2))
+    measured = [phase for phase in compared if measure(phase)]
+    return [(measured[0], phase) for phase in measured[1:]]
 
 
 def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
@@ -113,28 +143,36 @@ def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
 
 
 def _of_pair(earlier: PhaseSummary, later: PhaseSummary) -> Finding:
-    subject = f"{later.name} against {earlier.name}"
     before, after = modulation(earlier), modulation(later)
     if before is None or after is None:
         lacking = " or ".join(each.name for each in (earlier, later) if not modulation(each))
+        subject = f"{later.name} against {earlier.name}"
         return Finding(subject, "Cannot be compared", f"There is no result for {lacking}.")
     change = difference(after, before)
     verdict = "Cannot tell whether the swing differs"
     if change.low > 0 or change.high < 0:
         verdict = f"The swing is {'larger' if change.low > 0 else 'smaller'} in {later.name}"
+    return _of_change(earlier, later, verdict, change, "swing")
+
+
+def _of_change(
+    earlier: PhaseSummary, later: PhaseSummary, verdict: str, change: Interval, measure: str
+) -> Finding:
     value, low, high = (hertz(each, "+") for each in (change.value, change.low, change.high))
     astray = " or ".join(each.name for each in (earlier, later) if each.follows_pacer is False)
     notes = [f"The pacer was not followed in {astray}."] if astray else []
     notes += [
         f"The phase {each.name} was cut short." for each in (earlier, later) if each.cut_short
     ]
+    if doubted := " and ".join(each.name for each in (earlier, later) if each.modulation_caution):
+        notes.append(f"The caution on {doubted} may affect this difference in {measure}.")
     caution = " ".join(notes) or None
     detail = f"The difference is {value} Hz (95% interval {low} to {high})."
-    return Finding(subject, verdict, detail, change, caution)
+    return Finding(f"{later.name} against {earlier.name}", verdict, detail, change, caution)
 
 
 def _caution(phase: PhaseSummary) -> str | None:
-    notes = []
+    notes = [sentence] if (sentence := caution_sentence(phase)) else []
     if phase.abandoned:
         notes.append("The operator abandoned this try and started the phase again.")
     elif phase.cut_short:

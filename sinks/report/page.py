@@ -10,7 +10,7 @@ import msgspec
 
 from dsp import PhaseSummary, Settings
 from sinks.phase_status import phases_not_run
-from sinks.report import figures, findings, svg
+from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
 from streamer.version import SOFTWARE_VERSION
 
@@ -37,6 +37,7 @@ class _Cell:
     text: str
     withheld: bool
     span: int = 1
+    note: str = ""
 
 
 def render(run: Collection) -> str:
@@ -44,7 +45,8 @@ def render(run: Collection) -> str:
     phases, settings, defaults = run.phases, run.run.settings, Settings()
     results = [findings.of_phase(phase) for phase in phases]
     differences = findings.of_differences(phases)
-    intervals = [each.interval for each in results + differences if each.interval]
+    rate_differences = findings.of_rate_differences(phases)
+    directions = [breath_cycle.direction(phase, run.run.protocol) for phase in phases]
     chains = [
         (phase, figures.chain(phase, signals, settings.bandpass_width_hz))
         for phase in phases
@@ -55,9 +57,12 @@ def render(run: Collection) -> str:
         software=SOFTWARE_VERSION,
         phases=phases,
         not_run=phases_not_run(run.run.protocol, phases),
-        results=list(zip(phases, results, strict=True)),
+        results=list(zip(phases, results, directions, strict=True)),
         differences=differences,
-        reach=max([0.2, *(1.1 * max(each.high, -each.low) for each in intervals)]),
+        reach=_reach_hz(results + differences),
+        rate_differences=rate_differences,
+        rate_reach=_reach_hz(rate_differences),
+        cycles=breath_cycle.plots(phases, run.run.protocol),
         rates=_table(_RATES, phases),
         papers=_table(_PAPERS, phases),
         chains=[(phase, plots) for phase, plots in chains if plots],
@@ -71,6 +76,12 @@ def render(run: Collection) -> str:
         max_phases=MAX_PHASES,
         svg=svg,
     )
+
+
+def _reach_hz(found: Sequence[findings.Finding]) -> float:
+    """The end of a scale that holds all their intervals."""
+    intervals = [each.interval for each in found if each.interval]
+    return max([0.2, *(1.1 * max(each.high, -each.low) for each in intervals)])
 
 
 @cache
@@ -101,6 +112,8 @@ def _table(
                 cells[-1].span += 1
             else:
                 cells.append(_Cell(text, value is None))
+            if field == "afr_hz" and (rate := findings.rate(phase)):
+                cells[-1].note = f"95% interval {rate.low:.2f} to {rate.high:.2f}"
         rows.append((findings.title(phase), cells))
     return [heading for heading, _, _ in columns], rows
 

@@ -60,6 +60,7 @@ def plot(
     size: tuple[int, int] = (WIDTH, 100),
     timed: bool = True,
     scaled: bool = True,
+    x_ticks: Sequence[tuple[float, str]] = (),
 ) -> Plot | None:
     """Lay the lines out, or give None if they hold no value.
 
@@ -68,6 +69,7 @@ def plot(
         marks: Labelled upright lines.
         timed: Whether x is signal time.
         scaled: Whether y has a unit.
+        x_ticks: Places and labels to use instead of round numbers.
     """
     known = np.concatenate([line.y[np.isfinite(line.y)] for line in lines])
     (start, end), (width, height) = x_range, size
@@ -89,12 +91,13 @@ def plot(
         x = np.interp(x, x_range, (LEFT, width - RIGHT))
         paths.append((line.style, _path(x, np.interp(y, (low, high), (height - BOTTOM, TOP)))))
     label: Callable[[float], str] = clock if timed else _number
+    round_xs = _times(start, end) if timed else ticks(start, end, 5)
     return Plot(
         title,
         width,
         height,
         paths,
-        [(across(x), label(x)) for x in (_times(start, end) if timed else ticks(start, end, 5))],
+        [(across(x), text) for x, text in x_ticks or [(x, label(x)) for x in round_xs]],
         [(up(y), _number(y)) for y in ticks(low, high, 5)] if scaled else [],
         [(across(x), text) for x, text in marks if start <= x <= end],
     )

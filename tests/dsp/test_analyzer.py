@@ -42,8 +42,8 @@ def test_a_message_comes_with_the_sample_that_ends_its_second():
 def test_every_null_has_a_reason_and_every_reason_a_null():
     for metrics in analyse(patient(70)).metrics:
         fields = msgspec.structs.asdict(metrics)
-        nulls = {name for name, value in fields.items() if value is None} - {"time"}
-        assert nulls == set(metrics.withheld)
+        nulls = {name for name, value in fields.items() if value is None}
+        assert nulls - {"time", "modulation_caution"} == set(metrics.withheld)
 
 
 def test_traces_cover_the_signal_once_and_within_three_seconds():

@@ -95,3 +95,19 @@ def test_nothing_to_compare_writes_nothing(tmp_path):
     with pytest.raises(InputError, match="no complete results"):
         cohort([tmp_path], tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_caution_is_noted_and_new_columns_come_last(tmp_path):
+    fields = {"modulation_caution": "the cable moves", "modulation_lag_deg": 40.0}
+    patient(tmp_path / "study" / "moved", names=("paced",), **fields)
+    assert cohort([tmp_path / "study"], tmp_path / "out") == 0
+    text = (tmp_path / "out" / "statistics.txt").read_text(encoding="utf-8")
+    assert "moved has a caution in paced, but counts. The cable moves." in text
+    (row,) = table(tmp_path / "out")
+    assert list(row.items())[-5:] == [
+        ("phases_not_run", ""),
+        ("modulation_caution", "the cable moves"),
+        ("modulation_lag_deg", "40.0"),
+        ("afr_low_hz", ""),
+        ("afr_high_hz", ""),
+    ]

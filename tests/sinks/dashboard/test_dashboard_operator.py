@@ -188,3 +188,34 @@ def test_the_closing_words_cover_every_phase_of_the_protocol():
         str(Path("p-07/report.html")),
     ):
         assert expected in words
+
+
+CAUTION = {"modulation_caution": "the electrodes move with each breath: tape the cable down"}
+
+
+async def test_a_caution_shows_while_it_holds_and_stays_beside_the_verdict():
+    session = session_of()
+    done = PhaseSummary(name="deep", start_s=0, end_s=2, **FOUND, **CAUTION)
+    session.state.handle(replace(step(2, **MEASURES, **CAUTION), position=PACING))
+    async with session.app.run_test(size=(80, 24)):
+        await session.shows("▲ The electrodes move with each breath: tape the cable down.")
+        session.state.handle(replace(step(3, **MEASURES), finished_phases=(done,)))
+        await session.shows("detected (▲ artefact?), vs pacer")
+        await until(lambda: "tape the cable" not in session.screen())
+
+
+async def test_a_ward_shows_which_bed_has_a_caution():
+    station = Station()
+    async with station.dashboard.app.run_test(size=(80, 24)):
+        station.admit("bed1", step(1, **MEASURES, **CAUTION))
+        await station.shows("▲ artefact? The")
+    station.tasks[0].cancel()
+
+
+def test_the_closing_words_give_the_caution_and_the_interval_of_the_rate():
+    rate = {"afr_hz": 6.0, "afr_low_hz": 5.9, "afr_high_hz": 6.1}
+    phase = PhaseSummary(name="paced", start_s=0, end_s=60, **rate, **FOUND, **CAUTION)
+    words = "\n".join(Outcome(started(), RunEnded((phase,))).lines())
+    assert "6.00 Hz (95% interval 5.90 to 6.10)" in words
+    assert "detected, but it may not be atrial" in words
+    assert "CAUTION: The electrodes move" in words

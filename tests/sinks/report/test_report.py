@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dsp import Event, Phase, PhaseSummary, Position
-from sinks.report import Report
+from dsp import Event, Phase, PhaseSummary, Position, Protocol
+from sinks.report import Report, breath_cycle
 from sinks.report.collect import MAX_PHASES, Collection
 from sinks.report.findings import Interval, difference
 from streamer.contracts import RunEnded
@@ -118,3 +118,56 @@ def test_what_is_kept_does_not_grow_with_the_run():
         return len(pickle.dumps(collected(*seconds(1, until_s), *events)))
 
     assert kept(4000) < 1.05 * kept(1000)
+
+
+CYCLE = {"breath_cycle_hz": [0.3, 0, -0.3, 0], "breath_cycle_margin_hz": [0.1] * 4}
+
+
+def test_a_caution_qualifies_the_verdict_and_every_comparison():
+    doubted = phase("paced", (0.3, 0.2, 0.4), modulation_caution="tape the <cable> down", **CYCLE)
+    html = page([phase("rest", (0, 0, 0.1)), doubted])
+    assert "The f-wave frequency follows breathing" not in html
+    assert "but it may not be atrial" in html and "Tape the &lt;cable&gt; down." in html
+    assert "The caution on paced may affect this difference" in html
+
+
+@pytest.mark.parametrize(
+    ("lag_deg", "words", "peak"),
+    [
+        (10, "rises on breathing in", "10° after"),
+        (340, "rises on breathing in", "20° before"),
+        (90, "is highest midway through breathing out", "90° after"),
+        (180, "rises on breathing out", "180° after"),
+        (-90, "is highest midway through breathing in", "90° before"),
+    ],
+)
+def test_the_lag_is_put_into_words(lag_deg, words, peak):
+    found = phase("p", (0.3, 0.2, 0.4), modulation_reference="sensor", modulation_lag_deg=lag_deg)
+    html = page([found])
+    assert f"The frequency {words}" in html and f"{peak} the end of breathing in" in html
+
+
+def test_the_direction_allows_for_a_pacer_with_a_long_breath_out():
+    protocol = Protocol(name="study", phases=(Phase(name="p", inhale_s=2, exhale_s=6),))
+    found = phase("p", modulation_reference="pacer", modulation_lag_deg=270)
+    assert "rises on breathing out" in breath_cycle.direction(found, protocol)
+
+
+@pytest.mark.parametrize("reference", ["ecg", "sensor", "pacer"])
+def test_the_breath_is_labelled_in_and_out_only_where_that_is_known(reference):
+    html = page([phase("p", (0.3, 0.2, 0.4), modulation_reference=reference, **CYCLE)])
+    assert html.count('class="band"') == 1
+    assert ("the start of this cycle is arbitrary" in html) == (reference == "ecg")
+    assert (">breathing in<" in html) == (reference != "ecg")
+
+
+def test_rates_have_intervals_and_are_compared_even_without_a_swing():
+    rates = {"rest": 6.0, "paced": 5.7, "again": 6.05}
+    html = page(
+        phase(name, afr_hz=hz, afr_low_hz=hz - 0.1, afr_high_hz=hz + 0.1)
+        for name, hz in rates.items()
+    )
+    assert "95% interval 5.90 to 6.10" in html
+    assert "The fibrillatory rate is lower in paced" in html
+    assert "−0.30 Hz (95% interval −0.44 to −0.16)" in html
+    assert html.count("Cannot tell whether the fibrillatory rate differs") == 1

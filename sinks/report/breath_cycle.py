@@ -1,0 +1,88 @@
+"""Where in a breath the f-wave frequency is high: in words, and as a picture."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp import PhaseSummary, Protocol
+from sinks.report import findings
+from sinks.report.svg import WIDTH, Line, Plot, plot
+
+_LEAST_REACH_HZ = 0.1
+_DIRECTIONS = (  # by the quarter of the breath that the highest frequency is nearest to
+    "rises on breathing in and falls on breathing out",
+    "is highest midway through breathing out, and lowest midway through breathing in",
+    "rises on breathing out and falls on breathing in",
+    "is highest midway through breathing in, and lowest midway through breathing out",
+)
+
+
+def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
+    """The lag in plain words, or why a swing that was found has none."""
+    lag_deg = phase.modulation_lag_deg
+    if lag_deg is None:
+        if phase.modulation_reference == "ecg" and phase.modulation_low_hz:
+            return "Its direction is unknown, since the ECG does not tell breathing in from out."
+        return None
+    quarter = np.interp(lag_deg % 360, (0, _empty_lungs_deg(phase, protocol), 360), (0, 2, 4))
+    after_deg = (round(lag_deg) + 179) % 360 - 179
+    assumption = "the sensor's signal rises on breathing in"
+    if phase.modulation_reference == "pacer":
+        assumption = "the patient breathed in when the pacer said so"
+    return (
+        f"The frequency {_DIRECTIONS[round(quarter) % 4]}. Its peak comes {abs(after_deg)}° "
+        f"{'before' if after_deg < 0 else 'after'} the end of breathing in, where 360° is one "
+        f"breath. This assumes that {assumption}."
+    )
+
+
+def plots(phases: Sequence[PhaseSummary], protocol: Protocol | None) -> list[Plot]:
+    """Each phase's mean frequency over one breath, with its band, all on one scale."""
+    shown = [phase for phase in phases if phase.breath_cycle_hz and findings.modulation(phase)]
+    edges_hz = (
+        abs(mean_hz) + margin_hz
+        for phase in shown
+        for mean_hz, margin_hz in zip(
+            phase.breath_cycle_hz, phase.breath_cycle_margin_hz, strict=True
+        )
+    )
+    reach_hz = 1.25 * max([_LEAST_REACH_HZ, *edges_hz])  # with room for the labels
+    return [each for phase in shown if (each := _plot(phase, protocol, reach_hz))]
+
+
+def _plot(phase: PhaseSummary, protocol: Protocol | None, reach_hz: float) -> Plot | None:
+    mean_hz = np.array([*phase.breath_cycle_hz, phase.breath_cycle_hz[0]])
+    margin_hz = np.array([*phase.breath_cycle_margin_hz, phase.breath_cycle_margin_hz[0]])
+    degrees = np.linspace(0.0, 360.0, len(mean_hz), dtype=np.float64)
+    outline_hz = np.concatenate([mean_hz + margin_hz, (mean_hz - margin_hz)[::-1]])
+    lines = [
+        Line(np.concatenate([degrees, degrees[::-1]]), outline_hz, "band"),
+        Line(degrees, np.zeros_like(degrees), "zero"),
+        Line(degrees, mean_hz, "strong"),
+    ]
+    title = findings.title(phase)
+    if phase.modulation_reference in ("sensor", "pacer"):
+        title += f", against the {phase.modulation_reference}"
+        marks = [(0.0, "breathing out"), (_empty_lungs_deg(phase, protocol), "breathing in")]
+    else:
+        title += ", against the ECG's breathing"
+        marks = [(0.0, "the start of this cycle is arbitrary")]
+    if phase.modulation_caution:
+        title += " (may not be atrial)"
+    return plot(
+        title,
+        lines,
+        (0, 360),
+        y_range=(-reach_hz, reach_hz),
+        marks=marks,
+        size=(WIDTH // 2, 160),
+        x_ticks=[(each, f"{each}°") for each in range(0, 361, 90)],
+    )
+
+
+def _empty_lungs_deg(phase: PhaseSummary, protocol: Protocol | None) -> float:
+    """Where breathing out ends: half way, unless the pacer's two halves differ."""
+    for planned in protocol.phases if protocol and phase.modulation_reference == "pacer" else ():
+        if planned.name == phase.name and planned.exhale_s and planned.pacer_hz:
+            return 360 * planned.exhale_s * planned.pacer_hz
+    return 180.0
