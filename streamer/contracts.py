@@ -18,11 +18,13 @@ class Origin:
         name: The LSL stream's name, the MQTT topic, or the file's name.
         id: The LSL stream's `source_id`, if it has one.
         replay: Whether the samples are known to be recorded or simulated, and not a patient's now.
+        correction: What options have changed in a recorded session's samples, if anything.
     """
 
     name: str | None = None
     id: str | None = None
     replay: bool = False
+    correction: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

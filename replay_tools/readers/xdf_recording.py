@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -64,7 +65,6 @@ class _Own(Recording):
             raise InputError(f"{path} has a header that contradicts itself; check that it is whole")
         fs, channels = device.fs or run.fs, device.name(path, run.channels)
         origin, settings, stretch = run.origin or Origin(path.name), run.settings, run.fs / fs
-        self.info = StreamInfo(fs, channels, run.start_time, origin)
         self.cues = tuple(corrected_cue(cue, stretch, run.channels, channels) for cue in cues)
         if settings.lead:
             lead = renamed_lead(settings.lead, run.channels, channels)
@@ -78,11 +78,24 @@ class _Own(Recording):
         patient = run.patient if run.software else _folder_as_patient(path)
         self.session = RecordedSession(run.bed, settings, protocol, patient, origin.replay)
         self._scales = device.scales(channels, ["uV"] * len(channels))
-        for factor in set(self._scales.tolist()) - {1.0}:
+        factors = set(self._scales.tolist()) - {1.0}
+        changes = [f"ECG multiplied by {factor:g}" for factor in factors]
+        changes += [f"{fs:g} Hz in place of {run.fs:g} Hz"] * (fs != run.fs)
+        changes += [f"channels renamed from {', '.join(run.channels)}"] * (channels != run.channels)
+        origin = replace(origin, correction="; ".join(changes) or origin.correction)
+        self.info = StreamInfo(fs, channels, run.start_time, origin)
+        for factor in factors:
             log.warning(
                 "multiplying the ECG in %s by %g, on top of any unit that its session applied",
                 path,
                 factor,
+            )
+        if device.unit and not factors:
+            log.warning(
+                "--unit %s changes nothing in %s, whose numbers are taken as microvolts already; "
+                "if its session took microvolts for millivolts, give --scale 0.001",
+                device.unit,
+                path,
             )
         self.rows = ecg.size // (9 + ecg.width * np.dtype(ecg.dtype).itemsize)
         self._path, self._file, self._ecg = path, file, ecg

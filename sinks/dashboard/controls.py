@@ -89,6 +89,8 @@ class Controls:
                 self.quit()
             case "y" if question:
                 question.on_yes()
+            case "n" if question:
+                self._say("Nothing was changed")
             case "q" if self.in_protocol:
                 self._say("The protocol is under way. Press y to end the session")
                 self._question = _Question(self.quit, None)
@@ -106,7 +108,7 @@ class Controls:
             case "space" | "r" | "m" | "n" | "l" if not self._on_cue:
                 self._say("This monitor takes no cues")
             case "space" | "r" | "m" | "l" if self.state.ecg is None or self.state.ended:
-                self._say("Not yet: no stream is running")
+                self._say("Not yet: waiting for the first seconds of ECG")
             case "space" | "r" if self._is_changing_phase:
                 self._say("One moment: the phase changes on the next whole second")
             case "space":

@@ -77,6 +77,8 @@ def _recording(state: BedState, width: int) -> Text:
     elif recording:
         label = Text("■ Saved" if state.ended else "● REC", f"bold {look.HEART}")
         folder, size = recording.folder, f"  {_size(recording.size_bytes)}"
+    elif state.out and state.out_is_used:
+        label, folder, size = Text("▲ Another session is in", f"bold {look.WARNING}"), state.out, ""
     elif state.out:
         label, folder, size = Text("○ Will record to", "bold"), state.out, ""
     else:

@@ -23,6 +23,7 @@ from dsp.core.ring import Ring
 from dsp.core.signals import FWAVE_FS, SLOW_FS
 from sinks.dashboard.ecg_strip import EcgStrip
 from sinks.dashboard.pacer import Guide, SignalClock, guide_at
+from sinks.files.folders import is_used
 from streamer.contracts import (
     BedItem,
     Behind,
@@ -96,6 +97,7 @@ class BedState:
     ) -> None:
         self.bed, self.patient = bed, patient
         self.source, self.out = source, out
+        self.out_is_used = out is not None and is_used(out)
         self._replay, self._from_file = replay or from_file, from_file
         self.behind_s = 0.0
         self.version = 0

@@ -70,8 +70,14 @@ def new_run_folder(root: Path) -> Path:
         return folder
 
 
+def is_used(folder: Path) -> bool:
+    """Whether a live run that asked for this folder would go to one inside it."""
+    names = (RECORDING_FILE, METRICS_FILE, SUMMARY_FILE, _LIVE_MARK)
+    return any((folder / name).exists() for name in names)
+
+
 def _take(folder: Path) -> bool:
-    if any((folder / name).exists() for name in (RECORDING_FILE, METRICS_FILE, SUMMARY_FILE)):
+    if is_used(folder):
         return False
     try:
         (folder / _LIVE_MARK).touch(exist_ok=False)  # atomic, should two monitors start at once

@@ -1,9 +1,12 @@
 """The sink that gives each run a folder of result files."""
 
 import asyncio
+import json
+import logging
 from collections import Counter
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Self
@@ -13,6 +16,8 @@ from sinks.files import folders
 from sinks.files.disk import Disk
 from sinks.files.run_files import RunFiles
 from streamer.contracts import BedItem, Link, RunEnded, RunStarted
+
+log = logging.getLogger(__name__)
 
 
 class ResultFiles:
@@ -83,8 +88,21 @@ class ResultFiles:
             folder = folders.new_run_folder(self._folder) if self._has_run else self._folder
             if folders.holds_live_session(folder):
                 raise InputError(f"{folder} holds a live session's files; choose another --out")
+            _warn_of_undone_correction(folder, run)
             (folder / folders.REPORT_FILE).unlink(missing_ok=True)
             self._files = RunFiles(self._disk, lambda: folder, run)
         except OSError as error:
             raise folders.unwritable(self._folder, error) from error
         self._has_run = True
+
+
+def _warn_of_undone_correction(folder: Path, run: RunStarted) -> None:
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        before = json.loads((folder / folders.SUMMARY_FILE).read_bytes())["source"]["correction"]
+        if before and not run.info.origin.correction:
+            log.warning(
+                "the results in %s were corrected (%s), and those that replace them are not; "
+                "give the same options again to keep that",
+                folder,
+                before,
+            )

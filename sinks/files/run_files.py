@@ -113,6 +113,7 @@ class RunFiles:
             "name": info.origin.name,
             "id": info.origin.id,
             "replay": info.origin.replay,
+            "correction": info.origin.correction,
         }
         summary = {
             "schema": SCHEMA,

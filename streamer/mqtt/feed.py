@@ -138,7 +138,7 @@ class MqttFeed:
         for item in items:
             yield item
             if isinstance(item, StreamInfo):
-                self._info, self._pace = item, Pace(item.fs)
+                self._info, self._pace = item, None if item.origin.replay else Pace(item.fs)
             elif isinstance(item, Block) and self._pace:
                 warning = self._pace.warning(item.index + len(item.samples), now_s)
                 yield from [Note(f"{self._topic} {warning}")] if warning else ()

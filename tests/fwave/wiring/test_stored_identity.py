@@ -204,3 +204,18 @@ async def test_a_recording_is_forced_to_disk_off_the_loop_and_says_where_it_is(
     assert (last.folder, last.size_bytes) == (file.parent, file.stat().st_size)
     assert (last.diverted, last.failing) == (True, False)
     assert f"{tmp_path} already holds a session, so this one goes to {file.parent}" in caplog.text
+
+
+def test_a_correction_is_on_record_and_is_not_undone_in_silence(recording, start, tmp_path):
+    start("monitor", recording, "--speed", "inf", "--duration", 5, "--out", tmp_path / "p").wait()
+
+    def again(*options):
+        command = ("analyze", tmp_path / "p/recording.xdf", "--out", tmp_path, *options)
+        said = start(*command).communicate()[1]
+        return said, json.loads((tmp_path / "recording/summary.json").read_text())["source"]
+
+    assert again("--scale", 0.001)[1]["correction"] == "ECG multiplied by 0.001"
+    said, source = again("--unit", "uV")
+    assert source["correction"] is None
+    assert "give --scale 0.001" in said
+    assert "were corrected (ECG multiplied by 0.001)" in said
