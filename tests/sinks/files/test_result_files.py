@@ -43,6 +43,7 @@ def test_a_run_fills_the_folder(tmp_path):
     written = summary(tmp_path)
     assert (written["schema"], written["complete"]) == (1, True)
     assert written["source"] == {
+        "correction": None,
         "fs": 250,
         "channels": ["II", "V1", "Resp"],
         "start_time": None,
