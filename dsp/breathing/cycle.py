@@ -4,19 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, BreathingWave, Reference
+from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, local_means
+from dsp.breathing.phase_tracker import RATES_HZ, follow, log_likelihoods
 from dsp.core.signals import Withheld
 from dsp.results import Array
 
-# The phase of a moment is read from up to this much of the wave on each side of it.
+# The phase of a moment is read once this much of the wave has followed it.
 REACH_S = 16
+# The wave further from a moment than this says no more about its phase.
+_CONTEXT_S = 9
 
-# A sensor is clean enough to follow single breaths. The ECG needs several.
-_REACH_BREATHS = {"sensor": 1.6, "ecg": 3.0}
-_RATE_FREEDOM = {"sensor": 0.6, "ecg": 0.25}
-_RATE_STEPS = np.exp(np.linspace(-0.8, 0.8, 21))
+# How far the logarithm of one second's rate may lie from that of the whole window.
+_RATE_FREEDOM = {"sensor": 1.5, "ecg": 1.3}
+# No breath is a cosine. This share of the wave's power counts as noise, however clean the wave.
+_MISFIT = 0.25
+# Closer samples than this say nothing new.
+_INDEPENDENT_S = 0.5
+_DRIFT_BREATHS, _DEPTH_BREATHS = 2.0, 1.5
 _MIN_SAMPLES = 5
-_MIN_COHERENCE = 0.6
+_MIN_COHERENCE = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +31,8 @@ class Breath:
 
     Attributes:
         signal: The respiration signal; NaN where it has no value.
+        phase_rad: 0 at the end of breathing in, for a sensor and the pacer. The ECG does not tell
+            breathing in from breathing out, so its 0 is some steady point of the breath.
         coherence: The expected cosine of the phase's error: 1 if it is exact.
     """
 
@@ -35,53 +43,41 @@ class Breath:
     coherence: float
 
 
-def _tapers(offsets_s: Array, reach_s: float) -> Array:
-    taper: Array = np.maximum(0, 1 - (offsets_s / reach_s) ** 2) ** 2
-    return taper
+def _thinned(times_s: Array, values: Array) -> tuple[Array, Array]:
+    """The means of samples that lie close together."""
+    _, starts, counts = np.unique(times_s // _INDEPENDENT_S, return_index=True, return_counts=True)
+    return np.add.reduceat(times_s, starts) / counts, np.add.reduceat(values, starts) / counts
 
 
-def _local_rate(wave: BreathingWave, centre_s: float, rate_hz: float, freedom: float) -> float:
-    """The rate around one moment, which may have moved on from the whole window's."""
-    weights = _tapers(wave.times_s - centre_s, min(REACH_S, 4 / rate_hz))
-    level = weights @ wave.values / (weights.sum() + 1e-12)
-    rates_hz = rate_hz * _RATE_STEPS
-    turns = np.exp(-2j * np.pi * np.outer(rates_hz, wave.times_s - centre_s))
-    power = np.abs(turns @ (weights * (wave.values - level))) ** 2
-    return float(rates_hz[(power * np.exp(-0.5 * (np.log(_RATE_STEPS) / freedom) ** 2)).argmax()])
+def _fits(times_s: Array, values: Array, noise: float, rate_hz: float, seconds: int) -> Array:
+    """Each breath is compared with a cosine of its own depth, around its own level."""
+    values = values - local_means(times_s, np.clip(_DRIFT_BREATHS / rate_hz, 8, 14)) @ values
+    power = local_means(times_s, max(5, _DEPTH_BREATHS / rate_hz)) @ values**2
+    breath_power = np.maximum(power - noise, 0.2 * power)
+    precisions = 1 / (noise + _MISFIT * breath_power + 0.01 * power.mean())
+    return log_likelihoods(times_s, values, np.sqrt(2 * breath_power), precisions, seconds)
 
 
 def breaths(breathing: Breathing, first_s: int, count: int) -> list[Breath | None]:
-    """A few seconds of breathing, each by a local sinusoid fit; None where that has no grounds."""
-    wave, source = breathing.wave, breathing.source
-    if wave is None or isinstance(breathing.rate_hz, Withheld):
+    """A few seconds of breathing, each with its own phase; None where that has no grounds."""
+    wave, source, rate_hz = breathing.wave, breathing.source, breathing.rate_hz
+    if wave is None or isinstance(rate_hz, Withheld):
         return [None] * count
-    span = slice(*np.searchsorted(wave.times_s, [first_s - REACH_S, first_s + count + REACH_S]))
-    wave = BreathingWave(wave.times_s[span], wave.values[span])
-    if len(wave.values) < _MIN_SAMPLES:
+    start_s, seconds = first_s - _CONTEXT_S, count + 2 * _CONTEXT_S
+    span = slice(*np.searchsorted(wave.times_s, [start_s, start_s + seconds]))
+    if span.stop - span.start < _MIN_SAMPLES or not np.ptp(wave.values[span]):
         return [None] * count
-    rate_hz = _local_rate(wave, first_s + count / 2, breathing.rate_hz, _RATE_FREEDOM[source])
-    wanted_s = np.arange(count)[:, None] + WITHIN_SECOND_S
-    offsets_s = wave.times_s - first_s
-    reach_s = min(REACH_S, _REACH_BREATHS[source] / rate_hz)
-    weights = _tapers(offsets_s - np.arange(count)[:, None] - 0.5, reach_s)
-
-    angles = 2 * np.pi * rate_hz * offsets_s
-    values = wave.values - wave.values.mean()
-    basis = np.column_stack([np.cos(angles), np.sin(angles), np.ones(len(angles)), values])
-    products = (weights[:, None] * basis.T) @ basis
-    fit = np.linalg.solve(products[:, :3, :3] + 1e-6 * np.eye(3), products[:, :3, 3:])[:, :, 0]
-    total = weights.sum(axis=1) + 1e-12
-    samples = total**2 / (np.einsum("ij,ij->i", weights, weights) + 1e-12)
-    misfit = (products[:, 3, 3] - np.einsum("ij,ij->i", fit, products[:, :3, 3])) / total
-    size = fit[:, 0] ** 2 + fit[:, 1] ** 2
-    phase_variance = 2 * np.maximum(misfit, 0) / (np.maximum(samples - 3, 0.1) * size + 1e-300)
-    coherence = np.exp(-0.5 * np.minimum(phase_variance, 50)) * (size > 0)
-    phases = 2 * np.pi * rate_hz * wanted_s - np.arctan2(fit[:, 1], fit[:, 0])[:, None]
-    signals = wave.at(first_s + wanted_s)
-    known = (
-        (samples >= _MIN_SAMPLES) & (coherence > _MIN_COHERENCE) & ~np.isnan(signals).all(axis=1)
-    )
+    times_s, values = _thinned(wave.times_s[span] - start_s, wave.values[span])
+    fits = _fits(times_s, values, wave.noise_variance, rate_hz, seconds)
+    fits -= 0.5 * (np.log(RATES_HZ / rate_hz)[:, None] / _RATE_FREEDOM[source]) ** 2
+    turns, rates_hz = follow(fits, range(_CONTEXT_S, _CONTEXT_S + count))
+    phases = np.angle(turns)[:, None] + 2 * np.pi * np.outer(rates_hz, WITHIN_SECOND_S - 0.5)
+    signals = wave.at(first_s + np.arange(count)[:, None] + WITHIN_SECOND_S)
+    coherence = np.abs(turns)
+    known = (coherence > _MIN_COHERENCE) & ~np.isnan(signals).all(axis=1)
     return [
-        Breath(source, signals[n], phases[n], rate_hz, float(coherence[n])) if known[n] else None
+        Breath(source, signals[n], phases[n], float(rates_hz[n]), float(coherence[n]))
+        if known[n]
+        else None
         for n in range(count)
     ]

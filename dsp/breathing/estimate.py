@@ -17,12 +17,29 @@ _LONGEST_HOLE_S = 4.0
 WITHIN_SECOND_S: Array = (np.arange(SLOW_FS, dtype=np.float64) + 0.5) / SLOW_FS
 
 
+def local_means(times_s: Array, reach_s: float) -> Array:
+    """The matrix that averages each sample's neighbours."""
+    weights: Array = np.maximum(0, 1 - ((times_s[:, None] - times_s) / reach_s) ** 2) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights
+
+
+def telling_s(pacer_hz: float) -> int:
+    """How long it takes to tell whether a pacer is followed: two breaths, and enough beats."""
+    return max(20, round(2 / pacer_hz))
+
+
 @dataclass(frozen=True)
 class BreathingWave:
-    """The latest stretch of a respiration signal, at times that need not be even."""
+    """The latest stretch of a respiration signal, at times that need not be even.
+
+    Attributes:
+        noise_variance: Of the noise in each value, where the source can tell it.
+    """
 
     times_s: Array
     values: Array
+    noise_variance: float = 0.0
 
     @cached_property
     def _level_and_spread(self) -> tuple[float, float]:

@@ -4,6 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from dsp.breathing.estimate import local_means
+from dsp.breathing.in_step import without
 from dsp.results import Array, Mask
 
 _MAX_LEADS = 3
@@ -82,14 +84,24 @@ class QrsFeatures:
         return scaled
 
 
-def cleaned(features: Array, times_s: Array, intervals_s: Array, after_ectopic: Mask) -> Array:
-    """The features without drift, outliers and the effect of the interval before each beat."""
+def cleaned(
+    features: Array,
+    times_s: Array,
+    intervals_s: Array,
+    after_ectopic: Mask,
+    pacer_hz: float | None = None,
+) -> Array:
+    """The features without drift, outliers and the effect of the interval before each beat.
+
+    Deep breaths change the intervals too. What keeps the pacer's rate is left in.
+    """
     values = _standardised(features, _WILD)
-    nearness = np.maximum(0, 1 - ((times_s[:, None] - times_s) / (2.6 * _DRIFT_S)) ** 2) ** 2
-    values = _standardised(values - nearness @ values / nearness.sum(axis=1)[:, None], _OUTLIER)
+    values = _standardised(values - local_means(times_s, 2.6 * _DRIFT_S) @ values, _OUTLIER)
     intervals_s = np.clip(intervals_s, 0.3, 1.5)
     causes = np.column_stack([intervals_s, 1 / intervals_s, after_ectopic])
     causes -= causes.mean(axis=0)
+    if pacer_hz:
+        causes = without(causes, 2 * np.pi * pacer_hz * times_s)
     values -= values.mean(axis=0)
     ridge = len(values) * _INTERVAL_SPREAD_S**2 * np.diag([1, 2, 0.01])
     values -= causes @ np.linalg.solve(causes.T @ causes + ridge, causes.T @ values)

@@ -2,71 +2,81 @@
 
 import cmath
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from dsp.breathing.cycle import Breath, breaths
-from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing
+from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, telling_s
 from dsp.core.signals import Withheld
+from dsp.results import Array
 
-# The breathing is judged this far before the wave's end, where it is known from both sides.
-_BACK_S = 8
-_RATE_TOLERANCE = 0.18
-_LAG_TOLERANCE_RAD = math.radians(45)
-_STEADY = 0.92
+_LAG_TOLERANCE_RAD = math.radians(60)
+# The mean cosine of the lag's changes: over the latest breaths, and over a whole phase.
+_STEADY_NOW, _STEADY_OVERALL = 0.88, 0.8
+_MIN_KNOWN_SHARE = 0.7
 
 
 class PacerCheck:
-    """The patient follows while breathing keeps the pacer's rate and a steady lag behind it.
+    """The patient follows while breathing keeps a steady lag behind the pacer.
 
     The right rate alone is not enough: a lag that drifts would average the modulation away.
 
     Attributes:
-        follows: The latest verdict.
+        follows: The verdict on the latest breaths.
     """
 
-    def __init__(self, rate_hz: float, start_s: int) -> None:
-        self._rate_hz, self._start_s = rate_hz, start_s
-        self._lags: dict[str, complex] = {}
-        self._followed_lag, self._followed, self._checks = 0j, 0, 0
+    def __init__(self, inhale_s: float, rate_hz: float, start_s: int) -> None:
+        self._rate_hz, self._start_s, self._full_s = rate_hz, start_s, start_s + inhale_s
+        self._recent_s = telling_s(rate_hz)
+        # Each source has its own lag. These are sums of unit turns, weighted by coherence.
+        self._usual: defaultdict[Reference, complex] = defaultdict(complex)
+        self._settled: defaultdict[Reference, complex] = defaultdict(complex)
+        self._weight, self._seconds = 0.0, 0
         self.follows: bool | Withheld = Withheld("waiting for clear breathing")
 
     def push(self, breathing: Breathing) -> None:
-        """Judge a new estimate of the breathing."""
+        """Judge the latest breaths of a new estimate."""
+        rate_hz = breathing.rate_hz
+        self.follows = rate_hz if isinstance(rate_hz, Withheld) else Withheld("breathing unclear")
         if breathing.wave is None:
-            rate_hz = breathing.rate_hz
-            self.follows = (
-                rate_hz if isinstance(rate_hz, Withheld) else Withheld("breathing unclear")
-            )
             return
-        second = int(breathing.wave.times_s[-1]) - _BACK_S
-        (breath,) = breaths(breathing, second, 1)
-        if breath is None:
-            self.follows = Withheld("breathing unclear")
+        first_s = max(self._start_s, math.ceil(breathing.wave.times_s[-1]) - self._recent_s)
+        recent = enumerate(breaths(breathing, first_s, self._recent_s), first_s)
+        lags = [self._lag(second, breath) for second, breath in recent if breath]
+        if len(lags) < _MIN_KNOWN_SHARE * self._recent_s:
             return
-        self._checks += 1
-        self.follows = False
-        if abs(breath.rate_hz / self._rate_hz - 1) < _RATE_TOLERANCE:
-            lag = cmath.exp(1j * (breath.phase_rad[2] - self.breath(second).phase_rad[2]))
-            usual = self._lags[breath.source] = self._lags.get(breath.source, 0j) + lag
-            self.follows = abs(cmath.phase(lag / (usual or 1))) < _LAG_TOLERANCE_RAD
-            if self.follows:
-                self._followed += 1
-                self._followed_lag += lag * cmath.exp(-1j * cmath.phase(usual))
+        lag = sum(lags) / sum(map(abs, lags))
+        if abs(lag) > _STEADY_NOW:
+            self._usual[breathing.source] += lag
+        self.follows = abs(lag) > _STEADY_NOW and self._is_usual(lag, breathing.source)
+
+    def settle(self, second: int, measured: Breath | None) -> Breath | None:
+        """Count a second whose breathing is final. Gives the pacer's, if it was followed then."""
+        followed = self.follows is True
+        if measured is not None:
+            lag = self._lag(second, measured)
+            self._settled[measured.source] += lag
+            self._weight += measured.coherence
+            self._seconds += 1
+            followed = self._is_usual(lag, measured.source)
+        if not followed:
+            return None
+        phase_rad = self._phase_rad(second)
+        return Breath("pacer", np.cos(phase_rad), phase_rad, self._rate_hz, 1.0)
 
     def overall(self) -> bool | Withheld:
-        """Whether the patient followed, at one lag, for nearly all the time judged."""
-        if not self._checks:
+        """Whether the patient kept one lag for nearly all the time in which breathing was clear."""
+        if self._seconds < self._recent_s:
             return self.follows
-        agreement = sum(map(abs, self._lags.values())) / self._checks
-        return self._followed >= 0.8 * self._checks and agreement > 0.8 and self.is_steady
+        return sum(map(abs, self._settled.values())) > _STEADY_OVERALL * self._weight
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether the lag has been alike in all the stretches that followed."""
-        return abs(self._followed_lag) > _STEADY * self._followed
+    def _phase_rad(self, second: int) -> Array:
+        return 2 * np.pi * self._rate_hz * (second - self._full_s + WITHIN_SECOND_S)
 
-    def breath(self, second: int) -> Breath:
-        """One second of the pacer, as a reference."""
-        phase_rad = 2 * np.pi * self._rate_hz * (second - self._start_s + WITHIN_SECOND_S)
-        return Breath("pacer", np.cos(phase_rad), phase_rad, self._rate_hz, 1.0)
+    def _lag(self, second: int, breath: Breath) -> complex:
+        return cmath.rect(breath.coherence, self._phase_rad(second)[2] - breath.phase_rad[2])
+
+    def _is_usual(self, lag: complex, source: Reference) -> bool:
+        usual = self._usual[source]
+        return bool(usual) and abs(cmath.phase(lag / usual)) < _LAG_TOLERANCE_RAD

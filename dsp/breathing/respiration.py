@@ -15,9 +15,9 @@ from dsp.settings import Settings
 _BIN_HZ = 0.0005
 
 
-def _from_ecg(leads: int, settings: Settings) -> RespirationEstimator:
+def _from_ecg(leads: int, settings: Settings, pacer_hz: float | None) -> RespirationEstimator:
     if settings.respiration == "shape":
-        return BeatShape(settings)
+        return BeatShape(settings, pacer_hz)
     per_lead = SlopeRange(leads) if settings.respiration == "slope_range" else EcgEnvelope(leads)
     return LeadFusion(per_lead, leads, settings)
 
@@ -25,10 +25,12 @@ def _from_ecg(leads: int, settings: Settings) -> RespirationEstimator:
 class Respiration:
     """The sensor while there is one and it is sound, otherwise the ECG."""
 
-    def __init__(self, leads: int, settings: Settings, *, has_sensor: bool) -> None:
-        self._methods: list[RespirationEstimator] = [_from_ecg(leads, settings)]
+    def __init__(
+        self, leads: int, settings: Settings, *, has_sensor: bool, pacer_hz: float | None = None
+    ) -> None:
+        self._methods: list[RespirationEstimator] = [_from_ecg(leads, settings, pacer_hz)]
         if has_sensor and settings.use_resp_sensor:
-            self._methods.insert(0, RespirationSensor(settings))
+            self._methods.insert(0, RespirationSensor(settings, pacer_hz))
         self._update_s = settings.resp_update_s
         self._seconds = 0
         self._histograms = {

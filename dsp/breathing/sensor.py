@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, BreathingWave
+from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
 from dsp.core.ring import Ring
 from dsp.core.signals import SLOW_FS, Withheld, median, peak_frequency
 from dsp.frame import Frame
@@ -16,6 +16,8 @@ _FFT_SIZE = 1024
 _FREQUENCY_HZ: Array = np.linspace(0, SLOW_FS / 2, _FFT_SIZE // 2 + 1)
 # The share of the power that must lie near the peak: to trust the sensor, and to go on doing so.
 _TAKE_UP, _STAY = 0.55, 0.4
+# A change is a step if it is this many times as fast as the brisk part of a breath.
+_STEP = 4
 
 
 def five_a_second(column: Array) -> Array:
@@ -27,10 +29,24 @@ def five_a_second(column: Array) -> Array:
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
+def _without_steps(values: Array) -> Array:
+    """A belt that slips moves far faster than any breath. Take those moves out."""
+    changes = np.diff(values, prepend=values[0])
+    brisk = np.sort(np.abs(changes))[int(0.9 * len(changes))]
+    steps = np.abs(changes) > _STEP * brisk
+    if not brisk or not steps.any():
+        return values
+    steps = np.convolve(steps, np.ones(3), "same") > 0
+    breath = np.interp(np.arange(len(changes)), np.flatnonzero(~steps), changes[~steps])
+    level: Array = np.cumsum(changes - breath)
+    return values - level
+
+
 class RespirationSensor:
     """Trusts the channel while it is present, still moving, and mostly one rhythm."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, pacer_hz: float | None = None) -> None:
+        self._min_window_s = min(_MIN_WINDOW_S, telling_s(pacer_hz)) if pacer_hz else _MIN_WINDOW_S
         self._band = np.flatnonzero(
             (settings.resp_band_hz[0] <= _FREQUENCY_HZ)
             & (settings.resp_band_hz[1] >= _FREQUENCY_HZ)
@@ -48,17 +64,19 @@ class RespirationSensor:
         """The breathing over the latest window."""
         was_sound, self._sound = self._sound, False
         values = self._values.last(min(self._values.end, self._values.capacity))
-        if len(values) < _MIN_WINDOW_S * SLOW_FS:
-            return Breathing("sensor", Withheld.for_now(_MIN_WINDOW_S - len(values) / SLOW_FS))
+        if len(values) < self._min_window_s * SLOW_FS:
+            return Breathing("sensor", Withheld.for_now(self._min_window_s - len(values) / SLOW_FS))
         rows = np.flatnonzero(~np.isnan(values))
         latest, fresh = (
             rows[rows >= len(values) - s * SLOW_FS] for s in (_RATE_WINDOW_S, _FRESH_S)
         )
-        if len(latest) < 0.8 * _MIN_WINDOW_S * SLOW_FS or len(fresh) < _FRESH_S * SLOW_FS / 2:
+        if len(latest) < 0.8 * self._min_window_s * SLOW_FS or len(fresh) < _FRESH_S * SLOW_FS / 2:
             return Breathing("sensor", Withheld("the breathing sensor is off"))
         if np.ptp(values[fresh]) <= 0.05 * np.std(values[latest]):
             return Breathing("sensor", Withheld("the breathing sensor is flat"))
 
+        values = values.copy()
+        values[rows] = _without_steps(values[rows])
         filled = np.interp(np.arange(latest[0], latest[-1] + 1), latest, values[latest])
         ramp = np.linspace(-1, 1, len(filled))
         filled -= filled.mean() + ramp * (ramp @ filled) / (ramp @ ramp)

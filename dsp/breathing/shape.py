@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, BreathingWave
+from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
 from dsp.breathing.features import QrsFeatures, cleaned
+from dsp.breathing.in_step import chance_of_no_rhythm, unwrapped_phase
 from dsp.cancel.canceller import ClassedBeat
-from dsp.core.signals import ComplexArray, Withheld
+from dsp.core.signals import ComplexArray, Withheld, median
 from dsp.frame import Frame
 from dsp.results import Array, Spectrum
 from dsp.settings import Settings
 
 _MIN_WINDOW_S = 30
-_MIN_BEATS = 20
+_MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
 _RELEARN_S = 20
 _STEP_HZ = 0.005
@@ -27,6 +28,9 @@ _TAKE_UP, _STAY = 3.0, 1.7
 _RIVAL_SHARE = 0.9
 _KINSHIP = 0.75
 _FUNDAMENTAL_SHARE = 0.7
+_PACER_TOLERANCE, _PACED_CHANCE = 0.15, 1e-3
+# A weak peak at half the rate is tested. It must be this unlikely: to be taken up, and to be kept.
+_HALF_EXCESS, _HALF_CHANCES = 0.5, (1e-4, 1e-2)
 
 
 @dataclass(slots=True)
@@ -47,7 +51,9 @@ class BeatShape:
     matched to the signal given so far, so its sign and phase stay steady.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, pacer_hz: float | None = None) -> None:
+        self._pacer_hz = pacer_hz
+        self._min_window_s = min(_MIN_WINDOW_S, telling_s(pacer_hz)) if pacer_hz else _MIN_WINDOW_S
         self._window_s = settings.resp_window_s
         low_hz, high_hz = settings.resp_band_hz
         self._grid_hz = np.arange(low_hz - 2 * _STEP_HZ, high_hz + 2.5 * _STEP_HZ, _STEP_HZ)
@@ -80,25 +86,28 @@ class BeatShape:
     def estimate(self) -> Breathing:
         """The breathing over the latest window."""
         before_hz, self._rate_hz = self._rate_hz, None
-        if len(self._beats) < _MIN_WINDOW_S:
-            return Breathing("ecg", Withheld.for_now(_MIN_WINDOW_S - len(self._beats)))
+        if len(self._beats) < self._min_window_s:
+            return Breathing("ecg", Withheld.for_now(self._min_window_s - len(self._beats)))
         kept, leads = self._clean_beats()
-        if len(kept) < _MIN_BEATS or kept[-1].beat.time_s < self._end_s - _FRESH_S:
+        if (
+            len(kept) < _MIN_BEATS_PER_S * self._min_window_s
+            or kept[-1].beat.time_s < self._end_s - _FRESH_S
+        ):
             return Breathing("ecg", Withheld("too few clean beats"))
         times_s = np.array([each.beat.time_s for each in kept])
         features = self._features(kept, leads)
         intervals_s = np.array([each.interval_s for each in kept])
         after_ectopic = np.array([each.after_ectopic for each in kept])
-        features = cleaned(features, times_s, intervals_s, after_ectopic)
+        features = cleaned(features, times_s, intervals_s, after_ectopic, self._pacer_hz)
         variances, directions = np.linalg.eigh(features.T @ features / len(kept))
         variances = np.maximum(variances, 1e-9)
         features = features @ (directions / np.sqrt(variances + _REDUNDANCY))
         variances /= variances + _REDUNDANCY
 
-        edge = np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15
+        taper = np.minimum(1, np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15)
         turns = np.array([each.turns for each in kept])
         so_far = np.array([each.fused for each in kept])
-        tapered = np.column_stack([features, so_far]) * np.minimum(1, edge)[:, None]
+        tapered = np.column_stack([features, so_far]) * taper[:, None]
         both = (tapered.T @ turns.view(np.float64)).view(np.complex128).T  # As real products.
         spectra = both[:, :-1]
         power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
@@ -106,12 +115,27 @@ class BeatShape:
         count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
         excess = self._excess(power[:count], variances.sum() ** 2 / (variances @ variances))
         spectrum = Spectrum(self._grid_hz[:count], np.maximum(excess, 0))
-        self._rate_hz = self._peak(power[:count], excess, before_hz)
+        self._rate_hz = self._paced_rate(power[:count], excess, features, times_s)
+        if self._rate_hz is None and len(self._beats) >= _MIN_WINDOW_S:
+            self._rate_hz = self._peak(power[:count], excess, before_hz)
+            if self._rate_hz and self._may_be_harmonic(self._rate_hz, excess):
+                values = features @ self._mix(both, self._rate_hz)
+                half_rad = unwrapped_phase(times_s, values, self._rate_hz) / 2
+                stays = abs(self._rate_hz / 2 - (before_hz or -1)) <= _PEAK_HZ
+                if chance_of_no_rhythm(features, half_rad) < _HALF_CHANCES[stays]:
+                    self._rate_hz /= 2
+        if self._rate_hz is None and len(self._beats) < _MIN_WINDOW_S:
+            return Breathing("ecg", Withheld.for_now(_MIN_WINDOW_S - len(self._beats)))
         if self._rate_hz is None:
             return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
-        near = np.abs(self._grid_hz - self._rate_hz) <= _PEAK_HZ
-        values = self._fuse(kept, features, spectra[near], both[near, -1])
-        return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values))
+        mix = self._mix(both, self._rate_hz)
+        mix /= (features @ mix).std() + 1e-12
+        values = features @ mix
+        for each, value in zip(kept, values.tolist(), strict=True):
+            each.fused = each.fused or value
+        # The median of a noise's periodogram is ln 2 of its mean.
+        noise = median(np.abs(spectra[:count] @ mix) ** 2) / (np.log(2) * (taper @ taper))
+        return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values, noise))
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
         """Deep breaths can carry a beat out of its class, and those beats show the breath best."""
@@ -183,6 +207,30 @@ class BeatShape:
             stands = excess[best] > max(_TAKE_UP, rival / _RIVAL_SHARE)
         if not stands or best in (0, len(self._grid_hz) - 1):
             return None
+        return self._centre_hz(power, excess, best)
+
+    def _may_be_harmonic(self, rate_hz: float, excess: Array) -> bool:
+        halves = np.abs(self._grid_hz[: len(excess)] - rate_hz / 2) <= 2 * _STEP_HZ
+        return bool(rate_hz / 2 > self._grid_hz[2] and excess[halves].max() > _HALF_EXCESS)
+
+    def _paced_rate(
+        self, power: Array, excess: Array, features: Array, times_s: Array
+    ) -> float | None:
+        """The rate, if the highest peak is the pacer's or its harmonic, and the pacer's is there.
+
+        Noise seldom keeps one given rate, so this is known sooner than a search can tell.
+        """
+        if self._pacer_hz is None or excess.max(initial=0) <= 0:
+            return None
+        peak_hz = self._centre_hz(power, excess, int(excess.argmax()))
+        harmonic = min(max(1, round(peak_hz / self._pacer_hz)), 3)
+        if abs(peak_hz / harmonic / self._pacer_hz - 1) > _PACER_TOLERANCE:
+            return None
+        chance = chance_of_no_rhythm(features, 2 * np.pi * self._pacer_hz * times_s)
+        return peak_hz / harmonic if chance < _PACED_CHANCE else None
+
+    def _centre_hz(self, power: Array, excess: Array, best: int) -> float:
+        grid_hz = self._grid_hz[: len(excess)]
         near = np.abs(grid_hz - grid_hz[best]) <= _PEAK_HZ
         weights = (
             near
@@ -191,18 +239,14 @@ class BeatShape:
         )
         return float(grid_hz @ weights / weights.sum())
 
-    @staticmethod
-    def _fuse(
-        kept: list[_Kept], features: Array, spectra: ComplexArray, given: ComplexArray
-    ) -> Array:
+    def _mix(self, both: ComplexArray, rate_hz: float) -> Array:
+        """`both` holds the features' spectra, and last that of the signal given so far."""
+        near = np.abs(self._grid_hz - rate_hz) <= _PEAK_HZ
+        spectra, given = both[near, :-1], both[near, -1]
         coupling = (spectra.conj().T @ spectra).real
         strengths, mixes = np.linalg.eigh(coupling)
         so_far = (spectra.conj().T @ given).real
-        mix = so_far / (np.linalg.norm(so_far) + 1e-12)
+        mix: Array = so_far / (np.linalg.norm(so_far) + 1e-12)
         if mix @ coupling @ mix < 0.5 * strengths[-1]:
             mix = mixes[:, -1] if mixes[:, -1] @ so_far >= 0 else -mixes[:, -1]
-        values: Array = features @ mix
-        values /= values.std() + 1e-12
-        for each, value in zip(kept, values.tolist(), strict=True):
-            each.fused = each.fused or value
-        return values
+        return mix

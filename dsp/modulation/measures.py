@@ -122,9 +122,7 @@ class ModulationMeasures:
         if breath is not None and breath.source != self._source:
             self._source = breath.source
             self._osp.forget_window()
-        paced = None
-        if self._pacer and breath is not None and self._pacer.follows is True:
-            paced = self._pacer.breath(second.number)
+        paced = self._pacer.settle(second.number, breath) if self._pacer else None
         self._ours.push(second.shifts, breath, paced)
         self.paired_s += breath is not None and bool(second.shifts.sensitivity.any())
         energies = second.error_energy, second.signal_energy

@@ -45,10 +45,12 @@ class PhaseAnalysis:
         leads, has_sensor = len(montage.names), montage.respiration_column is not None
         self._heart_rate = HeartRate()
         self._fibrillatory_rate = FibrillatoryRate(settings)
-        self._respiration = Respiration(leads, settings, has_sensor=has_sensor)
         self._names, self._in_phase = montage.names, position.phase is not None
-        pacer_hz = position.phase.pacer_hz if position.phase else None
-        self._pacer = PacerCheck(pacer_hz, position.start_s) if pacer_hz else None
+        phase, self._pacer = position.phase, None
+        pacer_hz = phase.pacer_hz if phase else None
+        if phase and phase.inhale_s and pacer_hz:
+            self._pacer = PacerCheck(phase.inhale_s, pacer_hz, position.start_s)
+        self._respiration = Respiration(leads, settings, has_sensor=has_sensor, pacer_hz=pacer_hz)
         self._modulation = ModulationMeasures(leads, settings, self._pacer)
         self._deferred = deferred
         self._spent: Counter[str] = Counter()
