@@ -1,5 +1,6 @@
 """Where in a breath the f-wave frequency is high: in words, and as a picture."""
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from sinks.report import findings
 from sinks.report.svg import WIDTH, Line, Plot, plot
 
 _LEAST_REACH_HZ = 0.1
+_ALWAYS_SHARED_HZ = 1.0
 _DIRECTIONS = (  # by the quarter of the breath that the highest frequency is nearest to
     "rises on breathing in and falls on breathing out",
     "is highest midway through breathing out, and lowest midway through breathing in",
@@ -27,7 +29,7 @@ def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
     quarter = np.interp(lag_deg % 360, (0, _empty_lungs_deg(phase, protocol), 360), (0, 2, 4))
     after_deg = (round(lag_deg) + 179) % 360 - 179
     assumption = "the sensor's signal rises on breathing in"
-    if phase.modulation_reference == "pacer":
+    if _timed_by(phase) == "pacer":
         assumption = "the patient breathed in when the pacer said so"
     return (
         f"The frequency {_DIRECTIONS[round(quarter) % 4]}. Its peak comes {abs(after_deg)}° "
@@ -37,20 +39,28 @@ def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
 
 
 def plots(phases: Sequence[PhaseSummary], protocol: Protocol | None) -> list[Plot]:
-    """Each phase's mean frequency over one breath, with its band, all on one scale."""
+    """Each phase's mean frequency over one breath, with its band.
+
+    They share one scale, except for a phase so wide that it would flatten the others.
+    """
     shown = [phase for phase in phases if phase.breath_cycle_hz and findings.modulation(phase)]
-    edges_hz = (
-        abs(mean_hz) + margin_hz
-        for phase in shown
-        for mean_hz, margin_hz in zip(
-            phase.breath_cycle_hz, phase.breath_cycle_margin_hz, strict=True
-        )
-    )
-    reach_hz = 1.25 * max([_LEAST_REACH_HZ, *edges_hz])  # with room for the labels
-    return [each for phase in shown if (each := _plot(phase, protocol, reach_hz))]
+    if not shown:
+        return []
+    reaches_hz = [_reach_hz(phase) for phase in shown]
+    limit_hz = max(_ALWAYS_SHARED_HZ, 2 * statistics.median_low(reaches_hz))
+    shared_hz = max(each for each in reaches_hz if each <= limit_hz)
+    drawn = (_plot(phase, protocol, shared_hz) for phase in shown)
+    return [each for each in drawn if each]
 
 
-def _plot(phase: PhaseSummary, protocol: Protocol | None, reach_hz: float) -> Plot | None:
+def _reach_hz(phase: PhaseSummary) -> float:
+    """The end of a scale that holds the band, with room for the labels."""
+    edges_hz = np.abs(phase.breath_cycle_hz) + phase.breath_cycle_margin_hz
+    return 1.25 * max(_LEAST_REACH_HZ, float(edges_hz.max()))
+
+
+def _plot(phase: PhaseSummary, protocol: Protocol | None, shared_hz: float) -> Plot | None:
+    reach_hz = max(shared_hz, _reach_hz(phase))
     mean_hz = np.array([*phase.breath_cycle_hz, phase.breath_cycle_hz[0]])
     margin_hz = np.array([*phase.breath_cycle_margin_hz, phase.breath_cycle_margin_hz[0]])
     degrees = np.linspace(0.0, 360.0, len(mean_hz), dtype=np.float64)
@@ -62,11 +72,13 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, reach_hz: float) -> Pl
     ]
     title = findings.title(phase)
     if phase.modulation_reference in ("sensor", "pacer"):
-        title += f", against the {phase.modulation_reference}"
+        title += f", against the {_timed_by(phase)}"
         marks = [(0.0, "breathing out"), (_empty_lungs_deg(phase, protocol), "breathing in")]
     else:
         title += ", against the ECG's breathing"
         marks = [(0.0, "the start of this cycle is arbitrary")]
+    if reach_hz > shared_hz:
+        title += ", on a wider scale"
     if phase.modulation_caution:
         title += " (may not be atrial)"
     return plot(
@@ -80,9 +92,16 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, reach_hz: float) -> Pl
     )
 
 
+def _timed_by(phase: PhaseSummary) -> str | None:
+    """What marks the end of breathing in. Where there is a sensor, it does so for the pacer too."""
+    if phase.modulation_reference == "pacer" and phase.resp_source == "sensor":
+        return "sensor"
+    return phase.modulation_reference
+
+
 def _empty_lungs_deg(phase: PhaseSummary, protocol: Protocol | None) -> float:
     """Where breathing out ends: half way, unless the pacer's two halves differ."""
-    for planned in protocol.phases if protocol and phase.modulation_reference == "pacer" else ():
+    for planned in protocol.phases if protocol and _timed_by(phase) == "pacer" else ():
         if planned.name == phase.name and planned.exhale_s and planned.pacer_hz:
             return 360 * planned.exhale_s * planned.pacer_hz
     return 180.0

@@ -171,3 +171,16 @@ def test_rates_have_intervals_and_are_compared_even_without_a_swing():
     assert "The fibrillatory rate is lower in paced" in html
     assert "−0.30 Hz (95% interval −0.44 to −0.16)" in html
     assert html.count("Cannot tell whether the fibrillatory rate differs") == 1
+
+
+def test_one_noisy_phase_does_not_flatten_the_breaths_of_the_others():
+    noisy = CYCLE | {"breath_cycle_margin_hz": [3.0] * 4}
+    clean = phase("clean", (0.3, 0.2, 0.4), **CYCLE)
+    both = breath_cycle.plots([clean, phase("noisy", (0, 0, 2), **noisy)], None)
+    assert both[0] == breath_cycle.plots([clean], None)[0]
+    assert "on a wider scale" in both[1].title
+
+
+def test_the_direction_names_the_sensor_when_that_timed_a_paced_phase():
+    found = phase("p", modulation_reference="pacer", resp_source="sensor", modulation_lag_deg=0)
+    assert "the sensor's signal rises" in breath_cycle.direction(found, None)
