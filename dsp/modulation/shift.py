@@ -30,7 +30,7 @@ _MIN_MEMORY_S = 3
 _MIN_USABLE_WEIGHT = 0.75 * _TAPER.sum()
 _REACH_HZ = 2.5
 _USUAL_ENERGY_SHARE = 0.3
-_HALF_WEIGHT_MOTION = 2.8  # times its usual power
+_HALF_WEIGHT_MOTION = 4.0  # times its usual power
 # The taper's spread in time, and that of the lags which the weights compare.
 _BLUR_S = float(np.hypot(0.1414 * (_WINDOW + 1) / FWAVE_FS, 0.3 / np.sqrt(12)))
 
