@@ -18,3 +18,4 @@ async def test_the_demo_has_no_swing_at_baseline_and_a_plain_one_when_paced():
     assert baseline.modulation_low_hz == 0
     assert paced.modulation_low_hz > baseline.modulation_high_hz
     assert (paced.modulation_reference, paced.modulation_caution) == ("pacer", None)
+    assert abs((paced.modulation_lag_deg - demo.PATIENT.modulation_lag_deg + 180) % 360 - 180) < 30
