@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from dsp import PhaseSummary
+from dsp.session.phases import WHOLE
 from sinks.files.folders import REPORT_FILE
 from sinks.modulation_caution import caution_sentence
 from sinks.safe_text import printable
@@ -33,6 +34,8 @@ class Outcome:
         if self.ended is None:
             yield "  The run broke off before its results were worked out."
             return
+        if run.protocol and [phase.name for phase in self.ended.phases] == [WHOLE]:
+            yield "  The protocol was never started, so the whole recording counts as one phase."
         for phase in self.ended.phases:
             yield from _phase_lines(phase)
         counted = {phase.name for phase in self.ended.phases if not phase.abandoned}

@@ -81,8 +81,12 @@ def _notes(cohort: Cohort) -> Iterator[str]:
         for phase in compared:
             if caution := caution_sentence(phase):
                 yield f"{patient.name} has a caution in {phase.name}, but counts. {caution}"
-        if later := sorted(run.name for run in patient.folder.glob("run-*")):
-            yield f"{patient.name} holds {', '.join(later)}; a later run counts only if named."
+        inner = {
+            *patient.folder.glob("run-*"),
+            *(p.parent for p in patient.folder.glob("*/*.json")),
+        }
+        if later := ", ".join(sorted(folder.name for folder in inner)):
+            yield f"{patient.name} holds {later}; a later run or analysis counts only if named."
 
 
 def _described(cohort: Cohort, measure: str) -> Iterator[str]:
