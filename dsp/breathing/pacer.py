@@ -32,7 +32,7 @@ class PacerCheck:
         # Each source has its own lag. These are sums of unit turns, weighted by coherence.
         self._usual: defaultdict[Reference, complex] = defaultdict(complex)
         self._settled: defaultdict[Reference, complex] = defaultdict(complex)
-        self._weight, self._seconds = 0.0, 0
+        self._weight, self._clear_s, self._seconds = 0.0, 0, 0
         self.follows: bool | Withheld = Withheld("waiting for clear breathing")
 
     def push(self, breathing: Breathing) -> None:
@@ -54,11 +54,12 @@ class PacerCheck:
     def settle(self, second: int, measured: Breath | None) -> Breath | None:
         """Count a second whose breathing is final. Gives the pacer's, if it was followed then."""
         followed = self.follows is True
+        self._seconds += 1
         if measured is not None:
             lag = self._lag(second, measured)
             self._settled[measured.source] += lag
             self._weight += measured.coherence
-            self._seconds += 1
+            self._clear_s += 1
             followed = self._is_usual(lag, measured.source)
         if not followed:
             return None
@@ -69,6 +70,8 @@ class PacerCheck:
         """Whether the patient kept one lag for nearly all the time in which breathing was clear."""
         if self._seconds < self._recent_s:
             return self.follows
+        if self._clear_s < self._seconds / 2:
+            return Withheld("breathing unclear")
         return sum(map(abs, self._settled.values())) > _STEADY_OVERALL * self._weight
 
     def _phase_rad(self, second: int) -> Array:

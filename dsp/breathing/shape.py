@@ -8,6 +8,7 @@ import numpy as np
 from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
 from dsp.breathing.features import QrsFeatures, cleaned
 from dsp.breathing.in_step import chance_of_no_rhythm, unwrapped_phase
+from dsp.breathing.peaks import PACER_TOLERANCE, PEAK_HZ, STEP_HZ, Peaks, above_noise
 from dsp.cancel.canceller import ClassedBeat
 from dsp.core.signals import ComplexArray, Withheld, median
 from dsp.frame import Frame
@@ -18,19 +19,13 @@ _MIN_WINDOW_S = 30
 _MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
 _RELEARN_S = 20
-_STEP_HZ = 0.005
 _SMOOTHING_HZ = 0.007
-_PEAK_HZ = 0.03
 # Features repeat each other. Directions with less variance than this are played down.
 _REDUNDANCY = 1.0
-# Standard deviations above the noise: to take up a rate, and to stay with one.
-_TAKE_UP, _STAY = 3.0, 1.7
-_RIVAL_SHARE = 0.9
 _KINSHIP = 0.75
-_FUNDAMENTAL_SHARE = 0.7
-_PACER_TOLERANCE, _PACED_CHANCE = 0.15, 1e-3
-# A weak peak at half the rate is tested. It must be this unlikely: to be taken up, and to be kept.
-_HALF_EXCESS, _HALF_CHANCES = 0.5, (1e-4, 1e-2)
+# How unlikely by chance the pacer's rhythm, or one at half the highest peak's rate, must be:
+# to be taken up, and to be kept.
+_PACED_CHANCES, _HALF_CHANCES = (3e-3, 3e-2), (1e-4, 1e-2)
 
 
 @dataclass(slots=True)
@@ -56,7 +51,7 @@ class BeatShape:
         self._min_window_s = min(_MIN_WINDOW_S, telling_s(pacer_hz)) if pacer_hz else _MIN_WINDOW_S
         self._window_s = settings.resp_window_s
         low_hz, high_hz = settings.resp_band_hz
-        self._grid_hz = np.arange(low_hz - 2 * _STEP_HZ, high_hz + 2.5 * _STEP_HZ, _STEP_HZ)
+        self._grid_hz = np.arange(low_hz - 2 * STEP_HZ, high_hz + 2.5 * STEP_HZ, STEP_HZ)
         self._angles = -2j * np.pi * self._grid_hz
         smoothing = np.exp(-0.5 * ((self._grid_hz[:, None] - self._grid_hz) / _SMOOTHING_HZ) ** 2)
         self._smoothing = smoothing / smoothing.sum(axis=1, keepdims=True)
@@ -113,17 +108,12 @@ class BeatShape:
         power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
         # Beats sample the breathing, so above half their rate a peak may be a mirror image.
         count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
-        excess = self._excess(power[:count], variances.sum() ** 2 / (variances @ variances))
-        spectrum = Spectrum(self._grid_hz[:count], np.maximum(excess, 0))
-        self._rate_hz = self._paced_rate(power[:count], excess, features, times_s)
-        if self._rate_hz is None and len(self._beats) >= _MIN_WINDOW_S:
-            self._rate_hz = self._peak(power[:count], excess, before_hz)
-            if self._rate_hz and self._may_be_harmonic(self._rate_hz, excess):
-                values = features @ self._mix(both, self._rate_hz)
-                half_rad = unwrapped_phase(times_s, values, self._rate_hz) / 2
-                stays = abs(self._rate_hz / 2 - (before_hz or -1)) <= _PEAK_HZ
-                if chance_of_no_rhythm(features, half_rad) < _HALF_CHANCES[stays]:
-                    self._rate_hz /= 2
+        averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
+        independent = variances.sum() ** 2 / (variances @ variances)
+        grid_hz, power = self._grid_hz[:count], power[:count]
+        peaks = Peaks(grid_hz, power, above_noise(grid_hz, power, independent * averaged))
+        spectrum = Spectrum(grid_hz, np.maximum(peaks.excess, 0))
+        self._rate_hz = self._rate(peaks, times_s, features, both, before_hz)
         if self._rate_hz is None and len(self._beats) < _MIN_WINDOW_S:
             return Breathing("ecg", Withheld.for_now(_MIN_WINDOW_S - len(self._beats)))
         if self._rate_hz is None:
@@ -174,74 +164,33 @@ class BeatShape:
                 each.features = row
         return np.array([each.features for each in kept])
 
-    def _excess(self, power: Array, features: float) -> Array:
-        """How many standard deviations each frequency stands above the noise."""
-        if len(power) < 8:
-            return np.zeros(len(power))
-        # The noise is flat, or falls with frequency as drift does.
-        third, log_hz = len(power) // 3, np.log(self._grid_hz[: len(power)])
-        low, high = np.log(np.sort([power[:third], power[-third:]])[:, third // 2] + 1e-12)
-        slope = (high - low) / (log_hz[-1 - third // 2] - log_hz[third // 2])
-        sloping = np.exp(low + slope * (log_hz - log_hz[third // 2]))
-        level = np.maximum(np.sort(power)[len(power) // 2] + 1e-12, sloping if slope < 0 else 0)
-        # A sum of spectra is gamma-distributed, and its cube root is nearly normal.
-        averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
-        excess: Array = 3 * np.sqrt(features * averaged) * (np.cbrt(power / level) - 1)
-        return excess
-
-    def _peak(self, power: Array, excess: Array, before_hz: float | None) -> float | None:
-        if not excess.any():
-            return None
-        grid_hz = self._grid_hz[: len(excess)]
-        continues = np.abs(grid_hz - (before_hz or -1)) <= _PEAK_HZ
-        best = int((excess * np.where(continues, 1 / _RIVAL_SHARE, 1)).argmax())
-        # A shape that does not follow the chest in a straight line has harmonics too.
-        halves = excess * (np.abs(grid_hz - grid_hz[best] / 2) <= 2 * _STEP_HZ)
-        if halves.max() > max(_TAKE_UP, _FUNDAMENTAL_SHARE * excess[best]):
-            best = int(halves.argmax())
-        distance_hz = np.minimum(abs(grid_hz - grid_hz[best]), abs(grid_hz - 2 * grid_hz[best]))
-        rival = excess[distance_hz > 1.5 * _PEAK_HZ].max(initial=0)
-        if continues[best]:
-            stands = excess[best] > _STAY
-        else:
-            stands = excess[best] > max(_TAKE_UP, rival / _RIVAL_SHARE)
-        if not stands or best in (0, len(self._grid_hz) - 1):
-            return None
-        return self._centre_hz(power, excess, best)
-
-    def _may_be_harmonic(self, rate_hz: float, excess: Array) -> bool:
-        halves = np.abs(self._grid_hz[: len(excess)] - rate_hz / 2) <= 2 * _STEP_HZ
-        return bool(rate_hz / 2 > self._grid_hz[2] and excess[halves].max() > _HALF_EXCESS)
-
-    def _paced_rate(
-        self, power: Array, excess: Array, features: Array, times_s: Array
+    def _rate(
+        self,
+        peaks: Peaks,
+        times_s: Array,
+        features: Array,
+        both: ComplexArray,
+        before_hz: float | None,
     ) -> float | None:
-        """The rate, if the highest peak is the pacer's or its harmonic, and the pacer's is there.
-
-        Noise seldom keeps one given rate, so this is known sooner than a search can tell.
-        """
-        if self._pacer_hz is None or excess.max(initial=0) <= 0:
+        """Noise seldom keeps one given phase, so a test finds what a search would miss."""
+        if self._pacer_hz and (rate_hz := peaks.near(self._pacer_hz)):
+            stays = abs((before_hz or 0) / self._pacer_hz - 1) <= PACER_TOLERANCE
+            paced_rad = 2 * np.pi * self._pacer_hz * times_s
+            if chance_of_no_rhythm(features, paced_rad) < _PACED_CHANCES[stays]:
+                return rate_hz
+        if len(self._beats) < _MIN_WINDOW_S:
             return None
-        peak_hz = self._centre_hz(power, excess, int(excess.argmax()))
-        harmonic = min(max(1, round(peak_hz / self._pacer_hz)), 3)
-        if abs(peak_hz / harmonic / self._pacer_hz - 1) > _PACER_TOLERANCE:
-            return None
-        chance = chance_of_no_rhythm(features, 2 * np.pi * self._pacer_hz * times_s)
-        return peak_hz / harmonic if chance < _PACED_CHANCE else None
-
-    def _centre_hz(self, power: Array, excess: Array, best: int) -> float:
-        grid_hz = self._grid_hz[: len(excess)]
-        near = np.abs(grid_hz - grid_hz[best]) <= _PEAK_HZ
-        weights = (
-            near
-            * np.maximum(0, power - np.sort(power)[len(power) // 2])
-            * (excess > 0.5 * excess[best])
-        )
-        return float(grid_hz @ weights / weights.sum())
+        rate_hz = peaks.search(before_hz, (self._grid_hz[0], self._grid_hz[-1]))
+        if rate_hz and peaks.hints_at(rate_hz / 2):
+            stays = abs(rate_hz / 2 - (before_hz or -1)) <= PEAK_HZ
+            half_rad = unwrapped_phase(times_s, features @ self._mix(both, rate_hz), rate_hz) / 2
+            if chance_of_no_rhythm(features, half_rad) < _HALF_CHANCES[stays]:
+                return rate_hz / 2
+        return rate_hz
 
     def _mix(self, both: ComplexArray, rate_hz: float) -> Array:
         """`both` holds the features' spectra, and last that of the signal given so far."""
-        near = np.abs(self._grid_hz - rate_hz) <= _PEAK_HZ
+        near = np.abs(self._grid_hz - rate_hz) <= PEAK_HZ
         spectra, given = both[near, :-1], both[near, -1]
         coupling = (spectra.conj().T @ spectra).real
         strengths, mixes = np.linalg.eigh(coupling)

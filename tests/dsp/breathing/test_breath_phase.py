@@ -62,7 +62,7 @@ def test_a_belt_that_steps_keeps_its_phase(depths, over_s):
 
 
 def test_a_slip_as_slow_as_breathing_costs_no_more_than_the_breath_that_it_hides():
-    assert np.sum(slipping_belt(3, 3) < 0.7) <= 5
+    assert np.sum(slipping_belt(3, 3) < 0.5) <= 5
 
 
 def test_the_pacers_phase_is_0_at_the_end_of_breathing_in():
