@@ -17,7 +17,8 @@ _MAX_FLOOR_HZ = 1.0
 _NEIGHBOURS_HZ = 0.05
 _MIN_NEIGHBOURS = 4
 # Motion is measured below the f-waves and only roughly, so its correction is far from exact.
-_CORRECTION_ERROR = 1.0
+# This share of it gave 5% false alarms in simulated patients with motion in step.
+_CORRECTION_ERROR = 0.75
 _TOO_FAINT = Withheld("f-waves too faint or noisy")
 
 # What one second contributes is a table. Its rows are the fields of FrequencyShifts, and one
