@@ -18,7 +18,7 @@ _NEIGHBOURS_HZ = 0.05
 _MIN_NEIGHBOURS = 4
 # Motion is measured below the f-waves and only roughly, so its correction is far from exact.
 # This share of it gave 5% false alarms in simulated patients with motion in step.
-_CORRECTION_ERROR = 0.75
+_CORRECTION_ERROR = 0.65
 _TOO_FAINT = Withheld("f-waves too faint or noisy")
 
 # What one second contributes is a table. Its rows are the fields of FrequencyShifts, and one
