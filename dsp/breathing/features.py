@@ -49,6 +49,7 @@ class QrsFeatures:
 
     For each lead: the slope range in our band and at the native rate, the peak-to-peak size, the
     projection on the mean beat, and the main changes of slope with the time shift taken out.
+    The T wave's mean is added, since it often shows breathing where the QRS complex does not.
     More than three leads are first reduced to their three main directions. Those directions and
     changes are learnt from the beats given here.
     """
@@ -71,13 +72,15 @@ class QrsFeatures:
         components = _main_directions(changes.swapaxes(1, 2), _SHAPE_COMPONENTS).swapaxes(1, 2)
         self._projections = np.concatenate([mean.swapaxes(1, 2), components @ unshifted], axis=1)
 
-    def features(self, qrs: Array, slope_ranges: Array) -> Array:
+    def features(self, qrs: Array, slope_ranges: Array, t_waves: Array) -> Array:
         """The features of any beats, shaped (beats, features)."""
         beats = np.ascontiguousarray((qrs @ self._mixing).T)
         slopes = beats[:, 1:] - beats[:, :-1]
         sizes = [each.max(axis=1) - each.min(axis=1) for each in (slopes, beats)]
         ranges = self._ranges(slope_ranges) @ self._range_mixing
-        return np.concatenate([ranges.T, *sizes, *(self._projections @ beats)]).T
+        return np.concatenate(
+            [ranges.T, *sizes, *(self._projections @ beats), (t_waves @ self._mixing).T]
+        ).T
 
     def _ranges(self, slope_ranges: Array) -> Array:
         scaled: Array = ((slope_ranges - self._centre) / self._spread).clip(-_WILD, _WILD)

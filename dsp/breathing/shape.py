@@ -18,6 +18,7 @@ from dsp.settings import Settings
 _MIN_WINDOW_S = 30
 _MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
+_CLEAR_REVERSAL = 0.1
 _RELEARN_S = 20
 _SMOOTHING_HZ = 0.007
 # Features repeat each other. Directions with less variance than this are played down.
@@ -62,6 +63,7 @@ class BeatShape:
         self._extractor: QrsFeatures | None = None
         self._learnt: tuple[int, list[int]] = 0, []
         self._end_s = 0
+        self._polarity = np.zeros(0)
         self._rate_hz: float | None = None
 
     def push(self, frame: Frame) -> None:
@@ -93,7 +95,7 @@ class BeatShape:
         features = self._features(kept, leads)
         intervals_s = np.array([each.interval_s for each in kept])
         after_ectopic = np.array([each.after_ectopic for each in kept])
-        features = cleaned(features, times_s, intervals_s, after_ectopic, self._pacer_hz)
+        plain = features = cleaned(features, times_s, intervals_s, after_ectopic, self._pacer_hz)
         variances, directions = np.linalg.eigh(features.T @ features / len(kept))
         variances = np.maximum(variances, 1e-9)
         features = features @ (directions / np.sqrt(variances + _REDUNDANCY))
@@ -120,12 +122,24 @@ class BeatShape:
             return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
         mix = self._mix(both, self._rate_hz)
         mix /= (features @ mix).std() + 1e-12
-        values = features @ mix
+        values = self._oriented(features @ mix, plain[:, : 3 * min(len(leads), 3)], kept)
         for each, value in zip(kept, values.tolist(), strict=True):
             each.fused = each.fused or value
         # The median of a noise's periodogram is ln 2 of its mean.
         noise = median(np.abs(spectra[:count] @ mix) ** 2) / (np.log(2) * (taper @ taper))
         return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values, noise))
+
+    def _oriented(self, values: Array, sizes: Array, kept: list[_Kept]) -> Array:
+        """Keep the wave's sign by how the beats' size has gone with it since the start."""
+        together = values @ sizes / len(values)
+        if len(together) != len(self._polarity):
+            self._polarity = np.zeros(len(together))
+        if together @ self._polarity < -_CLEAR_REVERSAL * np.linalg.norm(self._polarity):
+            values, together = -values, -together
+            for each in kept:
+                each.fused = -each.fused
+        self._polarity += together
+        return values
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
         """Deep breaths can carry a beat out of its class, and those beats show the breath best."""
@@ -160,7 +174,9 @@ class BeatShape:
             qrs = np.array([each.beat.qrs for each in new]).take(leads, axis=2)
             slope_ranges = np.array([each.slope_ranges for each in new]).take(leads, axis=1)
             self._extractor = self._extractor or QrsFeatures(qrs, slope_ranges)
-            for each, row in zip(new, self._extractor.features(qrs, slope_ranges), strict=True):
+            t_waves = np.array([each.beat.t_wave for each in new]).take(leads, axis=1)
+            rows = self._extractor.features(qrs, slope_ranges, t_waves)
+            for each, row in zip(new, rows, strict=True):
                 each.features = row
         return np.array([each.features for each in kept])
 

@@ -26,6 +26,8 @@ _MIN_LEARNT_BEATS = 3
 _HELD = 5 * ECG_FS
 _SPIKE_LEAD = (round(-0.03 * ECG_FS), round(0.17 * ECG_FS))
 _QRS_REGION = slice(QRS.start, BEFORE + round(0.12 * ECG_FS))
+# From 0.1 to 0.4 s after the beat, which is long enough to average the f-waves out.
+_T_WINDOW = np.pad(np.hanning(60), (BEFORE + 20, LENGTH - BEFORE - 80)) / 30
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,7 @@ class ClassedBeat:
         shape: The number of its class.
         qrs: Its QRS complex on every lead, aligned with its class to a fraction of a sample.
         leads: The leads that were usable throughout it.
+        t_wave: The mean of its T wave on every lead.
     """
 
     time_s: float
@@ -44,6 +47,7 @@ class ClassedBeat:
     paced: bool
     qrs: Array
     leads: Mask
+    t_wave: Array
 
 
 @dataclass(frozen=True, slots=True)
@@ -204,4 +208,7 @@ class Canceller:
                 correction[:, focus] = fitted
         self._subtract(start, correction)
         time_s = (start + BEFORE + placed.fraction) / ECG_FS
-        return ClassedBeat(time_s, template.number, placed.dominant, placed.paced, beat[QRS], leads)
+        qrs, t_wave = beat[QRS], _T_WINDOW @ beat
+        return ClassedBeat(
+            time_s, template.number, placed.dominant, placed.paced, qrs, leads, t_wave
+        )
