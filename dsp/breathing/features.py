@@ -8,7 +8,7 @@ from dsp.breathing.estimate import local_means
 from dsp.breathing.in_step import without
 from dsp.results import Array, Mask
 
-_MAX_LEADS = 3
+MAX_LEADS = 3
 _SHAPE_COMPONENTS = 3
 _DRIFT_S = 5.0
 _WILD, _OUTLIER = 6.0, 3.0
@@ -60,9 +60,9 @@ class QrsFeatures:
         self._mixing = np.eye(qrs.shape[2])
         self._centre, self._spread = _centre_and_spread(slope_ranges)
         self._range_mixing = self._mixing
-        if qrs.shape[2] > _MAX_LEADS:
-            self._mixing = _main_directions(mean, _MAX_LEADS)
-            self._range_mixing = _main_directions(self._ranges(slope_ranges), _MAX_LEADS)
+        if qrs.shape[2] > MAX_LEADS:
+            self._mixing = _main_directions(mean, MAX_LEADS)
+            self._range_mixing = _main_directions(self._ranges(slope_ranges), MAX_LEADS)
         mean = (mean @ self._mixing).T[:, :, None]
         waves, derivative = _slow_waves(qrs.shape[1])
         shift = derivative @ mean

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
-from dsp.breathing.features import QrsFeatures, cleaned
+from dsp.breathing.features import MAX_LEADS, QrsFeatures, cleaned
 from dsp.breathing.in_step import chance_of_no_rhythm, unwrapped_phase
 from dsp.breathing.peaks import PACER_TOLERANCE, PEAK_HZ, STEP_HZ, Peaks, above_noise
 from dsp.cancel.canceller import ClassedBeat
@@ -18,6 +18,7 @@ from dsp.settings import Settings
 _MIN_WINDOW_S = 30
 _MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
+_WANDER_HZ = 0.115
 _CLEAR_REVERSAL = 0.1
 _RELEARN_S = 20
 _SMOOTHING_HZ = 0.007
@@ -96,9 +97,12 @@ class BeatShape:
         intervals_s = np.array([each.interval_s for each in kept])
         after_ectopic = np.array([each.after_ectopic for each in kept])
         plain = features = cleaned(features, times_s, intervals_s, after_ectopic, self._pacer_hz)
+        features, t_waves = np.hsplit(features, [-min(len(leads), MAX_LEADS)])
         variances, directions = np.linalg.eigh(features.T @ features / len(kept))
         variances = np.maximum(variances, 1e-9)
         features = features @ (directions / np.sqrt(variances + _REDUNDANCY))
+        features = np.hstack([features, t_waves / np.sqrt(1 + _REDUNDANCY)])
+        variances = np.append(variances, np.ones(t_waves.shape[1]))
         variances /= variances + _REDUNDANCY
 
         taper = np.minimum(1, np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15)
@@ -107,12 +111,11 @@ class BeatShape:
         tapered = np.column_stack([features, so_far]) * taper[:, None]
         both = (tapered.T @ turns.view(np.float64)).view(np.complex128).T  # As real products.
         spectra = both[:, :-1]
-        power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
         # Beats sample the breathing, so above half their rate a peak may be a mirror image.
         count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
         averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
         independent = variances.sum() ** 2 / (variances @ variances)
-        grid_hz, power = self._grid_hz[:count], power[:count]
+        grid_hz, power = self._grid_hz[:count], self._summed(spectra, t_waves.shape[1])[:count]
         peaks = Peaks(grid_hz, power, above_noise(grid_hz, power, independent * averaged))
         spectrum = Spectrum(grid_hz, np.maximum(peaks.excess, 0))
         self._rate_hz = self._rate(peaks, times_s, features, both, before_hz)
@@ -122,12 +125,21 @@ class BeatShape:
             return Breathing("ecg", Withheld("no clear breathing rhythm"), spectrum)
         mix = self._mix(both, self._rate_hz)
         mix /= (features @ mix).std() + 1e-12
-        values = self._oriented(features @ mix, plain[:, : 3 * min(len(leads), 3)], kept)
+        values = self._oriented(features @ mix, plain[:, : 3 * min(len(leads), MAX_LEADS)], kept)
         for each, value in zip(kept, values.tolist(), strict=True):
             each.fused = each.fused or value
         # The median of a noise's periodogram is ln 2 of its mean.
         noise = median(np.abs(spectra[:count] @ mix) ** 2) / (np.log(2) * (taper @ taper))
         return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values, noise))
+
+    def _summed(self, spectra: ComplexArray, t_columns: int) -> Array:
+        """The T waves carry baseline wander too, so they may not suggest a very slow rate."""
+        power = self._smoothing @ (spectra.real**2 + spectra.imag**2)
+        of_qrs, of_t = power[:, :-t_columns].sum(axis=1), power[:, -t_columns:].sum(axis=1)
+        slow = self._grid_hz < _WANDER_HZ
+        of_t[slow] = np.minimum(of_t[slow], median(of_t))
+        summed: Array = of_qrs + of_t
+        return summed
 
     def _oriented(self, values: Array, sizes: Array, kept: list[_Kept]) -> Array:
         """Keep the wave's sign by how the beats' size has gone with it since the start."""

@@ -24,7 +24,7 @@ _ALPHA = 0.05
 # beyond what the ECG's own change of size explains.
 _CAUTION_P = 0.01
 _MOTION_SWING, _MUSCLE_SWING = 0.25, 0.6
-_RECENT_S = 90  # live, so that the caution leaves soon after the cause is put right
+RECENT_S = 90  # live, so that the caution leaves soon after the cause is put right
 _MOTION = "electrode motion follows the breathing; tape the cables down"
 _MUSCLE = "muscle noise follows the breathing; let the patient relax the arms and shoulders"
 
@@ -59,7 +59,7 @@ class ModulationEstimate:
             return dict.fromkeys(FIELDS if live else (*FIELDS, "modulation_lag_deg"), found)
         numbers = (found.size_hz, found.low_hz, found.high_hz, found.p, found.floor_hz, source)
         values: Values = dict(zip(FIELDS, numbers, strict=True))
-        noise = self._averages[source].noise_in_step(_RECENT_S if live else None)
+        noise = self._averages[source].noise_in_step(RECENT_S if live else None)
         if noise and (caution := _caution(*noise)):
             values["modulation_caution"] = caution
         return values if live else values | {"modulation_lag_deg": self._lag(source, found)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dsp.core.deferred import DeferredWork
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
+from dsp.modulation.estimate import RECENT_S
 from dsp.results import Event, PhaseSummary, Rhythm
 from dsp.rhythm.heart_rate import HeartRate
 from dsp.session.fields import Values, to_fields
@@ -22,6 +23,7 @@ class _Stretch:
     analysis: PhaseAnalysis
     end_s: int | None = None
     abandoned: bool = False
+    inherited_caution: str | None = None
 
 
 class Session:
@@ -38,7 +40,7 @@ class Session:
         self._open = deque([self._stretch(first)])
         self._heart_rate = HeartRate()  # the live one, which no change of phase interrupts
         self._has_phases = False
-        self._timed_out_s = -1
+        self._timed_out_s, self._age_s = -1, 0
         self.finished: tuple[PhaseSummary, ...] = ()
 
     @property
@@ -72,11 +74,13 @@ class Session:
                 position = position.after(cue, self._protocol, now_s)
         if position == before:
             return []
+        caution = self.live().get("modulation_caution")
         self._open[-1].end_s, self._open[-1].abandoned = now_s, abandoned
         if before.start_s == now_s:
             self._open.pop()
         self._open.append(self._stretch(position))
-        self._has_phases = True
+        self._open[-1].inherited_caution = caution if isinstance(caution, str) else None
+        self._has_phases, self._age_s = True, 0
         ended = f"{before.phase.name} ended" if before.phase else "no phase"
         text = f"{position.phase.name} started{' again' * abandoned}" if position.phase else ended
         return [Event(t=now_s, kind="phase", text=text)]
@@ -84,6 +88,7 @@ class Session:
     def push(self, frame: Frame, rhythm: Rhythm) -> None:
         """Give the next frame to the phase that it lies in."""
         self._heart_rate.push(frame)
+        self._age_s += 1
         oldest = self._open[0]
         oldest.analysis.push(frame, rhythm)
         if oldest.end_s == frame.second + 1:
@@ -93,7 +98,11 @@ class Session:
 
     def live(self) -> Values:
         """The measures over their live windows."""
-        return {"heart_rate_bpm": self._heart_rate.live(), **self.analysis.live()}
+        values = {"heart_rate_bpm": self._heart_rate.live(), **self.analysis.live()}
+        # A new phase cannot yet tell, and its silence must not pass for a cure.
+        if (inherited := self._open[-1].inherited_caution) and self._age_s < RECENT_S:
+            values.setdefault("modulation_caution", inherited)
+        return values
 
     def finish(self) -> None:
         """No more frames will come."""

@@ -6,7 +6,8 @@ from sinks.dashboard.state import BedState
 def before_starting(state: BedState) -> list[str]:
     """Every reason to ask before a protocol starts."""
     causes = (_recording(state), _diversion(state), _rhythm(state), _analysed_lead(state))
-    return [cause for cause in causes if cause]
+    noise = state.metrics.modulation_caution if state.metrics else None
+    return [cause for cause in (*causes, noise and noise.partition(";")[0]) if cause]
 
 
 def signal_faults(state: BedState) -> list[str]:

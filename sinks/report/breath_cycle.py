@@ -12,9 +12,9 @@ from sinks.report.svg import WIDTH, Line, Plot, plot
 _LEAST_REACH_HZ = 0.1
 _ALWAYS_SHARED_HZ = 1.0
 _DIRECTIONS = (  # by the quarter of the breath that the highest frequency is nearest to
-    "rises on breathing in and falls on breathing out",
+    "rises on breathing in, and is highest with full lungs",
     "is highest midway through breathing out, and lowest midway through breathing in",
-    "rises on breathing out and falls on breathing in",
+    "rises on breathing out, and is highest with empty lungs",
     "is highest midway through breathing in, and lowest midway through breathing out",
 )
 
@@ -27,13 +27,12 @@ def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
             return "Its direction is unknown, since the ECG does not tell breathing in from out."
         return None
     quarter = np.interp(lag_deg % 360, (0, _empty_lungs_deg(phase, protocol), 360), (0, 2, 4))
-    after_deg = (round(lag_deg) + 179) % 360 - 179
     assumption = "the sensor's signal rises on breathing in"
     if _timed_by(phase) == "pacer":
         assumption = "the patient breathed in when the pacer said so"
     return (
-        f"The frequency {_DIRECTIONS[round(quarter) % 4]}. Its peak comes {abs(after_deg)}° "
-        f"{'before' if after_deg < 0 else 'after'} the end of breathing in, where 360° is one "
+        f"The frequency {_DIRECTIONS[round(quarter) % 4]}. Its peak comes {lag_deg % 360:.0f}° "
+        f"after the end of breathing in as the {_timed_by(phase)} times it, where 360° is one "
         f"breath. This assumes that {assumption}."
     )
 
@@ -80,7 +79,7 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, shared_hz: float) -> P
     if reach_hz > shared_hz:
         title += ", on a wider scale"
     if phase.modulation_caution:
-        title += " (may not be atrial)"
+        title += " (noise follows breathing)"
     return plot(
         title,
         lines,

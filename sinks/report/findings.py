@@ -172,7 +172,9 @@ def _of_change(
 
 
 def _caution(phase: PhaseSummary) -> str | None:
-    notes = [sentence] if (sentence := caution_sentence(phase)) else []
+    notes = []
+    if sentence := caution_sentence(phase):
+        notes += ["Caution:", sentence, "Such noise can fake a small swing, or shrink a true one."]
     if phase.abandoned:
         notes.append("The operator abandoned this try and started the phase again.")
     elif phase.cut_short:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from dsp import Analyzer, Cue
 from tests.dsp.runs import analyse, patient
 
 SECONDS = 240
@@ -61,3 +62,10 @@ def test_there_is_no_lag_without_a_swing_or_from_the_ecg_alone():
     )
     unbelted = analyse(breathing(1, modulation_hz=0.4), use_resp_sensor=False).summary
     assert (unbelted.modulation_p < 0.05, unbelted.modulation_lag_deg) == (True, None)
+
+
+def test_a_change_of_phase_does_not_pass_for_a_cure():
+    noisy = with_noise(breathing(0), (1, 5), 70)
+    analyzer = Analyzer(noisy.fs, noisy.channels)
+    analyzer.cue(Cue(120, "phase", "paced"))
+    assert all(each.modulation_caution for each in analyzer.push(noisy.samples)[115:200])

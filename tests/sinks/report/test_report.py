@@ -135,7 +135,7 @@ def test_a_caution_qualifies_the_verdict_and_every_comparison():
     ("lag_deg", "words", "peak"),
     [
         (10, "rises on breathing in", "10° after"),
-        (340, "rises on breathing in", "20° before"),
+        (340, "rises on breathing in", "340° after"),
         (90, "is highest midway through breathing out", "90° after"),
         (180, "rises on breathing out", "180° after"),
         (-90, "is highest midway through breathing in", "90° before"),
