@@ -19,6 +19,7 @@ _MIN_WINDOW_S = 30
 _MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
 _WANDER_HZ = 0.115
+_T_WAVE_NOVELTY = 0.25  # the share of its variance that counts as independent of the QRS features
 _CLEAR_REVERSAL = 0.1
 _RELEARN_S = 20
 _SMOOTHING_HZ = 0.007
@@ -102,7 +103,7 @@ class BeatShape:
         variances = np.maximum(variances, 1e-9)
         features = features @ (directions / np.sqrt(variances + _REDUNDANCY))
         features = np.hstack([features, t_waves / np.sqrt(1 + _REDUNDANCY)])
-        variances = np.append(variances, np.ones(t_waves.shape[1]))
+        variances = np.append(variances, np.full(t_waves.shape[1], _T_WAVE_NOVELTY))
         variances /= variances + _REDUNDANCY
 
         taper = np.minimum(1, np.minimum(times_s - times_s[0], times_s[-1] - times_s) / 5 + 0.15)
