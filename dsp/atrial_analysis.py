@@ -26,6 +26,7 @@ class AnalysedSecond:
     Attributes:
         beats: Those just found.
         frame: The second of `LAG_S` before.
+        taken_as_af: Whether f-waves are measured: in AF, or always if the operator vouches for it.
         faults: What is wrong with each lead just now, or None.
         is_blind: Whether no lead can even show the beats.
     """
@@ -33,6 +34,7 @@ class AnalysedSecond:
     beats: list[Beat]
     frame: Frame
     verdict: RhythmDecision
+    taken_as_af: bool
     faults: list[str | None]
     is_blind: bool
     mains_hz: int | None
@@ -51,6 +53,7 @@ class AtrialAnalysis:
         self.lead_choice = self._tracker.choice
         self._classifier = RhythmClassifier(leads)
         self._verdict = RhythmDecision("unknown", "rhythm not yet known")
+        self._known_af = settings.known_af
 
         self._second = -LAG_S
         self._beats: deque[ClassedBeat] = deque()
@@ -60,7 +63,7 @@ class AtrialAnalysis:
 
     def push(self, second: Preprocessed, *, is_padding: bool = False) -> AnalysedSecond:
         """Take the next second. What pads the end says nothing about the rhythm."""
-        tracker, in_af = self._tracker, self._verdict.rhythm == "af"
+        tracker, in_af = self._tracker, self._taken_as_af
         self._ecg.append(second.ecg)
         self._sensor.append(second.sensor)
         self._slopes.push(second.native)
@@ -74,8 +77,18 @@ class AtrialAnalysis:
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
         is_blind = all(second.faults)
         return AnalysedSecond(
-            beats, frame, self._verdict, tracker.faults, is_blind, second.mains_hz
+            beats=beats,
+            frame=frame,
+            verdict=self._verdict,
+            taken_as_af=self._taken_as_af,
+            faults=tracker.faults,
+            is_blind=is_blind,
+            mains_hz=second.mains_hz,
         )
+
+    @property
+    def _taken_as_af(self) -> bool:
+        return self._known_af or self._verdict.rhythm == "af"
 
     def _frame(self, atrial: AtrialActivity) -> Frame:
         second, self._second = self._second, self._second + 1

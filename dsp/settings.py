@@ -35,6 +35,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         bandpass_width_hz: The width of the band around the breathing rate (2021).
         bandpass_min_quality: The S above which the band-pass measure is given (2021).
         modulation_window_s: What the live modulation covers without a protocol (2005, 2021).
+        known_af: Whether the operator vouches for AF, so that the rhythm withholds nothing.
     """
 
     lead: str | None = None
@@ -57,6 +58,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
     bandpass_width_hz: float = 0.06
     bandpass_min_quality: float = 0.5
     modulation_window_s: int = 300
+    known_af: bool = False
 
     def __post_init__(self) -> None:
         if self.lead is not None and not self.lead.strip():

@@ -10,6 +10,7 @@ from dsp import PhaseSummary
 from dsp.session.phases import WHOLE
 from sinks.files.folders import REPORT_FILE
 from sinks.modulation_caution import caution_sentence
+from sinks.rhythm_words import overruled_sentence
 from sinks.safe_text import printable
 from streamer.contracts import RunEnded, RunStarted
 
@@ -36,6 +37,8 @@ class Outcome:
             return
         if run.protocol and [phase.name for phase in self.ended.phases] == [WHOLE]:
             yield "  The protocol was never started, so the whole recording counts as one phase."
+        if run.settings.known_af:
+            yield f"  {overruled_sentence(self.ended.phases)}"
         for phase in self.ended.phases:
             yield from _phase_lines(phase)
         counted = {phase.name for phase in self.ended.phases if not phase.abandoned}

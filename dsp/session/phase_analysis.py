@@ -52,7 +52,7 @@ class PhaseAnalysis:
             self._pacer = PacerCheck(phase.inhale_s, pacer_hz, position.start_s)
         self._respiration = Respiration(leads, settings, has_sensor=has_sensor, pacer_hz=pacer_hz)
         self._modulation = ModulationMeasures(leads, settings, self._pacer)
-        self._deferred = deferred
+        self._deferred, self._known_af = deferred, settings.known_af
         self._spent: Counter[str] = Counter()
         self._rhythms: Counter[Rhythm] = Counter()
         self._leads: Counter[str] = Counter()
@@ -70,10 +70,14 @@ class PhaseAnalysis:
         return "unknown" if not af_s + other_s else "af" if af_s >= other_s else "not_af"
 
     @property
+    def _taken_as_af(self) -> bool:
+        return self._known_af or self.rhythm == "af"
+
+    @property
     def modulation_spectrum(self) -> Spectrum | None:
         """The modulation spectrum of the whole phase, if it has one."""
         spectrum = self._modulation.spectrum
-        return None if isinstance(spectrum, Withheld) or self.rhythm != "af" else spectrum
+        return None if isinstance(spectrum, Withheld) or not self._taken_as_af else spectrum
 
     @property
     def seconds(self) -> dict[str, int]:
@@ -89,8 +93,9 @@ class PhaseAnalysis:
         self._deferred.run()
         self._rhythms[rhythm] += 1
         self._leads[self._names[frame.atrial.lead]] += 1
-        self._spent[_spent_on(frame, rhythm)] += 1
-        atrial = frame.atrial if rhythm == "af" else frame.atrial.outside_af()
+        taken_as: Rhythm = "af" if self._known_af else rhythm
+        self._spent[_spent_on(frame, taken_as)] += 1
+        atrial = frame.atrial if taken_as == "af" else frame.atrial.outside_af()
         self._heart_rate.push(frame)
         self._fibrillatory_rate.push(atrial)
         self._deferred.append(lambda: self._update_slow_measures(frame, atrial))
@@ -115,7 +120,7 @@ class PhaseAnalysis:
 
     def over_a_breath(self) -> dict[str, Any]:
         """The summary's fields for the mean frequency over one breath, if the phase has them."""
-        return self._modulation.over_a_breath() if self.rhythm == "af" else {}
+        return self._modulation.over_a_breath() if self._taken_as_af else {}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
@@ -125,7 +130,7 @@ class PhaseAnalysis:
             **self._fibrillatory_rate.overall(),
             **self._slow_measures(self._respiration.overall(), live=False),
         }
-        if self.rhythm == "af":
+        if self._taken_as_af:
             return values
         reason = "rhythm not known" if self.rhythm == "unknown" else "not in AF"
         if af_s := self._rhythms["af"]:

@@ -41,7 +41,7 @@ class StepAssembler:
         rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
         atrial = [each.frame.atrial for each in seconds if each.frame.second >= 0]
         fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
-        in_af = found.verdict.rhythm == "af"
+        in_af = found.taken_as_af
         frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
         breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)

@@ -16,7 +16,7 @@ def live_values(
     """The rhythm and the values to publish, given what the windows hold and the leads' names."""
     lead, fault = names[found.frame.atrial.lead], found.faults[found.frame.atrial.lead]
     values, verdict = measured | {"lead": lead}, found.verdict
-    if verdict.rhythm != "af":
+    if not found.taken_as_af:
         # What will take longer than the rhythm keeps its own count.
         waiting = Withheld(verdict.reason, verdict.wait_s)
         values |= {name: waiting.unless_longer(values.get(name)) for name in ATRIAL}

@@ -55,6 +55,8 @@ def _notes(cohort: Cohort) -> Iterator[str]:
     for name in Settings.__struct_fields__:
         if len({getattr(each.settings, name) for each in patients}) > 1:
             yield f"the setting {name} differs between patients."
+    if vouched := [each.name for each in patients if each.settings.known_af]:
+        yield f"the operator vouched for AF, overruling fwave's verdict, in {', '.join(vouched)}."
     waits = {
         phase.name: 0
         for each in patients

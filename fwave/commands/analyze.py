@@ -9,6 +9,7 @@ from fwave.commands.options import (
     FILE_OPTIONS,
     Config,
     GivenOptions,
+    KnownAf,
     Lead,
     Patient,
     Protocol,
@@ -38,6 +39,7 @@ def analyze(
     ] = None,
     config: Config = None,
     *,
+    known_af: KnownAf = False,
     device: GivenOptions,
 ) -> int:
     """Analyse recordings into result folders."""
@@ -49,6 +51,7 @@ def analyze(
         device,
         patient=patient,
         lead=lead,
+        known_af=known_af,
         start_s=start,
         next_s=tuple(next_s or ()),
     )

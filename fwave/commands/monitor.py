@@ -12,6 +12,7 @@ from fwave.commands.options import (
     Config,
     Duration,
     GivenOptions,
+    KnownAf,
     Lead,
     Patient,
     Protocol,
@@ -57,6 +58,7 @@ def monitor(
     ] = None,
     config: Config = None,
     *,
+    known_af: KnownAf = False,
     device: GivenOptions,
     access: GivenOptions,
 ) -> int:
@@ -68,7 +70,9 @@ def monitor(
     from fwave.config.config_file import load_access
     from fwave.wiring.bed import monitor
 
-    options = load_options(config, protocol, device, bed=bed, patient=patient, lead=lead)
+    options = load_options(
+        config, protocol, device, bed=bed, patient=patient, lead=lead, known_af=known_af
+    )
     return run(
         lambda stop: monitor(
             stop,

@@ -46,6 +46,9 @@ Patient = Annotated[
     str | None,
     Option(metavar="ID", help="Whose session it is. Default: as recorded, or --out's name."),
 ]
+KnownAf = Annotated[
+    bool, Option("--known-af", help="You vouch for AF: measure f-waves whatever the rhythm seems.")
+]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
 Protocol = Annotated[
     str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")

@@ -31,6 +31,7 @@ class Options:
     next_s: tuple[float, ...] = ()
     # `device` without the config file's part, which a recorded session has already applied.
     corrections: Device | None = None
+    known_af: bool = False
 
     def device_for(self, recording: Path) -> Device:
         """What to open this file with."""
@@ -75,6 +76,8 @@ def make_plan(
     if options.lead is not None:
         settings = msgspec.structs.replace(settings, lead=options.lead)
         cues = [cue for cue in cues if cue.kind != "lead"]
+    if options.known_af:
+        settings = msgspec.structs.replace(settings, known_af=True)
     markers = recording.markers if recording and not session else ()
     if options.start_s is None and not options.next_s:
         cues += [marker_cue(t, text, protocol) for t, text in markers]

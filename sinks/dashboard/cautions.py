@@ -14,7 +14,11 @@ def signal_faults(state: BedState) -> list[str]:
     """A rhythm other than AF during a phase, and each lead at fault."""
     outside_af = state.position.phase and state.metrics and state.metrics.rhythm == "not_af"
     leads = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
-    return ["NOT IN AF: this time does not count", *leads] if outside_af else leads
+    return (
+        ["NOT IN AF: this time does not count", *leads]
+        if outside_af and not state.known_af
+        else leads
+    )
 
 
 def lag(state: BedState) -> list[str]:
@@ -52,6 +56,8 @@ def _diversion(state: BedState) -> str | None:
 def _rhythm(state: BedState) -> str | None:
     if state.stopped:
         return "no data is arriving"
+    if state.known_af:
+        return None
     rhythm = state.metrics.rhythm if state.metrics else "unknown"
     return {"not_af": "the rhythm is not AF", "unknown": "the rhythm is not yet known"}.get(rhythm)
 

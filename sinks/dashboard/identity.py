@@ -24,6 +24,8 @@ class TitleBar(look.BedWidget):
     def content(self) -> Text:
         state, width = self.state, self.size.width
         rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
+        if rhythm and state.known_af:
+            rhythm += " (known AF)" if rhythm == "AF" else " (overruled)"
         right = Text.assemble(
             (f" Rhythm: {rhythm}  " if rhythm else " ", "bold"),
             _link(state),

@@ -83,7 +83,8 @@ class FwavePlot(Plot):
         note = f"{len(values) / history.fs:.1f} s"
         if history.end_s:
             note += f", {now_s - history.end_s + unshown_s:.0f} s behind"
-        in_af = self.state.metrics is None or self.state.metrics.rhythm == "af"
+        metrics = self.state.metrics
+        in_af = self.state.known_af or metrics is None or metrics.rhythm == "af"
         return Curve("f-waves, µV" if in_af else "ECG less its beats, µV", note, values, values)
 
 

@@ -123,6 +123,7 @@ class BedState:
         self.afr_hz = History(1, TREND_S)
         self.lead: str | None = None
         self.pinned_lead = ""
+        self.known_af = False
         self.protocol: Protocol | None = None
         self.position = Position(None, 0, None)
         self.finished: tuple[PhaseSummary, ...] = ()
@@ -141,6 +142,7 @@ class BedState:
                 first = item.protocol.phases[0] if item.protocol else None
                 self.position = Position(None, 0, first)
                 self.pinned_lead = item.settings.lead or ""
+                self.known_af = item.settings.known_af
                 self.ecg = EcgStrip(item.info, item.ecg_leads)
                 self._link = Link(online=True)
                 self._last_data = self.clock()

@@ -117,4 +117,5 @@ def note(state: BedState) -> tuple[str, str]:
     reason = withheld.get("afr_hz") or withheld.get("modulation_hz")
     if faults or (losses and not reason):
         return printable(f"▲ {' · '.join(faults + losses)}"), look.WARNING
-    return printable(" · ".join(filter(None, ("replay" * state.replay, reason)))), look.MUTED
+    remarks = ("replay" * state.replay, "known AF: verdict overruled" * state.known_af, reason)
+    return printable(" · ".join(filter(None, remarks))), look.MUTED

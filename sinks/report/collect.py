@@ -43,7 +43,7 @@ class Collection:
         self.events_left_out = 0
         self.losses: dict[str, int] = {}
         self.seconds = 0
-        self._recent = Recent(run.info)
+        self._recent = Recent(run.info, known_af=run.settings.known_af)
         self._open = deque(self.signals.values())
         self._start_s = 0
         self._first_is_phase = False

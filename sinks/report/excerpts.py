@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp import Array, Step, Trace
+from dsp import Array, Metrics, Step, Trace
 from dsp.core.signals import FWAVE_FS, SLOW_FS
 from dsp.ecg.channels import distinct_names
 from dsp.results import Rhythm
@@ -46,7 +46,8 @@ class Stretch:
 class Recent:
     """The last seconds of ECG and the last minutes of steps."""
 
-    def __init__(self, info: StreamInfo) -> None:
+    def __init__(self, info: StreamInfo, *, known_af: bool = False) -> None:
+        self._known_af = known_af
         self._info = info
         self._blocks: deque[Block] = deque()
         self._steps: deque[Step] = deque(maxlen=STRETCH_S + 30)
@@ -72,7 +73,8 @@ class Recent:
             return best
         # Outside AF the analysed lead may be a poor one, and the first sound lead shows more.
         sound = (name for name, fault in newest.lead_faults.items() if not fault)
-        lead = now.lead if now.rhythm == "af" else next(sound, now.lead)
+        rhythm = self._taken_as(now)
+        lead = now.lead if rhythm == "af" else next(sound, now.lead)
         steps = [self._steps[-back] for back in range(min(_ECG_S, len(self._steps)), 0, -1)]
         seconds = [step.metrics for step in steps[-EXCERPT_S:] if step.metrics]
         worth = sum(
@@ -87,17 +89,20 @@ class Recent:
         ecg = (Trace(block.index, fs, block.samples[:, column]) for block in self._blocks)
         return Excerpt(
             lead,
-            now.rhythm,
+            rhythm,
             worth,
             _join(ecg, fs, from_s, until_s),
             _join((step.fwave_uv for step in steps), FWAVE_FS, from_s, until_s),
         )
 
+    def _taken_as(self, metrics: Metrics) -> Rhythm:
+        return "af" if self._known_af else metrics.rhythm
+
     def stretch(self, from_s: int, until_s: int) -> Stretch:
         """The slow signals between these times."""
         in_af, trends = False, []
         for step in self._steps:
-            in_af = step.metrics.rhythm == "af" if step.metrics else in_af
+            in_af = self._taken_as(step.metrics) == "af" if step.metrics else in_af
             if in_af:
                 trends.append(step.frequency_hz)
         trend: Array = _join(trends, FWAVE_FS, from_s, until_s).values

@@ -137,7 +137,7 @@ def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
     why = reason(phase, "modulation_hz")
     if why == "not in AF":
         return "Not measured: not in AF", "Without AF there are no f-waves to measure."
-    if phase.rhythm == "not_af":
+    if phase.rhythm == "not_af" and why.startswith("in AF for only"):
         return "Not measured: mostly not in AF", f"Reason: {why}. Most of a phase must be AF."
     return "Not measured", f"Reason: {why}."
 

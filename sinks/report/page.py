@@ -12,6 +12,7 @@ from dsp import PhaseSummary, Settings
 from sinks.phase_status import phases_not_run
 from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
+from sinks.rhythm_words import overruled_sentence
 from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
@@ -56,6 +57,7 @@ def render(run: Collection) -> str:
         run=run,
         software=SOFTWARE_VERSION,
         phases=phases,
+        overruled=overruled_sentence(phases) if settings.known_af else None,
         not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, directions, strict=True)),
         differences=differences,

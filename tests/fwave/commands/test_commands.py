@@ -29,6 +29,17 @@ def run(monkeypatch, caplog, tmp_path):
     return run
 
 
+def test_known_af_overrules_the_verdict_and_the_results_say_so(run, tmp_path):
+    write_recording(tmp_path / "sinus", Patient(rhythm="sinus", leads=("II", "V1"), fs=250), 40)
+    assert run("analyze", "sinus.hea", "--out", "out", "--known-af")[0] == 0
+    summary = json.loads((tmp_path / "out/sinus/summary.json").read_text())
+    [phase] = summary["phases"]
+    assert summary["settings"]["known_af"]
+    assert phase["rhythm"] == "not_af"
+    assert "not in AF" not in (*phase["withheld"].values(), *phase["seconds"])
+    assert "was overruled" in (tmp_path / "out/sinus/report.html").read_text()
+
+
 def test_help_does_not_import_numpy():
     command = [sys.executable, "-X", "importtime", "-m", "fwave", "--help"]
     shown = subprocess.run(command, capture_output=True, text=True, check=True)
