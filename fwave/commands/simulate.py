@@ -13,7 +13,7 @@ def simulate(
     duration: Annotated[float, number("SECONDS", "Its length.")] = 300.0,
     seed: Annotated[int | None, Option(metavar="N", help="Picks the patient. Default: 0.")] = None,
     rhythm: Annotated[
-        str | None, Option(metavar="NAME", help="af, paced or sinus. Default: af.")
+        str | None, Option(metavar="NAME", help="af, paced, sinus or flutter. Default: af.")
     ] = None,
     config: Config = None,
 ) -> None:

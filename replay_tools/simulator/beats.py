@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from replay_tools.simulator import flutter
 from replay_tools.simulator.patient import Patient
 
 Kind = Literal["normal", "paced", "ventricular", "atrial"]
@@ -12,6 +13,7 @@ Kind = Literal["normal", "paced", "ventricular", "atrial"]
 SHORTEST_RR_S = 0.28
 _AF_GAMMA_SHAPE = 4.0  # with half of the mean RR refractory, RR varies by 25%
 _SINUS_JITTER = 0.015
+_AV_JITTER_S = 0.002
 _PACED_JITTER_S = 0.001  # keeps the spikes from locking to the sampling clock
 
 
@@ -43,8 +45,10 @@ class Conduction:
             chance, earliness = self._rng.random(2).tolist()
             favour = max(1 + patient.resp_ectopy * lung_volume, 0.0)
             if chance < favour * patient.ventricular_ectopy:
-                coupling_s = self._mean_rr_s * (0.52 + 0.12 * earliness)
-                if patient.rhythm != "paced":  # a pacemaker restarts its interval instead
+                usual_s = rr_s if patient.rhythm == "flutter" else self._mean_rr_s
+                coupling_s = usual_s * (0.52 + 0.12 * earliness)
+                # A pacemaker restarts its interval instead, and flutter keeps its own time.
+                if patient.rhythm in ("af", "sinus"):
                     self._pause_s = max(rr_s - coupling_s, 0.0)
                 kind, rr_s = "ventricular", coupling_s
             elif patient.rhythm == "sinus" and chance > 1 - favour * patient.atrial_ectopy:
@@ -61,6 +65,11 @@ class Conduction:
                 scale_s = (mean_s - refractory_s) / _AF_GAMMA_SHAPE
                 swing = self._patient.resp_rr_swing * lung_volume
                 return (refractory_s + rng.gamma(_AF_GAMMA_SHAPE, scale_s)) * (1 - swing)
+            case "flutter":
+                patient, last_s = self._patient, self.last.time_s
+                cycle = round(float(flutter.cycles_at(patient, np.array(last_s))))
+                cycle += int(rng.choice(patient.flutter_conduction))
+                return flutter.time_of(patient, cycle) - last_s + rng.normal(0, _AV_JITTER_S)
             case "paced":
                 return mean_s + rng.normal(0, _PACED_JITTER_S)
             case "sinus":

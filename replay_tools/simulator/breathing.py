@@ -53,7 +53,9 @@ class Breathing:
 
     def __init__(self, patient: Patient, rng: np.random.Generator) -> None:
         self.pacer_hz = Schedule(np.nan)
-        self.modulation_hz = Schedule(0.0 if patient.rhythm == "sinus" else patient.modulation_hz)
+        self.modulation_hz = Schedule(
+            patient.modulation_hz if patient.rhythm in ("af", "paced") else 0.0
+        )
         self._patient = patient
         self._wander = Wander(rng, _MEMORY_S, count=2)
         self._oscillator = Oscillator(rng)

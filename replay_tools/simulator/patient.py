@@ -8,7 +8,7 @@ import msgspec
 from dsp import InputError
 from replay_tools.simulator.leads import LEADS
 
-Rhythm = Literal["af", "paced", "sinus"]
+Rhythm = Literal["af", "paced", "sinus", "flutter"]
 
 _LIMITS = {
     "fs": (125, 2000),
@@ -22,6 +22,7 @@ _LIMITS = {
     "resp_rotation_deg": (0, 20),
     "resp_scaling": (0, 0.3),
     "afr_hz": (3, 12),
+    "flutter_hz": (2.5, 6),
     "afr_wander_hz": (0, 1.5),
     "fwave_uv": (0, 300),
     "fwave_wander": (0, 0.5),
@@ -56,7 +57,7 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     Attributes:
         seed: Picks the anatomy and every random course.
         resp_channel: Add a last channel, "Resp", from a breathing sensor.
-        rhythm: Irregular AF, AF with regular ventricular pacing, or sinus rhythm.
+        rhythm: Irregular AF, AF with regular ventricular pacing, sinus rhythm, or flutter.
         sinus_arrhythmia: The share by which breathing swings the RR interval in sinus rhythm.
         ventricular_ectopy: The chance that a ventricular beat follows a dominant one.
         atrial_ectopy: The same for an atrial beat, in sinus rhythm only.
@@ -81,6 +82,8 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         resp_t_scaling: The share by which full lungs enlarge the T waves alone.
         resp_fwave_scaling: The share by which full lungs enlarge the f-waves.
         belt_slips_per_min: How often the breathing sensor jumps to a new offset and gain.
+        flutter_hz: The atrial rate in flutter, which sets the heart rate too.
+        flutter_conduction: The flutter waves to a beat. Each beat draws one of these.
     """
 
     seed: int = 0
@@ -122,6 +125,9 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     resp_fwave_scaling: float = 0.0
     belt_slips_per_min: float = 0.0
 
+    flutter_hz: float = 4.8
+    flutter_conduction: tuple[int, ...] = (2, 3, 4)
+
     def __post_init__(self) -> None:
         for name in _LIMITS:
             check_limits(name, getattr(self, name))
@@ -130,6 +136,11 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         if self.rhythm not in get_args(Rhythm):
             rhythms = ", ".join(get_args(Rhythm))
             raise InputError(f"Cannot simulate the rhythm {self.rhythm!r}: choose from {rhythms}.")
+        if not self.flutter_conduction or not set(self.flutter_conduction) <= set(range(2, 9)):
+            raise InputError(
+                f"Cannot simulate flutter_conduction={self.flutter_conduction!r}: "
+                "list one or more whole numbers from 2 to 8."
+            )
         if not self.leads or len(set(self.leads) & set(LEADS)) != len(self.leads):
             raise InputError(
                 f"Cannot simulate the leads {self.leads!r}: "

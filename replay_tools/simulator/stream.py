@@ -10,6 +10,7 @@ from dsp import Array, InputError
 from replay_tools.simulator.beats import TrueBeat
 from replay_tools.simulator.belt import Belt
 from replay_tools.simulator.breathing import Breathing
+from replay_tools.simulator.flutter import FlutterWaves
 from replay_tools.simulator.fwaves import FWaves
 from replay_tools.simulator.heart import Heart
 from replay_tools.simulator.leads import LEADS, electrodes_to
@@ -57,7 +58,7 @@ class Simulator:
         breathing, heart, atria, noise, belt, motion = np.random.default_rng(patient.seed).spawn(6)
         self._breathing = Breathing(patient, breathing)
         self._heart = Heart(patient, heart)
-        self._fwaves = FWaves(patient, atria)
+        self._fwaves = (FlutterWaves if patient.rhythm == "flutter" else FWaves)(patient, atria)
         self._noise = Noise(patient, noise)
         self._belt = Belt(patient, belt)
         self._motion = ElectrodeMotion(patient, motion) if patient.resp_motion_uv else None
@@ -109,8 +110,9 @@ class Simulator:
     def set_modulation(self, modulation_hz: float, *, at_s: float = 0.0) -> float:
         """Change the f-wave frequency swing from `at_s` on. Timed like `pace_breathing`."""
         check_limits("modulation_hz", modulation_hz)
-        if self.patient.rhythm == "sinus":
-            raise InputError("Sinus rhythm has no f-waves to modulate: simulate af or paced.")
+        if self.patient.rhythm in ("sinus", "flutter"):
+            name = "Flutter" if self.patient.rhythm == "flutter" else "Sinus rhythm"
+            raise InputError(f"{name} has no f-waves to modulate: simulate af or paced.")
         at_s = self._soonest(at_s)
         self._breathing.modulation_hz.set(at_s, modulation_hz)
         return at_s

@@ -64,7 +64,7 @@ def test_help_does_not_import_numpy():
         ("monitor lsl:bed1 --publish lsl:bed1", "another name"),
         ("analyze RECORDING --out out --start 5", "add --protocol"),
         ("analyze RECORDING --out out --protocol deep-breathing --start nan", "0 or more"),
-        ("simulate out --rhythm flutter", "af, paced, sinus"),
+        ("simulate out --rhythm junctional", "af, paced, sinus"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(run, recording, tmp_path, command, cause):
