@@ -101,7 +101,7 @@ class Analyzer:
         """Update the phase's measures, and withhold those that have no grounds at time `t`."""
         self._follow_cues(t - 1)
         if found.frame.second >= 0:
-            self._session.push(found.frame, found.verdict.rhythm)
+            self._session.push(found.frame, found.verdict.rhythm, found.flutter_hz)
         rhythm, values = live_values(self._session.live(), found, self._montage.names)
         metrics = Metrics(
             bed=self._bed,
@@ -112,7 +112,7 @@ class Analyzer:
             **to_fields(values),
         )
         lead = found.frame.atrial.lead
-        self._assembler.events += self._changes.push(t, rhythm, lead, found.faults, found.mains_hz)
+        self._assembler.events += self._changes.push(metrics, lead, found.faults, found.mains_hz)
         self._follow_cues(t)
         return self._assembler.step(metrics, [found], t)
 
@@ -154,7 +154,7 @@ class Analyzer:
             [hop] = self._splitter.push(np.full((self._splitter.rows_to_next, self._width), np.nan))
             padding.append(found := self._analyse_atria(last_s, self._preprocessor.push(hop)))
             if 0 <= found.frame.second < end_s:
-                self._session.push(found.frame, found.verdict.rhythm)
+                self._session.push(found.frame, found.verdict.rhythm, found.flutter_hz)
         self._session.finish()
         return self._assembler.step(None, padding, end_s)
 

@@ -9,14 +9,17 @@ from dsp.atrial.tracker import AtrialActivity, FwaveTracker
 from dsp.breathing.qrs_slopes import QrsSlopes
 from dsp.cancel.canceller import Canceller, ClassedBeat
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import ECG_FS, FWAVE_FS, Leads
+from dsp.core.signals import ECG_FS, FWAVE_FS, Leads, Value, Withheld
 from dsp.ecg import condition
 from dsp.ecg.channels import Montage
 from dsp.ecg.preprocess import NO_SENSOR, Preprocessed
 from dsp.frame import LAG_S, Frame
 from dsp.results import Beat
 from dsp.rhythm.classifier import RhythmClassifier, RhythmDecision
+from dsp.rhythm.flutter import IN_FLUTTER, NO_FLUTTER, FlutterDetector
 from dsp.settings import Settings
+
+_FLUTTER = RhythmDecision("not_af", IN_FLUTTER)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,7 @@ class AnalysedSecond:
     beats: list[Beat]
     frame: Frame
     verdict: RhythmDecision
+    flutter_hz: Value
     taken_as_af: bool
     faults: list[str | None]
     is_blind: bool
@@ -53,6 +57,8 @@ class AtrialAnalysis:
         self.lead_choice = self._tracker.choice
         self._classifier = RhythmClassifier(leads)
         self._verdict = RhythmDecision("unknown", "rhythm not yet known")
+        self._flutter = FlutterDetector()
+        self._flutter_hz: Value = NO_FLUTTER
         self._known_af = settings.known_af
 
         self._second = -LAG_S
@@ -73,18 +79,27 @@ class AtrialAnalysis:
         self._beats.extend(cancelled.finished)
         frame = self._frame(tracker.push(cancelled.residual, second.faults, in_af=in_af))
         if frame.second >= 0 and not is_padding:
-            self._verdict = self._classifier.push(frame)
+            self._classify(frame)
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
         is_blind = all(second.faults)
         return AnalysedSecond(
             beats=beats,
             frame=frame,
             verdict=self._verdict,
+            flutter_hz=self._flutter_hz,
             taken_as_af=self._taken_as_af,
             faults=tracker.faults,
             is_blind=is_blind,
             mains_hz=second.mains_hz,
         )
+
+    def _classify(self, frame: Frame) -> None:
+        """Flutter can pass for AF or for sinus rhythm, so its own test has the last word."""
+        self._verdict, self._flutter_hz = self._classifier.push(frame), self._flutter.push(frame)
+        if not isinstance(self._flutter_hz, Withheld):
+            self._verdict = _FLUTTER
+        elif self._verdict.rhythm == "unknown":
+            self._flutter_hz = Withheld(self._verdict.reason, self._verdict.wait_s)
 
     @property
     def _taken_as_af(self) -> bool:

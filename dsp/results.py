@@ -45,6 +45,7 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     modulation_reference: Literal["ecg", "sensor", "pacer"] | None = None
     modulation_caution: str | None = None
     follows_pacer: bool | None = None
+    flutter_hz: float | None = None
     withheld: dict[str, str] = {}
 
 

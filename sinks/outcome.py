@@ -10,7 +10,7 @@ from dsp import PhaseSummary
 from dsp.session.phases import WHOLE
 from sinks.files.folders import REPORT_FILE
 from sinks.modulation_caution import caution_sentence
-from sinks.rhythm_words import overruled_sentence
+from sinks.rhythm_words import flutter_rate, overruled_sentence
 from sinks.safe_text import printable
 from streamer.contracts import RunEnded, RunStarted
 
@@ -71,6 +71,8 @@ def _phase_lines(phase: PhaseSummary) -> Iterator[str]:
         yield f"  {phase.name}: {length}, not compared"
         return
     yield f"  {phase.name}: {length}"
+    if phase.flutter_hz:
+        yield f"    flutter at {flutter_rate(phase.flutter_hz)}"
     if phase.afr_hz is None:
         yield f"    f-wave frequency not measured: {phase.withheld.get('afr_hz', 'unknown')}"
     else:

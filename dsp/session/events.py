@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dsp.results import Event, Rhythm
+from dsp.results import Event, Metrics
 
 _RHYTHMS = {"af": "AF", "not_af": "not AF", "unknown": "rhythm unknown"}
 
@@ -14,16 +14,18 @@ class ChangeDetector:
         self._names = names
         self._faults: Sequence[str | None] = [None] * len(names)
         self._lead = lead
-        self._rhythm: Rhythm = "unknown"
+        self._rhythm = _RHYTHMS["unknown"]
         self._mains_hz: int | None = None
 
     def push(
-        self, t: int, rhythm: Rhythm, lead: int, faults: Sequence[str | None], mains_hz: int | None
+        self, metrics: Metrics, lead: int, faults: Sequence[str | None], mains_hz: int | None
     ) -> list[Event]:
-        """The events of the second that ends at `t`."""
-        events = []
+        """The events of the second that these metrics cover."""
+        t, events = metrics.t, []
+        rhythm = "flutter" if metrics.flutter_hz else _RHYTHMS[metrics.rhythm]
         if rhythm != self._rhythm:
-            events.append(Event(t=t, kind="rhythm", text=_RHYTHMS[rhythm]))
+            rate = f" at {metrics.flutter_hz:.2f} Hz" if metrics.flutter_hz else ""
+            events.append(Event(t=t, kind="rhythm", text=rhythm + rate))
         changed: dict[str, list[str]] = {}
         for name, before, now in zip(self._names, self._faults, faults, strict=True):
             if now != before:

@@ -15,7 +15,8 @@ _ORDER = (*MEASURES, *OF_A_PHASE)
 _REMARKS = ("modulation_caution",)  # null when there is nothing to say, which needs no reason
 _EXACT = (str, bool)
 _NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows_pacer")
-ATRIAL = [name for name in MEASURES if name not in _NOT_ATRIAL]
+# The measures of f-waves, which need AF.
+ATRIAL = [name for name in MEASURES if name not in (*_NOT_ATRIAL, "flutter_hz")]
 
 
 @lru_cache(maxsize=4096)

@@ -11,11 +11,12 @@ from dsp.breathing.estimate import Breathing
 from dsp.breathing.pacer import PacerCheck
 from dsp.breathing.respiration import Respiration
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import Withheld
+from dsp.core.signals import Value, Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.modulation.measures import ModulationMeasures
 from dsp.results import Rhythm, Spectrum
+from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally
 from dsp.rhythm.heart_rate import HeartRate
 from dsp.session.fields import ATRIAL, OF_A_PHASE, Values
 from dsp.session.protocol import Position
@@ -25,11 +26,13 @@ _NO_PACER: bool | Withheld = Withheld("no pacer in this phase")
 _HAS_FWAVES = "f-waves"
 
 
-def _spent_on(frame: Frame, rhythm: Rhythm) -> str:
+def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
     atrial = frame.atrial
     if not frame.ecg_usable:
         return "no signal" if frame.second else "rhythm not known"  # Filters settle at first.
     if rhythm != "af":
+        if not isinstance(flutter_hz, Withheld):
+            return "in flutter"
         return "not in AF" if rhythm == "not_af" else "rhythm not known"
     if np.count_nonzero(atrial.usable[:, atrial.lead]) < len(atrial.usable) / 2:
         return "noise or unusual beats"
@@ -55,6 +58,7 @@ class PhaseAnalysis:
         self._deferred, self._known_af = deferred, settings.known_af
         self._spent: Counter[str] = Counter()
         self._rhythms: Counter[Rhythm] = Counter()
+        self._flutter = FlutterTally()
         self._leads: Counter[str] = Counter()
         self._slow = self._slow_measures(self.breathing, live=True)
 
@@ -88,13 +92,14 @@ class PhaseAnalysis:
         spent["no clear breathing"] = fwaves_s - usable_s
         return {"usable": usable_s, **+spent}
 
-    def push(self, frame: Frame, rhythm: Rhythm) -> None:
+    def push(self, frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> None:
         """Take in the next second."""
         self._deferred.run()
         self._rhythms[rhythm] += 1
+        self._flutter.push(flutter_hz)
         self._leads[self._names[frame.atrial.lead]] += 1
         taken_as: Rhythm = "af" if self._known_af else rhythm
-        self._spent[_spent_on(frame, taken_as)] += 1
+        self._spent[_spent_on(frame, taken_as, flutter_hz)] += 1
         atrial = frame.atrial if taken_as == "af" else frame.atrial.outside_af()
         self._heart_rate.push(frame)
         self._fibrillatory_rate.push(atrial)
@@ -124,7 +129,9 @@ class PhaseAnalysis:
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
+        flutter_hz = self._flutter.overall(self._rhythms["af"] + self._rhythms["not_af"])
         values: Values = {
+            "flutter_hz": flutter_hz,
             "lead": self._leads.most_common(1)[0][0] if self._leads else Withheld("no signal yet"),
             "heart_rate_bpm": self._heart_rate.overall(),
             **self._fibrillatory_rate.overall(),
@@ -133,7 +140,9 @@ class PhaseAnalysis:
         if self._taken_as_af:
             return values
         reason = "rhythm not known" if self.rhythm == "unknown" else "not in AF"
-        if af_s := self._rhythms["af"]:
+        if not isinstance(flutter_hz, Withheld):
+            reason = IN_FLUTTER
+        elif af_s := self._rhythms["af"]:
             reason = f"in AF for only {af_s} s of {self._rhythms.total()} s"
         return values | dict.fromkeys((*ATRIAL, *OF_A_PHASE), Withheld(reason))
 

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from dsp.core.deferred import DeferredWork
+from dsp.core.signals import Value
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.modulation.estimate import RECENT_S
@@ -85,12 +86,12 @@ class Session:
         text = f"{position.phase.name} started{' again' * abandoned}" if position.phase else ended
         return [Event(t=now_s, kind="phase", text=text)]
 
-    def push(self, frame: Frame, rhythm: Rhythm) -> None:
+    def push(self, frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> None:
         """Give the next frame to the phase that it lies in."""
         self._heart_rate.push(frame)
         self._age_s += 1
         oldest = self._open[0]
-        oldest.analysis.push(frame, rhythm)
+        oldest.analysis.push(frame, rhythm, flutter_hz)
         if oldest.end_s == frame.second + 1:
             self._open.popleft().analysis.finish()
             if oldest.position.phase:

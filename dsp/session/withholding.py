@@ -7,7 +7,7 @@ from dsp.core.signals import Withheld
 from dsp.results import Rhythm
 from dsp.session.fields import ATRIAL, Values
 
-_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source")
+_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source", "flutter_hz")
 
 
 def live_values(
@@ -15,7 +15,7 @@ def live_values(
 ) -> tuple[Rhythm, Values]:
     """The rhythm and the values to publish, given what the windows hold and the leads' names."""
     lead, fault = names[found.frame.atrial.lead], found.faults[found.frame.atrial.lead]
-    values, verdict = measured | {"lead": lead}, found.verdict
+    values, verdict = measured | {"lead": lead, "flutter_hz": found.flutter_hz}, found.verdict
     if not found.taken_as_af:
         # What will take longer than the rhythm keeps its own count.
         waiting = Withheld(verdict.reason, verdict.wait_s)

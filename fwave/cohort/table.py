@@ -10,7 +10,7 @@ from fwave.cohort.patients import Patient
 from sinks.safe_text import no_formula, printable
 
 # Columns keep their places from one release to the next, so new ones go at the end.
-_LAST = ("modulation_caution", "modulation_lag_deg", "afr_low_hz", "afr_high_hz")
+_LAST = ("modulation_caution", "modulation_lag_deg", "afr_low_hz", "afr_high_hz", "flutter_hz")
 _MEASURES = [name for name in MEASURES if name not in _LAST]
 _FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *_MEASURES)
 _PROGRESS = ("cut_short", "abandoned", "phases_not_run")

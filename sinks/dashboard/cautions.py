@@ -12,13 +12,11 @@ def before_starting(state: BedState) -> list[str]:
 
 def signal_faults(state: BedState) -> list[str]:
     """A rhythm other than AF during a phase, and each lead at fault."""
-    outside_af = state.position.phase and state.metrics and state.metrics.rhythm == "not_af"
+    metrics = state.metrics
     leads = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
-    return (
-        ["NOT IN AF: this time does not count", *leads]
-        if outside_af and not state.known_af
-        else leads
-    )
+    if state.known_af or not (state.position.phase and metrics and metrics.rhythm == "not_af"):
+        return leads
+    return [f"{'FLUTTER' if metrics.flutter_hz else 'NOT IN AF'}: this time does not count", *leads]
 
 
 def lag(state: BedState) -> list[str]:
@@ -58,6 +56,8 @@ def _rhythm(state: BedState) -> str | None:
         return "no data is arriving"
     if state.known_af:
         return None
+    if state.metrics and state.metrics.flutter_hz:
+        return "the rhythm is flutter, not AF"
     rhythm = state.metrics.rhythm if state.metrics else "unknown"
     return {"not_af": "the rhythm is not AF", "unknown": "the rhythm is not yet known"}.get(rhythm)
 

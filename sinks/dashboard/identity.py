@@ -6,8 +6,8 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from sinks.dashboard import look
-from sinks.dashboard.readings import RHYTHMS
 from sinks.dashboard.state import BedState
+from sinks.rhythm_words import rhythm_with_rate
 from sinks.safe_text import printable
 
 try:
@@ -23,7 +23,7 @@ class TitleBar(look.BedWidget):
 
     def content(self) -> Text:
         state, width = self.state, self.size.width
-        rhythm = RHYTHMS.get(state.metrics.rhythm, "unknown") if state.metrics else None
+        rhythm = rhythm_with_rate(state.metrics) if state.metrics else None
         if rhythm and state.known_af:
             rhythm += " (known AF)" if rhythm == "AF" else " (overruled)"
         right = Text.assemble(

@@ -10,10 +10,10 @@ from textual.renderables.digits import Digits
 from dsp import Metrics
 from sinks.dashboard import letters, look
 from sinks.dashboard.state import BedState
+from sinks.rhythm_words import rhythm_with_rate
 from sinks.safe_text import printable
 
 BLOCK_DIGITS_WIDTH = 35
-RHYTHMS = {"af": "AF", "not_af": "not AF"}
 RESPIRATION_SOURCES = {"ecg": "from ECG", "sensor": "sensor"}
 
 
@@ -32,8 +32,8 @@ class Reading:
     def text(self, state: BedState) -> str | None:
         """The value without its unit, or None if it is withheld."""
         value = getattr(state.metrics, self.field, None)
-        if isinstance(value, str):
-            return RHYTHMS.get(value)
+        if state.metrics and self.field == "rhythm":
+            return None if value == "unknown" else rhythm_with_rate(state.metrics)
         return None if value is None else f"{value * self.factor:.{self.decimals}f}"
 
 

@@ -8,9 +8,9 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from sinks.dashboard import cautions, look
-from sinks.dashboard.readings import RHYTHMS
 from sinks.dashboard.state import BedState
 from sinks.modulation_caution import caution_sentence
+from sinks.rhythm_words import rhythm_name, rhythm_with_rate
 from sinks.safe_text import printable
 
 _WIDEST_NAME = 20
@@ -38,6 +38,11 @@ def _word(state: BedState, field: str) -> str | None:
     return getattr(state.metrics, field, None)
 
 
+def _rhythm(state: BedState) -> str | None:
+    metrics = state.metrics
+    return rhythm_name(metrics) if metrics and metrics.rhythm != "unknown" else None
+
+
 def _modulation(state: BedState) -> str | None:
     m = state.metrics
     if m is None or m.modulation_hz is None:
@@ -46,7 +51,7 @@ def _modulation(state: BedState) -> str | None:
 
 
 _COLUMNS = (
-    _Column("Rhythm", 6, look.TEXT, lambda s: RHYTHMS.get(_word(s, "rhythm") or "")),
+    _Column("Rhythm", 7, look.TEXT, _rhythm),
     _Column("HR", 3, look.HEART, _number("heart_rate_bpm", 0)),
     _Column("AFR Hz", 6, look.ATRIA, _number("afr_hz", 2)),
     _Column("Br/min", 6, look.BREATH, _number("resp_rate_hz", 1, 60)),
@@ -112,10 +117,15 @@ def note(state: BedState) -> tuple[str, str]:
         faults.append(f"recording to {state.recording.folder.name}")
     if caution := caution_sentence(state.metrics):
         faults.append(f"artefact? {caution}")
+    overruled = "known AF: verdict overruled" * state.known_af
     losses = [f"{what}: {count:,}" for what, count in state.losses.items()]
     withheld = state.metrics.withheld if state.metrics else {"afr_hz": "starting"}
     reason = withheld.get("afr_hz") or withheld.get("modulation_hz")
+    if state.metrics and state.metrics.flutter_hz:
+        faults.insert(0, rhythm_with_rate(state.metrics))
     if faults or (losses and not reason):
-        return printable(f"▲ {' · '.join(faults + losses)}"), look.WARNING
-    remarks = ("replay" * state.replay, "known AF: verdict overruled" * state.known_af, reason)
+        return printable(
+            f"▲ {' · '.join(filter(None, (*faults, *losses, overruled)))}"
+        ), look.WARNING
+    remarks = ("replay" * state.replay, overruled, reason)
     return printable(" · ".join(filter(None, remarks))), look.MUTED

@@ -12,7 +12,7 @@ from dsp import PhaseSummary, Settings
 from sinks.phase_status import phases_not_run
 from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
-from sinks.rhythm_words import overruled_sentence
+from sinks.rhythm_words import flutter_rate, overruled_sentence
 from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
@@ -23,6 +23,7 @@ _RATES: tuple[_Column, ...] = (
     ("Heart rate", "heart_rate_bpm", "{:.0f}/min".format),
     ("Breathing", "resp_rate_hz", lambda hz: f"{60 * hz:.1f}/min"),
 )
+_FLUTTER: _Column = ("Flutter rate", "flutter_hz", flutter_rate)
 _PAPERS: tuple[_Column, ...] = (
     ("Band-pass, 2021 (Hz)", "bandpass_hz", "{:.2f}".format),
     ("Projection, 2022 (Hz)", "osp_hz", "{:.2f}".format),
@@ -53,6 +54,7 @@ def render(run: Collection) -> str:
         for phase in phases
         if (signals := run.signals.get(int(phase.start_s)))
     ]
+    rates = (*_RATES, _FLUTTER) if any(phase.flutter_hz for phase in phases) else _RATES
     return _template().render(
         run=run,
         software=SOFTWARE_VERSION,
@@ -65,7 +67,7 @@ def render(run: Collection) -> str:
         rate_differences=rate_differences,
         rate_reach=_reach_hz(rate_differences),
         cycles=breath_cycle.plots(phases, run.run.protocol),
-        rates=_table(_RATES, phases),
+        rates=_table(rates, phases),
         papers=_table(_PAPERS, phases),
         chains=[(phase, plots) for phase, plots in chains if plots],
         course=figures.course(run),

@@ -1,0 +1,146 @@
+"""Decide whether the rhythm is atrial flutter, and keep that decision steady."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.core.signals import Value, Withheld, median
+from dsp.frame import Frame
+from dsp.results import Array
+from dsp.rhythm.flutter_waves import FreeWave, LockedWave, free_waves, locked_waves
+
+IN_FLUTTER = "in flutter, not AF"
+NO_FLUTTER = Withheld("no flutter found")
+
+_WINDOW_S, _EVERY_S = 10, 2
+_LOOKS_TO_START, _LOOKS_TO_END = 3, 4
+_SAME_RATE_HZ = 0.15
+_LEAST_BEATS = 4
+# With fewer waves to a beat than this, they may be what is left of the beats themselves.
+_LEAST_WAVES_PER_BEAT = 1.6
+_STEADY_RR, _STEADY_SHARE = 0.05, 0.8
+_LEAST_LOCKING = 0.6
+_MOST_FLAT = 0.5
+_LEAST_UV = 50
+# Below 125 beats a minute, the T and P waves of sinus rhythm can lie half a beat apart.
+_SLOWEST_TWO_TO_ONE_HZ = 4.15
+
+
+@dataclass(frozen=True, slots=True)
+class _Limits:
+    """The least that a wave must show. The fields of `FreeWave` and `LockedWave` say of what."""
+
+    periodic: float
+    fundamental: float
+    overtones: float
+    share: float
+    repeat: float
+
+
+_TO_START = _Limits(periodic=0.48, fundamental=0.1, overtones=0.12, share=0.92, repeat=0.9)
+_TO_GO_ON = _Limits(periodic=0.33, fundamental=0.06, overtones=0.07, share=0.85, repeat=0.75)
+
+
+class FlutterDetector:
+    """Names flutter once several looks in a row find waves of the same rate."""
+
+    def __init__(self) -> None:
+        self._frames: deque[Frame] = deque(maxlen=_WINDOW_S)
+        self._rates_hz: deque[float] = deque(maxlen=_LOOKS_TO_START)
+        self._misses = 0
+        self._rate_hz: float | None = None
+
+    def push(self, frame: Frame) -> Value:
+        """Take in the next second. Returns the atrial rate while the rhythm is flutter."""
+        self._frames.append(frame)
+        if len(self._frames) == _WINDOW_S and frame.second % _EVERY_S:
+            self._follow(self._look())
+        return NO_FLUTTER if self._rate_hz is None else self._rate_hz
+
+    def _follow(self, rate_hz: float | None) -> None:
+        if rate_hz is None or (
+            self._rates_hz and abs(rate_hz - self._rates_hz[-1]) > _SAME_RATE_HZ
+        ):
+            self._rates_hz.clear()
+        if rate_hz is not None:
+            self._rates_hz.append(rate_hz)
+        goes_on = rate_hz and self._rate_hz and abs(rate_hz - self._rate_hz) <= _SAME_RATE_HZ
+        if goes_on or len(self._rates_hz) == _LOOKS_TO_START:
+            self._rate_hz, self._misses = rate_hz, 0
+        else:
+            self._misses += 1
+            if self._misses >= _LOOKS_TO_END:
+                self._rate_hz = None
+
+    def _look(self) -> float | None:
+        """The rate of the flutter waves in the window, if it has any."""
+        frames, limits = self._frames, _TO_START if self._rate_hz is None else _TO_GO_ON
+        beats = [beat for frame in frames for beat in frame.beats]
+        if len(beats) < _LEAST_BEATS:
+            return None
+        beats_s = np.array([beat.time_s for beat in beats]) - frames[0].second
+        ecg = np.concatenate([frame.ecg.values for frame in frames])
+        usable = np.concatenate([frame.ecg.usable for frame in frames])
+        if locked := [w for w in locked_waves(ecg, usable, beats_s) if _is_locked(w, limits)]:
+            return max(locked, key=lambda wave: wave.repeat).rate_hz
+
+        focus = frames[-1].atrial.focus  # the leads whose beats are subtracted with most care
+        slope = np.concatenate([frame.atrial.slope for frame in frames])[:, focus]
+        usable = np.concatenate([frame.atrial.usable for frame in frames])[:, focus]
+        free = [wave for wave in free_waves(slope, usable, beats_s) if _is_free(wave, limits)]
+        if not free:
+            return None
+        best, intervals_s = max(free, key=lambda w: w.fundamental + w.overtones), np.diff(beats_s)
+        if best.rate_hz * median(intervals_s) < _LEAST_WAVES_PER_BEAT:
+            return None
+        # A steady pulse that ignores the waves has its own pacemaker, and they may be tremor.
+        is_paced = 2 * sum(beat.paced for beat in beats) > len(beats)
+        if _is_steady(intervals_s) and not is_paced and best.beat_locking < _LEAST_LOCKING:
+            return None
+        return best.rate_hz
+
+
+def _is_steady(intervals_s: Array) -> bool:
+    return bool((abs(intervals_s / median(intervals_s) - 1) < _STEADY_RR).mean() >= _STEADY_SHARE)
+
+
+def _is_free(wave: FreeWave, limits: _Limits) -> bool:
+    """Coarse AF and tremor can have a narrow peak, but seldom harmonics that keep their phase."""
+    return (
+        wave.fundamental >= limits.fundamental
+        and wave.overtones >= limits.overtones
+        and wave.fundamental + wave.overtones >= limits.periodic
+    )
+
+
+def _is_locked(wave: LockedWave, limits: _Limits) -> bool:
+    return (
+        wave.share >= limits.share
+        and wave.repeat >= limits.repeat
+        and wave.flat <= _MOST_FLAT
+        and wave.size_uv >= _LEAST_UV
+        and (wave.ratio > 2 or wave.rate_hz >= _SLOWEST_TWO_TO_ONE_HZ)
+    )
+
+
+class FlutterTally:
+    """The flutter of one phase, in fixed memory."""
+
+    def __init__(self) -> None:
+        self._seconds_at_hz: Counter[float] = Counter()
+
+    def push(self, flutter_hz: Value) -> None:
+        """Take in the next second."""
+        if not isinstance(flutter_hz, Withheld):
+            self._seconds_at_hz[round(flutter_hz, 2)] += 1
+
+    def overall(self, known_s: int) -> Value:
+        """The median rate, if flutter took most of the `known_s` in which the rhythm was known."""
+        flutter_s = self._seconds_at_hz.total()
+        if not flutter_s:
+            return NO_FLUTTER if known_s else Withheld("rhythm not known")
+        if 2 * flutter_s <= known_s:
+            return Withheld(f"in flutter for only {flutter_s} s of {known_s} s")
+        rates_hz, seconds = np.array(sorted(self._seconds_at_hz.items())).T
+        return float(rates_hz[seconds.cumsum().searchsorted(flutter_s / 2)])
