@@ -7,6 +7,7 @@ import numpy as np
 from dsp.core.filters import Fir, low_pass
 from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads
+from dsp.ecg.trust import LeadTrust
 from dsp.results import Array
 
 _BAND_PASS = low_pass(26, 14, ECG_FS, beta=3) - low_pass(6, 14, ECG_FS, beta=3)
@@ -15,15 +16,16 @@ SPAN = 2 * ECG_FS
 
 _LOWEST_LEVEL_UV = 16.0
 _LEVEL_SECONDS = 8
+# Noise that a lead is charged while out, in usual beats.
 _OUT = 2.0
+# High enough that bursts of noise count, and not only noise that never stops.
+_NOISE_QUANTILE = 0.6
 _KNEE = 0.2
 _WAVE_REACH = 12
 _SILENT = 1e-3
 # In a pause the level stays above this share of a slow memory of it, so P waves stay small.
 _REMEMBERED = 0.6
 _MEMORY_STEP = 1.02
-# Noise that any lead is credited with, and that a lead is charged while out, in usual beats.
-_CLEANEST = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,35 +35,47 @@ class Envelope:
     Attributes:
         heights: The merged envelope, in which a usual beat stands 1 high.
         floor: Its height between the beats.
-        best_lead: The QRS band of the cleanest lead, in microvolts.
+        bands: The QRS band of each lead, in microvolts.
+        sizes: Each lead's own envelope, in its usual beats.
+        weights: Each lead's share in `heights`, row by row.
     """
 
     start: int
     heights: Array
     floor: float
-    best_lead: Array
+    bands: Array
+    sizes: Array
+    weights: Array
+
+    def wave(self, row: int, reach: int) -> Array:
+        """The QRS band around this row, in the trusted lead that shows the wave best."""
+        lead = (self.weights[row] * np.minimum(self.sizes[row], 1)).argmax()
+        return self.bands[row - reach : row + reach + 1, lead]
 
     def pitch_hz(self, row: int) -> float:
         """The RMS frequency of the wave at this row: high for a QRS, low for a P or T wave."""
-        wave = self.best_lead[row - _WAVE_REACH : row + _WAVE_REACH + 1]
+        wave = self.wave(row, _WAVE_REACH)
         slope = wave[1:] - wave[:-1]
         return float(ECG_FS / (2 * np.pi) * np.sqrt(slope @ slope / (wave @ wave + 1e-9)))
 
 
 class QrsEnvelope:
-    """Averages the leads' QRS-band envelopes, each weighted by how clean it is just now."""
+    """Averages the leads' QRS-band envelopes, each weighted by how far it can be trusted."""
 
     def __init__(self, leads: int) -> None:
         self._band_pass = Fir(_BAND_PASS, ECG_FS, leads)
         self._smoothing = Fir(_SMOOTHING, ECG_FS, leads)
+        self._delay = self._band_pass.delay + self._smoothing.delay
+        self._ecg = Ring(SPAN + self._delay, leads)
+        self._trust = LeadTrust(leads)
         self._band = Ring(SPAN + self._smoothing.delay, leads)
         self._envelopes = Ring(SPAN, leads)
         self._peaks = Ring(_LEVEL_SECONDS, leads)
         self._usual: Array = np.zeros(leads)
         self._memory: Array = np.zeros(leads)
 
-    def push(self, ecg: Leads) -> Envelope:
-        """Add one second."""
+    def push(self, ecg: Leads, interval: float) -> Envelope:
+        """Add one second, given the usual RR interval in samples."""
         band = self._band_pass.push(ecg.values)
         is_whole = ecg.usable.all()
         if not is_whole:
@@ -71,23 +85,30 @@ class QrsEnvelope:
         envelopes = self._envelopes.last(SPAN)
 
         ordered = np.sort(envelopes[::4], axis=0)
-        peak, floor = ordered[-1], ordered[len(ordered) // 3]
+        peak, noise = ordered[-1], ordered[round(_NOISE_QUANTILE * len(ordered))]
         if is_whole:
             level = self._level(peak)
         else:  # A lead that is out keeps its level, and its silence does not pass for cleanness.
             level = self._level(np.where(ecg.usable.any(axis=0), peak, self._usual))
-            floor = floor + _OUT * level * (1 - ecg.usable.mean(axis=0))
-        weights = (np.minimum(level, 2 * peak) / (floor + _CLEANEST * level)) ** 2
-        weights /= max(weights.sum(), 1e-9)
-        # Compressed, so that what all leads show outweighs an artefact on one.
-        heights = np.expm1(np.log1p(envelopes / (_KNEE * level)) @ weights) * _KNEE
+            noise = noise + _OUT * level * (1 - ecg.usable.mean(axis=0))
+        sizes = envelopes / level
+        if len(level) == 1:
+            weights, heights = np.ones_like(sizes), sizes[:, 0]
+        else:
+            self._ecg.append(ecg.values)
+            recent = self._ecg.last(self._ecg.capacity)
+            weights = self._trust.weigh(recent, envelopes, level, noise, interval)
+            # Compressed, so that what all leads show outweighs an artefact on one.
+            heights = np.expm1((np.log1p(sizes / _KNEE) * weights) @ np.ones(len(level))) * _KNEE
         live = np.sort(heights[::4])
         live = live[min(int(live.searchsorted(_SILENT)), len(live) - 1) :]
         return Envelope(
-            start=ecg.start - ECG_FS - self._band_pass.delay - self._smoothing.delay,
+            start=ecg.start - ECG_FS - self._delay,
             heights=heights,
             floor=float(live[len(live) // 3]),
-            best_lead=self._band.last(self._band.capacity)[:SPAN, weights.argmax()],
+            bands=self._band.last(self._band.capacity)[:SPAN],
+            sizes=sizes,
+            weights=weights,
         )
 
     def _level(self, peak: Array) -> Array:

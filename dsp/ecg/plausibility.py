@@ -36,7 +36,7 @@ class BeatPlausibility:
     def admit(self, envelope: Envelope, peak: int) -> bool:
         """Whether the peak at this row of the envelope may be called a beat."""
         contrast = envelope.heights[peak] / max(envelope.floor, 1e-9)
-        around = envelope.best_lead[peak - _REACH - _SLACK : peak + _REACH + _SLACK + 1]
+        around = envelope.wave(peak, _REACH + _SLACK)
         size = np.abs(around).max()
         small = _ATRIAL_UV_IF_DWARFED if envelope.heights[peak] < _DWARFED else _ATRIAL_UV
         if size < _SMALLEST_UV or (size < small and envelope.pitch_hz(peak) < _ATRIAL_HZ):
