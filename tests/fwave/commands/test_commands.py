@@ -1,5 +1,6 @@
 import json
 import logging
+import re
 import signal
 import subprocess
 import sys
@@ -38,6 +39,15 @@ def test_known_af_overrules_the_verdict_and_the_results_say_so(run, tmp_path):
     assert phase["rhythm"] == "not_af"
     assert "not in AF" not in (*phase["withheld"].values(), *phase["seconds"])
     assert "was overruled" in (tmp_path / "out/sinus/report.html").read_text()
+
+
+def test_the_report_names_flutter_with_its_rate(run, tmp_path):
+    patient = Patient(rhythm="flutter", flutter_hz=4, fwave_uv=110, leads=("II", "V1"), fs=250)
+    write_recording(tmp_path / "flutter", patient, 40)
+    assert run("analyze", "flutter.hea", "--out", "out")[0] == 0
+    report = (tmp_path / "out/flutter/report.html").read_text()
+    assert re.search(r"Not measured: flutter at (3\.9|4\.0)\d Hz", report)
+    assert "Flutter rate" in report
 
 
 def test_help_does_not_import_numpy():
