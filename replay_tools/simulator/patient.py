@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import msgspec
 
 from dsp import InputError
-from replay_tools.simulator.leads import LEADS
+from replay_tools.simulator.leads import ELECTRODES, LEADS
 
 Rhythm = Literal["af", "paced", "sinus", "flutter"]
 
@@ -41,6 +41,8 @@ _LIMITS = {
     "resp_t_scaling": (-0.5, 0.5),
     "resp_fwave_scaling": (-0.5, 0.5),
     "belt_slips_per_min": (0, 30),
+    "loose_steps_per_min": (0, 300),
+    "loose_step_uv": (0, 10000),
 }
 
 
@@ -84,6 +86,9 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         belt_slips_per_min: How often the breathing sensor jumps to a new offset and gain.
         flutter_hz: The atrial rate in flutter, which sets the heart rate too.
         flutter_conduction: The flutter waves to a beat. Each beat draws one of these.
+        loose_steps_per_min: How often the loose electrode makes a step or a pulse.
+        loose_step_uv: The size of the largest of them.
+        loose_electrode: Which one is loose: RA, LA, LL or V1 to V6.
     """
 
     seed: int = 0
@@ -128,6 +133,10 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     flutter_hz: float = 4.8
     flutter_conduction: tuple[int, ...] = (2, 3, 4)
 
+    loose_steps_per_min: float = 0.0
+    loose_step_uv: float = 4000.0
+    loose_electrode: str = "V1"
+
     def __post_init__(self) -> None:
         for name in _LIMITS:
             check_limits(name, getattr(self, name))
@@ -140,6 +149,11 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
             raise InputError(
                 f"Cannot simulate flutter_conduction={self.flutter_conduction!r}: "
                 "list one or more whole numbers from 2 to 8."
+            )
+        if self.loose_electrode not in ELECTRODES:
+            raise InputError(
+                f"Cannot simulate loose_electrode={self.loose_electrode!r}: "
+                f"choose from {', '.join(ELECTRODES)}."
             )
         if not self.leads or len(set(self.leads) & set(LEADS)) != len(self.leads):
             raise InputError(

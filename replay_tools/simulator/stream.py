@@ -14,6 +14,7 @@ from replay_tools.simulator.flutter import FlutterWaves
 from replay_tools.simulator.fwaves import FWaves
 from replay_tools.simulator.heart import Heart
 from replay_tools.simulator.leads import LEADS, electrodes_to
+from replay_tools.simulator.loose import LooseElectrode
 from replay_tools.simulator.motion import ElectrodeMotion
 from replay_tools.simulator.noise import Noise
 from replay_tools.simulator.patient import Patient, check_limits
@@ -55,13 +56,15 @@ class Simulator:
         self.fs = float(patient.fs)
         self.channels = (*patient.leads, "Resp") if patient.resp_channel else tuple(patient.leads)
 
-        breathing, heart, atria, noise, belt, motion = np.random.default_rng(patient.seed).spawn(6)
+        rng = np.random.default_rng(patient.seed)
+        breathing, heart, atria, noise, belt, motion, loose = rng.spawn(7)
         self._breathing = Breathing(patient, breathing)
         self._heart = Heart(patient, heart)
         self._fwaves = (FlutterWaves if patient.rhythm == "flutter" else FWaves)(patient, atria)
         self._noise = Noise(patient, noise)
         self._belt = Belt(patient, belt)
         self._motion = ElectrodeMotion(patient, motion) if patient.resp_motion_uv else None
+        self._loose = LooseElectrode(patient, loose) if patient.loose_steps_per_min else None
         # All twelve are always made, so that a lead's samples do not depend on its company.
         self._to_leads = electrodes_to(LEADS)
         self._chosen = [LEADS.index(lead) for lead in patient.leads]
@@ -131,6 +134,8 @@ class Simulator:
         potentials_uv = heart_uv + atria_uv + self._noise.next_second(second, breath)
         if self._motion:
             potentials_uv += self._motion.next_second(second, breath)
+        if self._loose:
+            potentials_uv += self._loose.next_second(second)
         samples = (potentials_uv @ self._to_leads)[:, self._chosen]
         if self.patient.resp_channel:
             samples = np.column_stack([samples, self._belt.next_second(second, breath)])
