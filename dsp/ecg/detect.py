@@ -47,7 +47,7 @@ class BeatDetector:
 
     def push(self, ecg: Leads) -> list[int]:
         """The sample numbers of the beats that this second settles."""
-        envelope = self._envelope.push(ecg, median(self._intervals))
+        envelope = self._envelope.push(ecg, max(self._intervals))
         heights = envelope.heights
         earliest, stop = ECG_FS - _WAITING, SPAN - _WAITING
         first = earliest - _OVERLAP

@@ -36,7 +36,6 @@ class Envelope:
         heights: The merged envelope, in which a usual beat stands 1 high.
         floor: Its height between the beats.
         bands: The QRS band of each lead, in microvolts.
-        sizes: Each lead's own envelope, in its usual beats.
         weights: Each lead's share in `heights`, row by row.
     """
 
@@ -44,12 +43,11 @@ class Envelope:
     heights: Array
     floor: float
     bands: Array
-    sizes: Array
     weights: Array
 
     def wave(self, row: int, reach: int) -> Array:
-        """The QRS band around this row, in the trusted lead that shows the wave best."""
-        lead = (self.weights[row] * np.minimum(self.sizes[row], 1)).argmax()
+        """The QRS band around this row, in the lead that is most trusted there."""
+        lead = self.weights[row].argmax()
         return self.bands[row - reach : row + reach + 1, lead]
 
     def pitch_hz(self, row: int) -> float:
@@ -75,7 +73,7 @@ class QrsEnvelope:
         self._memory: Array = np.zeros(leads)
 
     def push(self, ecg: Leads, interval: float) -> Envelope:
-        """Add one second, given the usual RR interval in samples."""
+        """Add one second, given the longest recent RR interval in samples."""
         band = self._band_pass.push(ecg.values)
         is_whole = ecg.usable.all()
         if not is_whole:
@@ -107,7 +105,6 @@ class QrsEnvelope:
             heights=heights,
             floor=float(live[len(live) // 3]),
             bands=self._band.last(self._band.capacity)[:SPAN],
-            sizes=sizes,
             weights=weights,
         )
 

@@ -13,11 +13,9 @@ _CLEANEST = 0.1
 _SWING = round(0.4 * ECG_FS)
 _SWING_SECONDS = 16
 _SWING_GROWTH, _SWING_MARGIN_UV = 2.0, 300.0
-# A wave above this many usual beats counts as noise in part: it may also be an ectopic beat.
-_OVERSIZE, _OVERSIZE_SHARE = 1.5, 0.3
 _DISTURBED = round(0.3 * ECG_FS) + 1
-# Any stretch of this many usual RR intervals should hold a beat.
-_BEAT_DUE = 1.3
+# Any stretch of this many RR intervals should hold a beat.
+_BEAT_DUE = 1.1
 
 
 class LeadTrust:
@@ -39,11 +37,10 @@ class LeadTrust:
             envelopes: Their QRS envelopes, shaped (rows, leads).
             level: The height of each lead's usual beat in its envelope.
             noise: The height of each envelope between the beats.
-            interval: The usual RR interval, in samples.
+            interval: The longest recent RR interval, in samples.
         """
         noise = noise + _CLEANEST * level
         disturbance = self._excess_swing(ecg)[: len(envelopes)]
-        disturbance += _OVERSIZE_SHARE * np.maximum(envelopes - _OVERSIZE * level, 0)
         if disturbance.any():
             noise = noise + maximum_filter1d(disturbance, _DISTURBED, axis=0)
         shown = np.minimum(2 * _highest_nearby(envelopes, interval), level)
