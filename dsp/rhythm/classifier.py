@@ -1,24 +1,32 @@
 """Decide whether the rhythm is AF, and keep that decision steady."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from dsp.core.signals import Withheld
 from dsp.frame import Frame
 from dsp.results import Rhythm
-from dsp.rhythm.evidence import AfEvidence, af_evidence
+from dsp.rhythm.evidence import AfEvidence, Signs, af_evidence, read_signs
+from dsp.rhythm.model import RhythmModel
+from dsp.rhythm.weights import MODEL
 from dsp.rhythm.window import RhythmBuffer
 
-_FIRST_VERDICT_S = 12
+FIRST_VERDICT_S = 12
+_START_S = FIRST_VERDICT_S + 2  # are unknown in any recording
+_SURE_AFTER_S = 45
 _EVERY_S = 2
 # A longer silence than this is no longer an interval of the rhythm.
 _LONGEST_PAUSE_S = 4
 _HOLD_S = 10
 _HOLD_WITHOUT_BEATS_S = 5
-_NEWEST_WEIGHT = 0.4
+_SETTLING_WINDOWS = 4  # the first are short, and their templates are young
+_NEWEST_WEIGHT = 0.3
 # AF has steadier spells. Unless P waves return, one must last before it ends the verdict.
-_LULL_WEIGHT = 0.12
-# The belief that AF takes, by the verdict so far.
-_THRESHOLDS = {"not_af": 0.7, "unknown": 0.5, "af": 0.25}
+_LULL_WEIGHT = 0.2
+# The belief that AF takes: at first, after another verdict, and to be kept.
+_AT_FIRST, _TO_ENTER, _TO_STAY = 0.46, 0.8, 0.4
+# Without P waves, a rhythm is called something else only if nothing at all speaks for AF.
+_DOUBT_WITH_P_WAVES, _DOUBT_WITHOUT = 0.6, 0.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,69 +40,108 @@ class RhythmDecision:
 
 _AF = RhythmDecision("af")
 _NOT_AF = RhythmDecision("not_af", "not in AF")
+_DOUBT = RhythmDecision("unknown", "cannot tell whether this is AF")
 _NO_SIGNAL = RhythmDecision("unknown", "no ECG: check the electrodes")
 _NO_BEATS = RhythmDecision("unknown", "no heartbeats found: check the patient")
 _TOO_NOISY = RhythmDecision("unknown", "too noisy to tell the rhythm")
 
+# What one second brings: a window's signs, why there can be no verdict, or no news.
+Observation = Signs | RhythmDecision | Literal["unreadable"] | None
 
-class RhythmClassifier:
-    """Follows the evidence with hysteresis, and holds its verdict through brief trouble."""
+
+class RhythmObserver:
+    """Reads the signs of the last 20 s, every other second."""
 
     def __init__(self, leads: int) -> None:
         self._recent = RhythmBuffer(leads)
-        self._verdict = _NO_SIGNAL
-        self._belief: float | None = None
         self._since_beat_s = 0
         self._unseen_s = 0
-        self._undecided_s = 0
+
+    def push(self, frame: Frame) -> Observation:
+        """Take in the next second."""
+        self._since_beat_s = 0 if frame.beats else self._since_beat_s + 1
+        if not frame.ecg_usable or self._since_beat_s > _LONGEST_PAUSE_S:
+            return self._pass_over(frame)
+        self._unseen_s = 0
+        self._recent.push(frame)
+        missing_s = FIRST_VERDICT_S - self._recent.seconds
+        if missing_s > 0:
+            return _waiting(missing_s)
+        if missing_s < 0 and self._recent.kept % _EVERY_S:
+            return None
+        return read_signs(self._recent.window()) or "unreadable"
+
+    def _pass_over(self, frame: Frame) -> Observation:
+        self._recent.skip()
+        self._unseen_s += 1
+        if self._unseen_s > (_HOLD_WITHOUT_BEATS_S if frame.ecg_usable else _HOLD_S):
+            self._recent.clear()
+            return _NO_BEATS if frame.ecg_usable else _NO_SIGNAL
+        is_start = not self._recent.seconds and frame.second < _HOLD_S
+        return _waiting(FIRST_VERDICT_S) if is_start else None
+
+
+class RhythmBelief:
+    """Follows the evidence with hysteresis, and holds its verdict through brief trouble."""
+
+    def __init__(self, model: RhythmModel = MODEL) -> None:
+        self._model = model
+        self._verdict = _NO_SIGNAL
+        self._belief = AfEvidence(0.0, 0.0)
+        self._windows = self._undecided_s = 0
+        self._has_ruled_out = False
+
+    def push(self, observation: Observation) -> RhythmDecision:
+        """Take in the next second."""
+        self._undecided_s += 1
+        if isinstance(observation, RhythmDecision):
+            self._give_up(observation)
+        elif isinstance(observation, Signs) and (
+            found := af_evidence(observation, self._model, strict=self._has_ruled_out)
+        ):
+            self._weigh(found)
+        elif observation and (not self._windows or self._undecided_s > _HOLD_S):
+            self._give_up(_TOO_NOISY)
+        return self._verdict
+
+    def _weigh(self, evidence: AfEvidence) -> None:
+        before, was_af = self._belief, self._verdict is _AF
+        self._undecided_s, self._windows = 0, self._windows + 1
+        in_lull = was_af and evidence.af < before.af and evidence.p_wave < 0.5
+        weight = max(1 / self._windows, _LULL_WEIGHT if in_lull else _NEWEST_WEIGHT)
+        af = before.af + weight * (evidence.af - before.af)
+        p_wave = before.p_wave + weight * (evidence.p_wave - before.p_wave)
+        self._belief = AfEvidence(af, p_wave)
+        if af > (_TO_STAY if was_af else _TO_ENTER if self._has_ruled_out else _AT_FIRST):
+            self._verdict = _AF
+        elif af > _DOUBT_WITHOUT + p_wave * (_DOUBT_WITH_P_WAVES - _DOUBT_WITHOUT):
+            self._verdict = _DOUBT
+        else:
+            self._verdict = _NOT_AF
+        if self._verdict is not _DOUBT and self._windows > _SETTLING_WINDOWS:
+            self._has_ruled_out = self._verdict is _NOT_AF
+
+    def _give_up(self, verdict: RhythmDecision) -> None:
+        self._verdict, self._windows = verdict, 0
+
+
+class RhythmClassifier:
+    """From frames to the verdict on each second."""
+
+    def __init__(self, leads: int) -> None:
+        self._observer, self._belief = RhythmObserver(leads), RhythmBelief()
 
     def push(self, frame: Frame) -> RhythmDecision:
         """Take in the next second."""
-        self._since_beat_s = 0 if frame.beats else self._since_beat_s + 1
-        if frame.ecg_usable and self._since_beat_s <= _LONGEST_PAUSE_S:
-            self._unseen_s = 0
-            self._recent.push(frame)
-            self._classify()
-        else:
-            self._pass_over(frame)
-        return self._verdict
-
-    def _pass_over(self, frame: Frame) -> None:
-        self._recent.skip()
-        self._unseen_s += 1
-        self._undecided_s += 1
-        if self._unseen_s > (_HOLD_WITHOUT_BEATS_S if frame.ecg_usable else _HOLD_S):
-            self._recent.clear()
-            self._give_up(_NO_BEATS if frame.ecg_usable else _NO_SIGNAL)
-        elif not self._recent.seconds and frame.second < _HOLD_S:
-            self._give_up(_waiting(_FIRST_VERDICT_S))
-
-    def _classify(self) -> None:
-        missing_s = _FIRST_VERDICT_S - self._recent.seconds
-        if missing_s > 0:
-            self._give_up(_waiting(missing_s))
-            return
-        if missing_s < 0 and self._recent.kept % _EVERY_S:
-            return
-        evidence = af_evidence(self._recent.window())
-        if evidence is not None:
-            self._weigh(evidence)
-            return
-        self._undecided_s += _EVERY_S
-        if self._belief is None or self._undecided_s > _HOLD_S:
-            self._give_up(_TOO_NOISY)
-
-    def _weigh(self, evidence: AfEvidence) -> None:
-        self._undecided_s = 0
-        before = evidence.af if self._belief is None else self._belief
-        in_lull = self._verdict is _AF and evidence.af < before and evidence.p_wave < 0.5
-        weight = _LULL_WEIGHT if in_lull else _NEWEST_WEIGHT
-        self._belief = before + weight * (evidence.af - before)
-        self._verdict = _AF if self._belief > _THRESHOLDS[self._verdict.rhythm] else _NOT_AF
-
-    def _give_up(self, verdict: RhythmDecision) -> None:
-        self._verdict, self._belief = verdict, None
+        return self._belief.push(self._observer.push(frame))
 
 
 def _waiting(seconds: int) -> RhythmDecision:
     return RhythmDecision("unknown", Withheld.for_now(seconds).reason, seconds)
+
+
+def prevailing(af_s: int, not_af_s: int, doubt_s: int) -> Rhythm:
+    """The rhythm of a stretch. A short spell of AF amid doubt or noise is no verdict."""
+    if not_af_s > af_s:
+        return "not_af"
+    return "af" if af_s and af_s >= min(doubt_s - _START_S, _SURE_AFTER_S) else "unknown"

@@ -1,25 +1,57 @@
-"""Weigh the three signs of AF against each other."""
+"""Read the signs of a rhythm from one window, and weigh them."""
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from dsp.results import Array
 from dsp.rhythm.fwaves import Oscillation, oscillation
-from dsp.rhythm.intervals import irregularity
-from dsp.rhythm.prominence import qrs_prominence
-from dsp.rhythm.pwave import p_wave_likeness
+from dsp.rhythm.intervals import IntervalSigns, interval_signs
+from dsp.rhythm.model import RhythmModel
+from dsp.rhythm.pwave import PWaveSigns, p_wave_signs
+from dsp.rhythm.signal_quality import QualitySigns, quality_signs
 from dsp.rhythm.window import RhythmWindow
 
+SIGNS = (
+    *IntervalSigns._fields,
+    *(f"p_wave_{name}" for name in PWaveSigns._fields),
+    *QualitySigns._fields,
+    "fwave_order",
+    "fwave_continuity",
+    "fwave_frequency_hz",
+)
+_NO_OSCILLATION = Oscillation(frequency_hz=5.0, order=0.0, floor_uv=0.0, continuity=0.0)
+
 # Each pair runs from where a sign is plainly absent to where it is plainly there.
-_IRREGULAR = (0.025, 0.075)
+# Changes between intervals of 0.5% to 2%, and of 2% to 6%.
+_IRREGULAR, _PLAINLY_IRREGULAR = (-4.2, -3.5), (-3.5, -2.65)
 _P_WAVE = (0.12, 0.36)
 _UNMISTAKABLE_P_WAVE = (0.45, 0.6)
-_ORDER = (0.15, 0.4)
+_ORDER, _PLAIN_ORDER = (0.15, 0.4), (0.4, 0.6)
+_PROMINENCE = (2.7, 3.5)
 _CONTINUITY = (0.18, 0.28)
 _FLOOR_UV = (3.0, 7.0)
 _FAST_ENOUGH_HZ = (3.5, 4.2)
 _SLOW_ENOUGH_HZ = (12.0, 10.0)
 
 _MIN_CLEAN_SHARE = 0.4
-_MIN_PROMINENCE = 6.0
+_MOST_NOISE = 0.5
+_VETO = 0.5  # what an unmistakable P wave takes off the chance of AF
+
+
+@dataclass(frozen=True, slots=True)
+class Signs:
+    """What one window shows.
+
+    Attributes:
+        values: One for each of `SIGNS`.
+        fwaves: How plain the f-waves are, from 0 to 1.
+    """
+
+    values: Array
+    unpatterned_change: float
+    p_wave_likeness: float
+    fwaves: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,36 +62,54 @@ class AfEvidence:
     p_wave: float
 
 
-def af_evidence(window: RhythmWindow) -> AfEvidence | None:
-    """AF is irregular beats without P waves, or f-waves whatever the beats do.
+def read_signs(window: RhythmWindow) -> Signs | None:
+    """None if the window has too few beats of one shape."""
+    if not ((intervals := interval_signs(window)) and (p_wave := p_wave_signs(window))):
+        return None
+    found = oscillation(window) or _NO_OSCILLATION
+    of_fwaves = found.order, found.continuity, found.frequency_hz
+    quality = quality_signs(window)
+    values = np.array([*intervals, *p_wave, *quality, *of_fwaves])
+    is_clean = window.clean.max() >= _MIN_CLEAN_SHARE
+    return Signs(
+        values,
+        intervals.unpatterned_change,
+        p_wave.likeness,
+        is_clean * _fwave_grade(found, p_wave, quality),
+    )
 
-    Returns None if the window cannot tell.
+
+def af_evidence(signs: Signs, model: RhythmModel, *, strict: bool) -> AfEvidence | None:
+    """AF is irregular beats that the model takes for it, or plain f-waves whatever the beats do.
+
+    The databases hold almost no regular AF to fit on, so that second route is a rule.
+    Ectopy has its disorderly spells, so after another rhythm the test is `strict`.
+    Returns None if noise hides the rhythm.
     """
-    likeness = p_wave_likeness(window)
-    if likeness is None:
+    chances = model.chances(signs.values)
+    if chances.noise > _MOST_NOISE and signs.fwaves < 1:
         return None
-    p_wave, veto = _grade(likeness, _P_WAVE), _grade(likeness, _UNMISTAKABLE_P_WAVE)
-    if veto == 1:
-        return AfEvidence(0.0, p_wave)
-    stands_out = qrs_prominence(window) > _MIN_PROMINENCE
-    sinus = stands_out and p_wave == 1
-    if window.clean.max() < _MIN_CLEAN_SHARE:
-        return AfEvidence(0.0, p_wave) if sinus else None
-    change = irregularity(window) if stands_out else None
-    af = 0.0 if change is None else _grade(change, _IRREGULAR) * (1 - p_wave)
-    if af < 1:
-        af = min(1.0, af + _fwave_grade(oscillation(window)) * (1 - veto))
-    if change is None and af < 0.5 and not sinus:
-        return None
-    return AfEvidence(af, p_wave)
+    p_wave = _grade(signs.p_wave_likeness, _P_WAVE)
+    veto = _grade(signs.p_wave_likeness, _UNMISTAKABLE_P_WAVE)
+    irregular = _grade(signs.unpatterned_change, _PLAINLY_IRREGULAR if strict else _IRREGULAR)
+    return AfEvidence(max(chances.af * irregular * (1 - _VETO * veto), signs.fwaves), p_wave)
 
 
-def _fwave_grade(found: Oscillation | None) -> float:
-    """Noise lacks the order, dissociated P waves the continuity, and hum the frequency."""
-    if found is None:
-        return 0.0
-    return min(
+def _fwave_grade(found: Oscillation, p_wave: PWaveSigns, quality: QualitySigns) -> float:
+    """Noise lacks the order, dissociated P waves the continuity, and hum the frequency.
+
+    Noise can have a little order too, so that counts only in a clean ECG with no hint of P waves.
+    """
+    plain = min(
+        _grade(found.order, _PLAIN_ORDER), 1 - _grade(p_wave.likeness, _UNMISTAKABLE_P_WAVE)
+    )
+    faint = min(
         _grade(found.order, _ORDER),
+        1 - _grade(p_wave.likeness, _P_WAVE),
+        _grade(quality.prominence, _PROMINENCE),
+    )
+    return min(
+        max(plain, faint),
         _grade(found.continuity, _CONTINUITY),
         _grade(found.floor_uv, _FLOOR_UV),
         _grade(found.frequency_hz, _FAST_ENOUGH_HZ),

@@ -1,12 +1,15 @@
 """Whether the same wave comes before every beat."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.core.signals import ECG_FS, FWAVE_FS
 from dsp.results import Array
 from dsp.rhythm.window import RhythmWindow
 
-_MIN_BEATS = 5
+_MIN_BEATS = 4
 # After this long an interval, the T wave before has left the P wave's place.
 _CLEAR_OF_T_S = 0.65
 
@@ -30,29 +33,52 @@ def _smooth_and_level() -> Array:
 _SMOOTH_AND_LEVEL = _smooth_and_level()
 
 
-def p_wave_likeness(window: RhythmWindow) -> float | None:
-    """How alike the stretches before the dominant beats are, in the lead where they are most so.
+class PWaveSigns(NamedTuple):
+    """Of the stretches before the dominant beats, each in the lead that shows P waves best.
 
-    It is near 1 with clean P waves and near 0 in AF; None if there are too few beats. The ECG
-    and the residual each have half a say. At a fast rate the ECG holds the T wave before, and the
-    residual may have lost the P wave with that T wave.
+    Attributes:
+        likeness_in_ecg: Near 1 with clean P waves, and near 0 in AF. At a fast rate the stretch
+            holds the T wave before.
+        likeness_in_residual: The same once the QRST complexes are subtracted, which may take the
+            P wave along with the T wave before.
+        likeness: The mean of both.
+        contrast: The median stretch's size over the scatter about it, as a logarithm.
+        scatter: That scatter in microvolts, as a logarithm.
     """
+
+    likeness_in_ecg: float
+    likeness_in_residual: float
+    likeness: float
+    contrast: float
+    scatter: float
+
+
+def p_wave_signs(window: RhythmWindow) -> PWaveSigns | None:
+    """None if there are too few beats."""
     times_s, intervals_s = window.times_s, window.intervals_s
     inside = (times_s > 0.5) & (times_s < len(window.ecg) / ECG_FS - 0.1)
     chosen = window.dominant & inside & np.isfinite(intervals_s)
     count = int(chosen.sum())
     if count < _MIN_BEATS:
         return None
-    longer_half_s = np.sort(intervals_s[chosen])[-max(_MIN_BEATS, count // 2)]
+    longer_half_s = np.sort(intervals_s[chosen])[-min(count, max(_MIN_BEATS + 1, count // 2))]
     times_s = times_s[chosen & (intervals_s >= min(_CLEAR_OF_T_S, longer_half_s))]
 
     beats = window.ecg.take(np.rint(times_s * ECG_FS).astype(int)[:, None] + _ECG_ROWS, axis=0)
     stop = _qrs_onset(beats.sum(axis=0)) - 1
-    in_ecg = _likeness(_SMOOTH_AND_LEVEL @ beats[:, stop - _P_ROWS : stop])
+    pieces = _SMOOTH_AND_LEVEL @ beats[:, stop - _P_ROWS : stop]
+    in_ecg = _likeness(pieces)
     rows = np.rint(times_s * FWAVE_FS).astype(int)[:, None] + _RESIDUAL_ROWS
     in_residual = _likeness(window.fwaves.take(rows, axis=0).real)
     both = np.where(np.isnan(in_residual), in_ecg, (in_ecg + in_residual) / 2)
-    return float(np.fmax.reduce(both, initial=0.0))
+    middle = len(pieces) // 2
+    typical = np.sort(pieces, axis=0)[middle]
+    size_uv = np.sqrt((typical**2).mean(axis=0)) / 3 + 1
+    scatter_uv = np.sqrt(np.sort(((pieces - typical) ** 2).mean(axis=1), axis=0)[middle]) / 3 + 1
+    lead = (size_uv / scatter_uv).argmax()
+    best = np.fmax.reduce([in_ecg, in_residual, both], axis=1, initial=0.0).tolist()
+    contrast, scatter = math.log(size_uv[lead] / scatter_uv[lead]), math.log(scatter_uv[lead])
+    return PWaveSigns(best[0], best[1], best[2], contrast, scatter)
 
 
 def _qrs_onset(average: Array) -> int:

@@ -16,6 +16,7 @@ from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.modulation.measures import ModulationMeasures
 from dsp.results import Rhythm, Spectrum
+from dsp.rhythm.classifier import prevailing
 from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally
 from dsp.rhythm.heart_rate import HeartRate
 from dsp.session.fields import ATRIAL, OF_A_PHASE, Values
@@ -70,8 +71,7 @@ class PhaseAnalysis:
     @property
     def rhythm(self) -> Rhythm:
         """The rhythm of most of the time in which it was known."""
-        af_s, other_s = self._rhythms["af"], self._rhythms["not_af"]
-        return "unknown" if not af_s + other_s else "af" if af_s >= other_s else "not_af"
+        return prevailing(self._rhythms["af"], self._rhythms["not_af"], self._rhythms["unknown"])
 
     @property
     def _taken_as_af(self) -> bool:

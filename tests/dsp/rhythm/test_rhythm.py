@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from dsp.rhythm.classifier import prevailing
 from tests.dsp.runs import analyse, patient, rows
 
 FS = 125
@@ -106,6 +107,20 @@ def test_motion_is_not_fwaves():
     assert "af" not in rhythms(regular, regular.samples + noise(50 * FS, (1, 8), 60))
 
 
+def test_sinus_rhythm_under_electrode_motion_is_not_af():
+    sinus = one_lead(60, rhythm="sinus", sinus_arrhythmia=0.05)
+    moved = replace(sinus, samples=sinus.samples + noise(60 * FS, (1, 10), 250))
+    assert analyse(moved).summary.rhythm != "af"
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rhythm"),
+    [((4, 0, 24), "unknown"), ((10, 2, 16), "af"), ((60, 0, 240), "af"), ((9, 10, 0), "not_af")],
+)
+def test_a_short_spell_of_af_amid_doubt_is_no_verdict_on_a_phase(seconds, rhythm):
+    assert prevailing(*seconds) == rhythm
+
+
 def test_noise_alone_has_no_rhythm():
     assert set(rhythms(one_lead(), noise(50 * FS, (1, 30), 200))) == {"unknown"}
 
@@ -115,7 +130,8 @@ def test_changes_are_followed_within_25_s_without_flapping():
     samples = sinus.samples.copy()
     samples[rows(af, 40, 85)] = af.samples[rows(af, 40, 85)]
     said = rhythms(af, samples)
-    assert stretches(said) == ["unknown", "not_af", "af", "not_af"]
+    assert stretches(each for each in said if each != "unknown") == ["not_af", "af", "not_af"]
+    assert said[15:].count("unknown") < 15  # doubt lies between the verdicts
     assert (said[65], said[110]) == ("af", "not_af")
 
 

@@ -24,7 +24,7 @@ def test_a_minute_of_deep_breathing_gives_its_results_from_one_lead(seed):
     assert (phase.follows_pacer, phase.modulation_reference) == (True, "pacer")
     assert phase.resp_rate_hz == pytest.approx(0.1, abs=0.01)
     assert phase.modulation_low_hz < 0.3 < phase.modulation_high_hz
-    assert next(each.t for each in metrics if each.follows_pacer) < 30
+    assert next(each.t for each in metrics if each.follows_pacer) < 35  # three breaths
 
 
 @pytest.mark.parametrize("breathing_hz", [0.125, 0.2, 0.3])

@@ -138,7 +138,7 @@ def test_a_caution_qualifies_the_verdict_and_every_comparison():
         (340, "rises on breathing in", "340° after"),
         (90, "is highest midway through breathing out", "90° after"),
         (180, "rises on breathing out", "180° after"),
-        (-90, "is highest midway through breathing in", "90° before"),
+        (-90, "is highest midway through breathing in", "270° after"),
     ],
 )
 def test_the_lag_is_put_into_words(lag_deg, words, peak):

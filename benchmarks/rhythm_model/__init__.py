@@ -1,0 +1,1 @@
+"""Fit and validate the model that tells AF from its look-alikes."""

@@ -1,0 +1,87 @@
+"""From observed recordings to a model, and from a model to verdicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from benchmarks.rhythm_model import network
+from benchmarks.rhythm_model.corpus import NOISY_COPIES, Case, Label
+from dsp import Settings
+from dsp.atrial_analysis import AtrialAnalysis
+from dsp.core.seconds import SecondSplitter
+from dsp.ecg.channels import Montage
+from dsp.ecg.preprocess import Preprocessor
+from dsp.rhythm.classifier import Observation, RhythmBelief, RhythmObserver
+from dsp.rhythm.evidence import Signs
+from dsp.rhythm.model import RhythmModel
+
+_NETWORKS, _UNITS, _PENALTY = 3, 5, 8e-3
+_MOST_WINDOWS = 24  # from one recording, spread over it
+_FULL_WEIGHT_WINDOWS = 10
+_NOISY_COPY_WEIGHT = 0.4
+_LONG_OTHER_WEIGHT = 1.5
+
+
+@dataclass(frozen=True)
+class Observed:
+    """A case without its samples, and what each of its seconds showed."""
+
+    case: Case
+    observations: list[Observation]
+
+    @property
+    def labels(self) -> NDArray[np.int_]:
+        """The label of each of those seconds."""
+        return self.case.labels[1 : len(self.observations) + 1]
+
+
+def observe(case: Case) -> Observed:
+    """Run the stages that come before the rhythm."""
+    signals = case.signals
+    montage = Montage.of(signals.channels, None)
+    preprocessor = Preprocessor(signals.fs, montage)
+    atrial, observer = (
+        AtrialAnalysis(signals.fs, montage, Settings()),
+        RhythmObserver(len(montage.names)),
+    )
+    seconds = SecondSplitter(signals.fs, len(signals.channels)).push(signals.samples)
+    frames = (atrial.push(preprocessor.push(second)).frame for second in seconds)
+    observations = [observer.push(frame) if frame.second >= 0 else None for frame in frames]
+    return Observed(replace(case, signals=replace(signals, samples=np.empty(0))), observations)
+
+
+def fit(recordings: Sequence[Observed]) -> RhythmModel:
+    """The mean of a few networks, which is one wider network."""
+    rows = [row for each in recordings for row in _examples(each)]
+    signs, labels, weights = (np.array(column) for column in zip(*rows, strict=True))
+    scaling = RhythmModel(signs.mean(axis=0), signs.std(axis=0), np.empty(0), np.empty(0))
+    scaled = scaling.standardised(signs)
+    fits = [network.fit(scaled, labels, weights, _UNITS, _PENALTY, n) for n in range(_NETWORKS)]
+    hidden = np.hstack([first for first, _ in fits])
+    output = np.vstack(
+        [*(second[:-1] for _, second in fits), sum(second[-1] for _, second in fits)]
+    )
+    return scaling._replace(hidden=hidden, output=output / _NETWORKS)
+
+
+def verdicts(recording: Observed, model: RhythmModel) -> NDArray[np.str_]:
+    """The rhythm that the monitor would show at each second."""
+    belief = RhythmBelief(model)
+    return np.array([belief.push(each).rhythm for each in recording.observations])
+
+
+def _examples(recording: Observed) -> list[tuple[object, int, float]]:
+    """A long recording counts for more than a short one, but far less than in proportion."""
+    labelled = zip(recording.observations, recording.labels.tolist(), strict=True)
+    found = [(each.values, label) for each, label in labelled if isinstance(each, Signs)]
+    found = [each for each in found if each[1] != Label.UNSCORED]
+    is_long = len(found) > 2 * _MOST_WINDOWS
+    found = found[:: max(1, len(found) // _MOST_WINDOWS)]
+    weight = min(1.0, _FULL_WEIGHT_WINDOWS / max(1, len(found))) ** 0.5
+    weight *= _NOISY_COPY_WEIGHT if recording.case.group == NOISY_COPIES else 1
+    return [
+        (values, label, weight * (_LONG_OTHER_WEIGHT if is_long and label == Label.OTHER else 1))
+        for values, label in found
+    ]
