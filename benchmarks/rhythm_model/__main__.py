@@ -21,7 +21,7 @@ from dsp.rhythm.model import RhythmModel
 _FOLDS = 5
 _SETTLING_S = 20
 _SHORT_COPY_SHARE = 0.15
-_HEAD = '''"""The rhythm model's weights, as `python -m benchmarks.rhythm_model --write` fitted them."""
+_HEAD = '''"""The weights that `python -m benchmarks.rhythm_model --write` has fitted."""
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def validate(
     recordings: Sequence[Observed], part: Callable[[Observed], Hashable]
 ) -> dict[tuple[str, str], list[str]]:
     """Each group's verdicts, from models that have not seen that part of the recordings."""
-    said = defaultdict(list)
+    said: dict[tuple[str, str], list[str]] = defaultdict(list)
     for left_out in dict.fromkeys(map(part, recordings)):
         model = fit([each for each in recordings if part(each) != left_out])
         for each in (each for each in recordings if part(each) == left_out):

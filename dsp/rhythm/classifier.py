@@ -22,9 +22,9 @@ _HOLD_WITHOUT_BEATS_S = 5
 _SETTLING_WINDOWS = 4  # the first are short, and their templates are young
 _NEWEST_WEIGHT = 0.3
 # AF has steadier spells. Unless P waves return, one must last before it ends the verdict.
-_LULL_WEIGHT = 0.2
-# The belief that AF takes: at first, after another verdict, and to be kept.
-_AT_FIRST, _TO_ENTER, _TO_STAY = 0.46, 0.8, 0.4
+_LULL_WEIGHT = 0.1
+# The belief that AF takes: at first, after noise, after another rhythm, and to be kept.
+_AT_FIRST, _AFTER_NOISE, _TO_ENTER, _TO_STAY = 0.45, 0.6, 0.8, 0.22
 # Without P waves, a rhythm is called something else only if nothing at all speaks for AF.
 _DOUBT_WITH_P_WAVES, _DOUBT_WITHOUT = 0.6, 0.15
 
@@ -89,7 +89,7 @@ class RhythmBelief:
         self._verdict = _NO_SIGNAL
         self._belief = AfEvidence(0.0, 0.0)
         self._windows = self._undecided_s = 0
-        self._has_ruled_out = False
+        self._has_ruled_out = self._was_noisy = False
 
     def push(self, observation: Observation) -> RhythmDecision:
         """Take in the next second."""
@@ -112,7 +112,9 @@ class RhythmBelief:
         af = before.af + weight * (evidence.af - before.af)
         p_wave = before.p_wave + weight * (evidence.p_wave - before.p_wave)
         self._belief = AfEvidence(af, p_wave)
-        if af > (_TO_STAY if was_af else _TO_ENTER if self._has_ruled_out else _AT_FIRST):
+        at_first = _AFTER_NOISE if self._was_noisy else _AT_FIRST
+        to_stay = _TO_STAY * (1 + p_wave)
+        if af > (to_stay if was_af else _TO_ENTER if self._has_ruled_out else at_first):
             self._verdict = _AF
         elif af > _DOUBT_WITHOUT + p_wave * (_DOUBT_WITH_P_WAVES - _DOUBT_WITHOUT):
             self._verdict = _DOUBT
@@ -122,7 +124,7 @@ class RhythmBelief:
             self._has_ruled_out = self._verdict is _NOT_AF
 
     def _give_up(self, verdict: RhythmDecision) -> None:
-        self._verdict, self._windows = verdict, 0
+        self._verdict, self._windows, self._was_noisy = verdict, 0, verdict is _TOO_NOISY
 
 
 class RhythmClassifier:

@@ -27,7 +27,7 @@ _NO_OSCILLATION = Oscillation(frequency_hz=5.0, order=0.0, floor_uv=0.0, continu
 _IRREGULAR, _PLAINLY_IRREGULAR = (-4.2, -3.5), (-3.5, -2.65)
 _P_WAVE = (0.12, 0.36)
 _UNMISTAKABLE_P_WAVE = (0.45, 0.6)
-_ORDER, _PLAIN_ORDER = (0.15, 0.4), (0.4, 0.6)
+_ORDER, _PLAIN_ORDER = (0.15, 0.4), (0.48, 0.68)
 _PROMINENCE = (2.7, 3.5)
 _CONTINUITY = (0.18, 0.28)
 _FLOOR_UV = (3.0, 7.0)

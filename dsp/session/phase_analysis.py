@@ -129,7 +129,8 @@ class PhaseAnalysis:
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
-        flutter_hz = self._flutter.overall(self._rhythms["af"] + self._rhythms["not_af"])
+        known_s = max(self._rhythms["af"] + self._rhythms["not_af"], self._rhythms.total() // 3)
+        flutter_hz = self._flutter.overall(known_s)
         values: Values = {
             "flutter_hz": flutter_hz,
             "lead": self._leads.most_common(1)[0][0] if self._leads else Withheld("no signal yet"),
