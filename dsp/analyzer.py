@@ -35,7 +35,7 @@ class Analyzer:
     The result does not depend on how the samples are cut into blocks, or on how fast they come.
 
     Args:
-        fs: Samples per second, from 125 to 2000. It need not be a whole number.
+        fs: Samples per second, from 100 to 20,000. It need not be a whole number.
         channels: A name for each column. Those that are not surface ECG are left alone.
         settings: How to analyse.
         protocol: The phases to go through. `cue(Cue(t, "next"))` starts the first.
@@ -54,7 +54,7 @@ class Analyzer:
         start_time: datetime | None = None,
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
-            raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
+            raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
         montage = self._montage = Montage.of(channels, settings.lead)

@@ -12,7 +12,7 @@ ComplexArray = NDArray[np.complex128]
 
 _Values = TypeVar("_Values", Array, ComplexArray)
 
-MIN_FS, MAX_FS = 120.0, 2100.0  # of the source
+MIN_FS, MAX_FS = 96.0, 21000.0  # of the source, with room for a clock that is a little off
 ECG_FS = 200
 FWAVE_FS = 50
 SLOW_FS = 5

@@ -149,7 +149,7 @@ class MqttFeed:
             return self._format
         fs, device = self._device.fs or header.fs, self._device
         if fs is not None and not MIN_FS <= fs <= MAX_FS:
-            raise InputError(f"its rate is {fs:g} Hz; ECG of 125 to 2000 Hz is needed")
+            raise InputError(f"its rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
         if width > MAX_CHANNELS or any(len(name) > MAX_NAME for name in header.channels or ()):
             raise InputError(f"it has over {MAX_CHANNELS} channels, or a name over {MAX_NAME} long")
         if width > 1 and not (header.channels or device.channels):
