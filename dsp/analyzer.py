@@ -41,6 +41,7 @@ class Analyzer:
         protocol: The phases to go through. `cue(Cue(t, "next"))` starts the first.
         bed: The name in every message.
         start_time: When the first sample was taken, if known.
+        types: Each channel's stated type, or "". One of type ECG is a lead whatever its name.
     """
 
     def __init__(
@@ -52,12 +53,13 @@ class Analyzer:
         protocol: Protocol | None = None,
         bed: str = "bed",
         start_time: datetime | None = None,
+        types: Sequence[str] = (),
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
             raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
-        montage = self._montage = Montage.of(channels, settings.lead)
+        montage = self._montage = Montage.of(channels, settings.lead, types)
         self._cues = CueQueue(montage)
 
         self._splitter = SecondSplitter(fs, len(channels))

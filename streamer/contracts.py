@@ -29,12 +29,19 @@ class Origin:
 
 @dataclass(frozen=True, slots=True)
 class StreamInfo:
-    """Opens a run: every block until the next StreamInfo has this rate and these channels."""
+    """Opens a run: every block until the next StreamInfo has this rate and these channels.
+
+    Attributes:
+        types: Each channel's stated type, such as ECG or EEG, with "" where it has none.
+        unit_stated: False if the ECG had no unit, and was taken to be in microvolts.
+    """
 
     fs: float
     channels: tuple[str, ...]
     start_time: datetime | None = None
     origin: Origin = field(default=Origin(), compare=False)
+    types: tuple[str, ...] = field(default=(), compare=False)
+    unit_stated: bool = field(default=True, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

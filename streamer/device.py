@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg
+from dsp.ecg.channels import lead_columns
 from streamer.units import is_unstated, microvolt_scale, microvolt_scales
 
 LAYOUT = re.compile(r"(u?int(?:8|16|24|32)|float(?:32|64))(le|be)?")
@@ -25,6 +25,7 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         time_field: Where it holds their timestamps.
         binary: The type of each value in a packed message, such as int16 or uint16be.
         header_bytes: What to pass over at the start of a packed message.
+        lead: The channel named by --lead or the settings, which gets the units of a lead.
     """
 
     fs: float | None = None
@@ -36,6 +37,7 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     time_field: str | None = None
     binary: str | None = None
     header_bytes: int = 0
+    lead: str | None = None
 
     def __post_init__(self) -> None:
         if self.fs is not None and not 0 < self.fs < math.inf:
@@ -63,21 +65,35 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             raise InputError(f"{origin} has {len(names)} channels; give --channels as many names")
         return tuple(self.channels or names)
 
-    def scales(self, channels: Sequence[str], units: Sequence[str]) -> Array:
+    def types(self, stated: Sequence[str]) -> tuple[str, ...]:
+        """The source's types of channel. Names that the user gives overrule them."""
+        return () if self.channels or not any(stated) else tuple(stated)
+
+    def leads(self, channels: Sequence[str], types: Sequence[str] = ()) -> list[bool]:
+        """For each channel, whether it will be analysed as ECG."""
+        columns = lead_columns(channels, self.lead, self.types(types))
+        return [column in columns for column in range(len(channels))]
+
+    def scales(
+        self, channels: Sequence[str], units: Sequence[str], types: Sequence[str] = ()
+    ) -> Array:
         """The factors that bring the ECG to microvolts. A lead with no unit is taken to be so."""
-        leads = [is_ecg(name) for name in channels]
+        leads = self.leads(channels, types)
         if self.scale is not None:
             return np.where(leads, self.scale, 1.0)
         units = [
             self.unit if self.unit and lead else "uV" if is_unstated(unit) else unit
             for lead, unit in zip(leads, units, strict=True)
         ]
-        return microvolt_scales(channels, units)
+        return microvolt_scales(channels, units, leads)
 
-    def lacks_unit(self, channels: Sequence[str], units: Sequence[str]) -> bool:
+    def lacks_unit(
+        self, channels: Sequence[str], units: Sequence[str], types: Sequence[str] = ()
+    ) -> bool:
         """Whether `scales` has to assume microvolts, which the user should hear."""
         return (self.unit, self.scale) == (None, None) and any(
-            is_ecg(name) and is_unstated(unit) for name, unit in zip(channels, units, strict=True)
+            lead and is_unstated(unit)
+            for lead, unit in zip(self.leads(channels, types), units, strict=True)
         )
 
 

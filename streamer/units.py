@@ -36,16 +36,25 @@ def microvolt_scale(unit: str) -> float | None:
     return _MICROVOLTS.get(text.removesuffix("s"))
 
 
-def microvolt_scales(channels: Sequence[str], units: Sequence[str]) -> Array:
-    """The factor for each channel: voltages become microvolts, and the rest stay as they are."""
-    return np.array([_scale(name, unit) for name, unit in zip(channels, units, strict=True)])
+def microvolt_scales(
+    channels: Sequence[str], units: Sequence[str], leads: Sequence[bool] | None = None
+) -> Array:
+    """The factor for each channel: voltages become microvolts, and the rest stay as they are.
+
+    Args:
+        channels: The names.
+        units: Each channel's unit.
+        leads: Which are ECG, and so must be voltages. By default, those that are named so.
+    """
+    leads = list(map(is_ecg, channels)) if leads is None else leads
+    return np.array([_scale(*each) for each in zip(channels, units, leads, strict=True)])
 
 
-def _scale(channel: str, unit: str) -> float:
+def _scale(channel: str, unit: str, is_lead: bool) -> float:
     scale = microvolt_scale(unit)
-    if scale is None and is_ecg(channel):
+    if scale is None and is_lead:
         raise InputError(
             f"the ECG lead {channel} has the unit {unit[:40]!r}; "
             "give --unit uV, mV or V, or the microvolts in one count with --scale"
         )
-    return 1.0 if scale is None or is_respiration(channel) else scale
+    return 1.0 if scale is None or (is_respiration(channel) and not is_lead) else scale

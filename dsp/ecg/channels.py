@@ -1,4 +1,4 @@
-"""Tell surface ECG leads from everything else that a device sends, by name."""
+"""Tell surface ECG leads from everything else that a device sends, by name and type."""
 
 import re
 from collections.abc import Sequence
@@ -30,12 +30,31 @@ _DERIVED = {
     "trigger",
     "time",
     "timestamp",
+    "peak",
+    "peaks",
+    "rpeaks",
+    "troughs",
+    "onsets",
+    "offsets",
+    "phase",
+    "beats",
+    "events",
+    "artifact",
+    "artefact",
+    "impedance",
 }
 _OTHER_SIGNAL = re.compile(
     r"(pleth|ppg|spo2|sao2|abp|art|bp|cvp|pap|icp|pressure|co2|eeg|emg|eog|eda|gsr|acc|temp"
     r"|counter|count|nseq|seq|index|sample|annotations?"
     r"|cs|his|hbe|hra|rva|abl|egm|iegm|intracardiac)\d*"
 )
+_OTHER_TYPE = re.compile(
+    r"meg|ecog|seeg|nirs|stim|trig|triggers|markers|audio|gaze|pupil|mocap|position|orientation"
+    r"|velocity|accel|accelerometer|acceleration|gyro|gyroscope|imu|temperature"
+)
+_SCALP_ELECTRODE = re.compile(r"[a-h]\d{1,2}|(fp|af|fc|ft|cp|tp|po|[fcpot])(z|\d{1,2})")
+_CAP_ELECTRODES = 3  # this many scalp electrodes show an EEG cap
+_LIMB_LEAD_OR_ELECTRODE = {"d1", "d2", "d3"}
 
 
 def _words(name: str) -> list[str]:
@@ -66,10 +85,87 @@ def standard_lead(name: str) -> str | None:
     return _SPELLINGS.get("".join(words).removeprefix("lead"))
 
 
+def _says_ecg(name: str) -> bool:
+    return any(map(_ECG_WORD.fullmatch, _words(name))) and not _is_something_else(name)
+
+
 def is_ecg(name: str) -> bool:
-    """Whether the name says that the channel is a surface ECG lead."""
-    says_ecg = any(map(_ECG_WORD.fullmatch, _words(name))) and not _is_something_else(name)
-    return says_ecg or standard_lead(name) is not None
+    """Whether the name, taken alone, is that of a surface ECG lead. See `lead_columns`."""
+    return _says_ecg(name) or standard_lead(name) is not None
+
+
+def _is_other_type(kind: str) -> bool:
+    names_another = _is_something_else(kind) or any(map(_OTHER_TYPE.fullmatch, _words(kind)))
+    return names_another and not any(map(_ECG_WORD.fullmatch, _words(kind)))
+
+
+def _may_be_ecg(name: str, kind: str) -> bool:
+    """Whether nothing shows the channel to be something else. "Sample" can head the values."""
+    rest = " ".join(word for word in _words(name) if word != "sample")
+    return not (_is_other_type(kind) or (_is_something_else(name) and _is_something_else(rest)))
+
+
+def _bare(name: str) -> str:
+    """The name without its unit and without words such as "channel"."""
+    return "".join(word for word in _words(name) if word not in _FILLER)
+
+
+def _lookalikes(channels: Sequence[str]) -> set[str]:
+    """The bare names of leads that these channels show to be part of some other series."""
+    names = set(map(_bare, channels))
+    found = set()
+    if not names.isdisjoint({"v0", "v10"}):
+        found |= {f"v{n}" for n in range(1, 10)}
+    electrodes = sum(map(bool, map(_SCALP_ELECTRODE.fullmatch, names - _LIMB_LEAD_OR_ELECTRODE)))
+    in_cap = electrodes >= _CAP_ELECTRODES and names.isdisjoint({"avr", "avl", "avf"})
+    if in_cap or any(re.fullmatch(r"d\d+", name) for name in names - _LIMB_LEAD_OR_ELECTRODE):
+        found |= _LIMB_LEAD_OR_ELECTRODE
+    return found
+
+
+def lead_columns(
+    channels: Sequence[str], lead: str | None = None, types: Sequence[str] = ()
+) -> tuple[int, ...]:
+    """The channels that are analysed as surface ECG.
+
+    A type or a name that says ECG is enough, since some amplifiers give every channel the type
+    EEG. A name such as D1 or V2 counts unless its type or the other names speak against it.
+
+    Args:
+        channels: The names.
+        lead: A channel that the user vouches for. It counts unless known to be something else.
+        types: Each channel's stated type, with "" where it has none.
+    """
+    lookalikes = _lookalikes(channels)
+    return tuple(
+        column
+        for column, (name, kind) in enumerate(zip(channels, _each(types, channels), strict=True))
+        if _says_ecg(kind)
+        or _says_ecg(name)
+        or (is_ecg(name) and not _is_other_type(kind) and _bare(name) not in lookalikes)
+        or (_same_name(name, lead) and _may_be_ecg(name, kind))
+    )
+
+
+def channel_types(channels: Sequence[str], types: Sequence[str], stream: str) -> tuple[str, ...]:
+    """The channels' own types, with the type of their stream wherever that settles a doubt.
+
+    In a stream of type ECG that names no lead, whatever may be a lead is one. In a stream of
+    another signal, a name such as D1 is no lead. Amplifiers for EEG also carry leads such as V1.
+    """
+    named = list(zip(channels, _each(types, channels), strict=True))
+    if _says_ecg(stream) and not lead_columns(channels, None, types):
+        return tuple(kind or ("" if _is_something_else(name) else stream) for name, kind in named)
+    if not _is_other_type(stream):
+        return tuple(kind for _, kind in named)
+    doubted = _LIMB_LEAD_OR_ELECTRODE | {"v", "vx", "vy", "vz"}
+    return tuple(kind or (stream if _bare(name) in doubted else "") for name, kind in named)
+
+
+def _each(types: Sequence[str], channels: Sequence[str]) -> Sequence[str]:
+    if types and len(types) != len(channels):
+        raise InputError(f"there are {len(types)} types for {len(channels)} channels")
+    return types or [""] * len(channels)
 
 
 def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
@@ -89,17 +185,16 @@ class Montage:
     respiration_column: int | None
 
     @classmethod
-    def of(cls, channels: Sequence[str], lead: str | None) -> "Montage":
+    def of(cls, channels: Sequence[str], lead: str | None, types: Sequence[str] = ()) -> "Montage":
         """Sort the channels. Naming an unfamiliar channel as `lead` vouches that it is ECG."""
         listed = ", ".join(channels) or "none"
-        columns = [
-            column
-            for column, name in enumerate(channels)
-            if is_ecg(name) or (_same_name(name, lead) and not _is_something_else(name))
-        ]
+        columns = lead_columns(channels, lead, types)
         if lead is not None and any(_same_name(name, lead) for name in channels):
             if not any(_same_name(channels[column], lead) for column in columns):
-                raise InputError(f"{lead} is not a surface ECG lead; the channels are {listed}")
+                raise InputError(
+                    f"{lead} is not a surface ECG lead; the channels are {listed}; "
+                    "if it is one, rename them with --channels"
+                )
         elif not columns:
             raise InputError(
                 f"no ECG lead among the channels ({listed}); "
@@ -108,8 +203,12 @@ class Montage:
         if len(columns) > MAX_LEADS:
             raise InputError(f"there are {len(columns)} ECG leads; send at most {MAX_LEADS}")
         names = distinct_names([channels[column] for column in columns])
-        belts = (column for column, name in enumerate(channels) if is_respiration(name))
-        return cls(names, tuple(columns), next(belts, None))
+        belts = (
+            column
+            for column, kind in enumerate(_each(types, channels))
+            if column not in columns and (is_respiration(channels[column]) or is_respiration(kind))
+        )
+        return cls(names, columns, next(belts, None))
 
     def find(self, lead: str) -> int:
         """The position of a lead among the ECG leads, under any of its spellings."""

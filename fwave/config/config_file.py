@@ -65,4 +65,6 @@ def _load(path: Path) -> Config:
     tables = read_tables(path, VERSION)
     if isinstance(mqtt := tables.get("mqtt"), dict) and "password" in mqtt:
         raise InputError(f"{path} holds a password; move it to a file, and give password_file")
+    if isinstance(device := tables.get("device"), dict) and "lead" in device:
+        raise InputError(f"{path} has lead under [device]; move it to [analysis]")
     return checked(tables, Config, path)

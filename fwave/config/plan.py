@@ -33,6 +33,13 @@ class Options:
     corrections: Device | None = None
     known_af: bool = False
 
+    def __post_init__(self) -> None:
+        """Tell the readers which lead is chosen, so that they give it the units of one."""
+        lead = self.lead or (self.settings.lead if self.settings else None)
+        for name in ("device", "corrections"):
+            if lead and (device := getattr(self, name)):
+                object.__setattr__(self, name, msgspec.structs.replace(device, lead=lead))
+
     def device_for(self, recording: Path) -> Device:
         """What to open this file with."""
         if self.corrections is not None and is_own_recording(recording):

@@ -254,6 +254,7 @@ class Bed:
                 protocol=self._protocol,
                 bed=self.name,
                 start_time=info.start_time,
+                types=info.types,
             )
         except InputError as error:
             if self._strict and not self.has_run:
