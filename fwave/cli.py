@@ -1,6 +1,7 @@
 """The command line: its commands, and how their failures are reported."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from fwave.commands import (
     broker,
     cohort,
     demo,
+    inspect,
     monitor,
     protocols,
     replay,
@@ -31,6 +33,7 @@ for command in (
     demo.demo,
     monitor.monitor,
     analyze.analyze,
+    inspect.inspect,
     protocols.protocols,
     cohort.cohort,
     replay.replay,
@@ -68,6 +71,8 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(20_000)  # imports and messages make many objects, and hardly any cycles
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     log_to_stderr()
     try:
         status = app(sys.argv[1:] or ["--help"], prog_name="fwave", standalone_mode=False) or DONE

@@ -25,6 +25,10 @@ def read_tables(path: Path, version: int) -> dict[str, Any]:
         raise InputError(f"cannot read {path} ({error.strerror}); check the path") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from error
+    except RecursionError:
+        raise InputError(
+            f"{path} is nested far too deeply; check that it is the right file"
+        ) from None
     except ValueError as error:
         hint = "; it holds a no-break space, which TOML does not take" if "\xa0" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}{hint}") from error

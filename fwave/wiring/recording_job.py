@@ -16,6 +16,8 @@ from sinks.phase_status import phases_not_run
 from streamer.bed.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
 
+_NEEDED_S = {"the rhythm": 15, "the fibrillatory rate": 26, "the modulation": 52}  # of clean AF
+
 
 @dataclass(frozen=True, slots=True)
 class Job:
@@ -54,7 +56,8 @@ def run_job(
                     return Outcome(FAILED)
                 files.handle(item)
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
-                    unreached = _unreached(started.protocol, item.phases)
+                    too_short = shortness(item.rows / started.info.fs)
+                    unreached = too_short or _unreached(started.protocol, item.phases)
     except InputError as error:
         return Outcome(BAD_INPUT, str(error))
     except OSError as error:
@@ -62,6 +65,13 @@ def run_job(
     except Exception as error:  # a fault of ours with one recording must not cost the rest
         return Outcome(FAILED, f"its analysis failed ({error!r}); please report this")
     return Outcome(DONE, unreached)
+
+
+def shortness(duration_s: float) -> str | None:
+    """What a recording of this length is too short for, if anything."""
+    lacking = [what for what, needed_s in _NEEDED_S.items() if duration_s < needed_s]
+    needs = ", ".join(f"{what} needs {_NEEDED_S[what]} s" for what in lacking)
+    return f"at {duration_s:.3g} s it is too short for some results: {needs}" if lacking else None
 
 
 def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str | None:
@@ -77,7 +87,8 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
 def _results(job: Job, report: Callable[[float], None]) -> Iterator[BedItem]:
     recording = open_recording(job.recording, job.options.device_for(job.recording))
     plan = make_plan(job.options, job.recording.stem, recording)
-    Montage.of(recording.info.channels, plan.settings.lead)  # no ECG matters more than its rate
+    # No ECG matters more than its rate.
+    Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
     start_s = None if plan.steered else 0.0
     bed = Bed(
         plan.bed,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from dsp.core.signals import MAX_FS, MIN_FS
 from streamer.contracts import Block, Dropped, Link, Note, Origin, SourceItem, StreamInfo
 from streamer.device import NO_UNIT, Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME
+from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
 from streamer.mqtt.payloads import Header, Payload, parse
 from streamer.mqtt.stray_messages import StrayMessageFilter
 from streamer.timing.arrivals import ArrivalCount, Pace
@@ -44,6 +46,7 @@ class MqttFeed:
         self._format: _Format | None = None
         self._info: StreamInfo | None = None
         self._strays = StrayMessageFilter()
+        self._pairs, self._counter = TimeValuePairs(), MessageCounter()
         self._count: ArrivalCount | None = None
         self._pace: Pace | None = None
         self._timekeeper: Timekeeper | None = None
@@ -54,7 +57,8 @@ class MqttFeed:
     def take(self, message: bytes, now_s: float) -> Iterator[SourceItem]:
         """What a message that has just arrived makes known. One that is no use is counted."""
         try:
-            yield from self._take(parse(message, self._device), now_s)
+            for payload, arrived_s in self._pairs.push(parse(message, self._device), now_s):
+                yield from self._take(payload, arrived_s)
         except InputError as error:
             yield Dropped("malformed messages")
             reason = f"skipping a malformed message on {self._topic}: {error}"
@@ -72,6 +76,9 @@ class MqttFeed:
         Args:
             backlog_may_come: Keep the samples that only their arrival can place.
         """
+        with suppress(InputError):  # too few to matter, and the next message will say why
+            for payload, arrived_s in self._pairs.flush():
+                yield from self._take(payload, arrived_s)
         yield from self._strays.flush()
         if self._count and not backlog_may_come:
             yield from self._count.flush()
@@ -90,6 +97,10 @@ class MqttFeed:
         if form.fs is None and payload.stamps is None:
             raise InputError("it does not say its sampling rate; give it with --fs")
         self.heard_s = now_s
+        if self._pairs.found:
+            yield from self._once(
+                "pairs", f"{self._topic} sends a time or count before each sample"
+            )
         if form.lacks_unit:
             yield from self._once("unit", f"{self._topic} {NO_UNIT}")
         if form.scales is not None:
@@ -104,7 +115,9 @@ class MqttFeed:
             if self._count:
                 yield from self._count.flush()
             self._numbered_s, self._count = now_s, None
-            block = Block(header.index, samples, arrived_s=now_s)
+            block = Block(self._counter.number(header.index, samples), samples, arrived_s=now_s)
+            if self._counter.found:
+                yield from self._once("index", f"{self._topic} has an index that counts messages")
             yield from self._paced(self._strays.push(info, block), now_s)
             return
         if self._count is None or info != self._info:

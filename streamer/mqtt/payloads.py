@@ -36,6 +36,7 @@ class Payload:
     header: Header
     samples: Array
     stamps: Array | None = None
+    is_text: bool = False
 
 
 def parse(payload: bytes, device: Device) -> Payload:
@@ -49,7 +50,7 @@ def parse(payload: bytes, device: Device) -> Payload:
         header = Header(message.fs, message.channels, message.unit, message.index, message.replay)
         return Payload(header, samples)
     if payload.lstrip()[:1] not in (b"{", b"["):
-        return Payload(Header(), _rows(_from_text(payload), device.channels))
+        return Payload(Header(), _rows(_from_text(payload), device.channels), is_text=True)
     try:
         return _from_json(msgspec.json.decode(payload), device)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -94,7 +94,7 @@ def test_what_firmware_sends_is_read(payload, device, rows):
         (b'{"unit": "\xff"}', {}, "JSON is wrong"),
         (message(unit="counts"), {}, "--scale"),
         (message(fs=0), {}, "fs"),
-        (message(fs=1e12), {}, "125 to 2000 Hz"),
+        (message(fs=1e12), {}, "100 Hz to 20 kHz"),
         (message(index=-1), {}, "index"),
         (message(channels=[]), {}, "channels"),
         (message(channels=["I"] * 2000, samples=[[0] * 2000]), {}, "over 1024 channels"),

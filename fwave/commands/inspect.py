@@ -1,0 +1,22 @@
+"""`fwave inspect`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from fwave.commands.options import FILE_OPTIONS, Config, GivenOptions, Lead, group, load_options
+
+
+@group("device", FILE_OPTIONS)
+def inspect(
+    recording: Annotated[Path, Argument(metavar="RECORDING", help="Any file that analyze reads.")],
+    lead: Lead = None,
+    config: Config = None,
+    *,
+    device: GivenOptions,
+) -> int:
+    """Say how a recording is read, and which options it still needs."""
+    from fwave.wiring.inspection import inspect
+
+    return inspect(recording, load_options(config, None, device, lead=lead))
