@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.cancel.canceller import ClassedBeat
+from dsp.cancel.templates import QRS_AFTER, QRS_BEFORE
 from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, masked
 from dsp.frame import Frame
 from dsp.results import Array, Mask
@@ -13,6 +14,10 @@ from dsp.results import Array, Mask
 WINDOW_S = 20
 # The share of two QRS complexes' slopes that may differ: a correlation of 0.85.
 _SAME_SHAPE = 0.15
+_MOST_LAG = round(0.025 * ECG_FS)
+_LAGGED_ROWS = np.arange(2 * _MOST_LAG + 1)[:, None] + np.arange(
+    QRS_BEFORE + QRS_AFTER - 1 - 2 * _MOST_LAG
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,4 +101,8 @@ class RhythmBuffer:
         if beat.dominant or self._usual_qrs is None:
             return beat.dominant
         this, usual = (np.diff(qrs[:, beat.leads], axis=0) for qrs in (beat.qrs, self._usual_qrs))
-        return bool(np.sum((this - usual) ** 2) < _SAME_SHAPE * np.sum(this**2 + usual**2))
+        # Each class is aligned in its own way.
+        lagged, usual = this[_LAGGED_ROWS], usual[_MOST_LAG:-_MOST_LAG]
+        energies = np.einsum("sij,sij->s", lagged, lagged) + np.vdot(usual, usual)
+        products = np.einsum("sij,ij->s", lagged, usual)
+        return bool((2 * products > (1 - _SAME_SHAPE) * energies).any())
