@@ -12,6 +12,7 @@ from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import MAX_FS, MIN_FS
 from dsp.ecg.channels import Montage
 from dsp.ecg.preprocess import Preprocessed, Preprocessor
+from dsp.ecg.size import SizeCheck
 from dsp.errors import InputError
 from dsp.frame import LAG_S
 from dsp.results import Array, Metrics, PhaseSummary, Step
@@ -21,7 +22,7 @@ from dsp.session.fields import to_fields
 from dsp.session.phases import Session
 from dsp.session.protocol import Cue, Protocol
 from dsp.session.steps import StepAssembler
-from dsp.session.withholding import live_values
+from dsp.session.withholding import live_values, with_size_fault
 from dsp.settings import Settings
 
 # Of a long block, each chain of stages takes this many seconds in a row. Its code and matrices then
@@ -63,6 +64,7 @@ class Analyzer:
         self._cues = CueQueue(montage)
 
         self._splitter = SecondSplitter(fs, len(channels))
+        self._size_check = SizeCheck(montage.ecg_columns)
         self._preprocessor = Preprocessor(fs, montage)
         self._atrial = AtrialAnalysis(fs, montage, settings)
         self._session = Session(montage, settings, protocol)
@@ -75,6 +77,11 @@ class Analyzer:
         """The channels that are taken to be surface ECG."""
         return self._montage.names
 
+    @property
+    def impossible_size_uv(self) -> float | None:
+        """The ECG's size from peak to peak, while it shows that the unit is wrong."""
+        return None if self._size_check.has_passed else self._size_check.size
+
     def push(self, samples: ArrayLike) -> list[Metrics]:
         """Take samples shaped (rows, channels), ECG in microvolts and NaN where missing.
 
@@ -85,9 +92,15 @@ class Analyzer:
     def advance(self, samples: ArrayLike) -> list[Step]:
         """Like `push`, but with the beats, signals and events beside the metrics."""
         hops, steps = self._splitter.push(self._checked(samples)), list[Step]()
-        while clean := [self._preprocessor.push(hop) for hop in itertools.islice(hops, BATCH_S)]:
-            start_s = self._splitter.seconds - len(clean)
-            found = [self._analyse_atria(t, each) for t, each in enumerate(clean, start_s)]
+        while batch := [
+            (self._size_check.push(hop), self._preprocessor.push(hop))
+            for hop in itertools.islice(hops, BATCH_S)
+        ]:
+            start_s = self._splitter.seconds - len(batch)
+            found = [
+                with_size_fault(self._analyse_atria(t, clean), size_fault)
+                for t, (size_fault, clean) in enumerate(batch, start_s)
+            ]
             steps += [self._measure(t, each) for t, each in enumerate(found, start_s + 1)]
         if not steps:
             self.catch_up()  # no message waits on this block

@@ -34,6 +34,7 @@ class StreamInfo:
     Attributes:
         types: Each channel's stated type, such as ECG or EEG, with "" where it has none.
         unit_stated: False if the ECG had no unit, and was taken to be in microvolts.
+        is_recorded_session: Whether fwave stored these samples, with their unit applied.
     """
 
     fs: float
@@ -42,6 +43,7 @@ class StreamInfo:
     origin: Origin = field(default=Origin(), compare=False)
     types: tuple[str, ...] = field(default=(), compare=False)
     unit_stated: bool = field(default=True, compare=False)
+    is_recorded_session: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

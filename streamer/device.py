@@ -47,7 +47,7 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         if self.unit is not None and microvolt_scale(self.unit) is None:
             raise InputError(f"unit must be uV, mV or V, not {self.unit!r}; for counts give scale")
         if self.scale is not None and not 0 < abs(self.scale) < math.inf:
-            raise InputError("scale must be the microvolts in one count, and not 0")
+            raise InputError("scale must be the microvolts in one count or unit, and not 0")
         if self.unit is not None and self.scale is not None:
             raise InputError("unit and scale say the same thing; give one of them")
         if self.binary is not None and not LAYOUT.fullmatch(self.binary):

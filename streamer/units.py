@@ -55,6 +55,6 @@ def _scale(channel: str, unit: str, is_lead: bool) -> float:
     if scale is None and is_lead:
         raise InputError(
             f"the ECG lead {channel} has the unit {unit[:40]!r}; "
-            "give --unit uV, mV or V, or the microvolts in one count with --scale"
+            "give --unit uV, mV or V, or with --scale the microvolts in one such unit"
         )
     return 1.0 if scale is None or (is_respiration(channel) and not is_lead) else scale

@@ -37,3 +37,4 @@ class RunHeader(msgspec.Struct, frozen=True, kw_only=True):
     patient: str | None = None
     origin: Origin | None = None
     software: str | None = None
+    types: tuple[str, ...] = ()  # ECG for each channel that was analysed as a lead

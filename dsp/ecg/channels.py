@@ -41,7 +41,6 @@ _DERIVED = {
     "events",
     "artifact",
     "artefact",
-    "impedance",
 }
 _OTHER_SIGNAL = re.compile(
     r"(pleth|ppg|spo2|sao2|abp|art|bp|cvp|pap|icp|pressure|co2|eeg|emg|eog|eda|gsr|acc|temp"

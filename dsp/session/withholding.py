@@ -1,6 +1,7 @@
 """Withhold the live measures for which this very second gives no grounds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.signals import Withheld
@@ -8,6 +9,13 @@ from dsp.results import Rhythm
 from dsp.session.fields import ATRIAL, Values
 
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source", "flutter_hz")
+
+
+def with_size_fault(found: AnalysedSecond, fault: str | None) -> AnalysedSecond:
+    """A wrong unit is the cause of whatever else the leads seem to have, so it is named instead."""
+    if fault is None:
+        return found
+    return replace(found, faults=[fault] * len(found.faults), is_blind=True)
 
 
 def live_values(

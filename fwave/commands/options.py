@@ -63,7 +63,7 @@ FILE_OPTIONS = {
     "fs": _optional(float, "HZ", "The sampling rate, if the source lacks it or has it wrong."),
     "channels": _optional(str, "NAMES", "A name for each channel, as in II,V1,Resp."),
     "unit": _optional(str, "uV|mV|V", "The unit of the ECG."),
-    "scale": _optional(float, "UV", "The microvolts in one count of the ECG."),
+    "scale": _optional(float, "UV", "Microvolts per count, or per unit of a calibrated file."),
     "stream": _optional(str, "NAME", "Which stream of a file holds the ECG."),
 }
 MESSAGE_OPTIONS = {

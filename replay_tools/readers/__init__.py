@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dsp import InputError
 from replay_tools.readers.checks import reading
+from replay_tools.readers.missing_unit import with_inferred_unit
 from replay_tools.recording import Recording
 from streamer.contracts import Origin
 from streamer.device import NOTHING_ADDED, Device
@@ -41,7 +42,9 @@ def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
         recording: Recording = getattr(import_module(f"{__name__}.{module}"), opener)(path, device)
     origin = recording.info.origin if recording.session else Origin(path.name)
     recording.info = replace(recording.info, origin=replace(origin, replay=True))
-    return recording
+    if not recording.session:
+        recording.info = replace(recording.info, types=device.types(recording.info.types))
+    return with_inferred_unit(path, recording, device)
 
 
 def main_file(path: Path) -> Path:

@@ -3,14 +3,14 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg
-from replay_tools.readers.checks import check_size, describe, reading, unbroken
+from replay_tools.readers.checks import check_size, reading, unbroken
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import Device
@@ -68,9 +68,11 @@ class Framed(Recording):
     ) -> None:
         self._path = path
         self._warnings: set[str] = set()
-        names = [signal.name for signal in signals]
-        channels, self._scales = describe(path, device, names, [s.unit for s in signals])
-        leads = [s.per_frame for s, name in zip(signals, channels, strict=True) if is_ecg(name)]
+        channels = device.name(path, [signal.name for signal in signals])
+        units = [signal.unit for signal in signals]
+        self._scales = device.scales(channels, units)
+        ecg = list(compress(signals, device.leads(channels)))
+        leads = [signal.per_frame for signal in ecg]
         self._frame_rows = max(leads or [signal.per_frame for signal in signals])
         frame_values = sum(max(signal.per_frame, self._frame_rows) for signal in signals)
         check_size(path, "values in one frame", frame_values, MAX_FRAME_VALUES)
@@ -82,7 +84,12 @@ class Framed(Recording):
             self._warn(f"has ECG leads at several rates; interpolating the slower to {fs:g} Hz")
         if device.fs not in (None, fs):
             self._warn(f"gives its own rate, {fs:g} Hz, which is used in place of --fs")
-        self.info = StreamInfo(fs, channels)
+        if device.scale and (lead := next((each for each in ecg if each.gain != 1), None)):
+            self._warn(
+                f"is calibrated, so --scale multiplies its values and not its counts; for "
+                f"{device.scale:g} uV in one count, give --scale {device.scale * lead.gain:g}"
+            )
+        self.info = StreamInfo(fs, channels, unit_stated=not device.lacks_unit(channels, units))
         self.rows = frames * self._frame_rows
 
     def blocks(self) -> Iterator[Block]:

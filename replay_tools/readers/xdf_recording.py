@@ -61,7 +61,12 @@ class _Own(Recording):
             raise InputError(
                 f"cannot read the session in {path} ({error}); use the fwave that recorded it"
             ) from error
-        if not (run.fs == ecg.fs and 0 < run.fs < 1e6 and len(run.channels) == ecg.width > 0):
+        if not (
+            run.fs == ecg.fs
+            and 0 < run.fs < 1e6
+            and len(run.channels) == ecg.width > 0
+            and len(run.types) in (0, ecg.width)
+        ):
             raise InputError(f"{path} has a header that contradicts itself; check that it is whole")
         fs, channels = device.fs or run.fs, device.name(path, run.channels)
         origin, settings, stretch = run.origin or Origin(path.name), run.settings, run.fs / fs
@@ -77,13 +82,19 @@ class _Own(Recording):
             ) from error
         patient = run.patient if run.software else _folder_as_patient(path)
         self.session = RecordedSession(run.bed, settings, protocol, patient, origin.replay)
-        self._scales = device.scales(channels, ["uV"] * len(channels))
+        # A channel that keeps its name keeps its type.
+        kinds = zip(run.types, run.channels, channels, strict=False)
+        types = tuple(kind if old == new else "" for kind, old, new in kinds)
+        as_run = msgspec.structs.replace(device, channels=None, lead=device.lead or settings.lead)
+        self._scales = as_run.scales(channels, ["uV"] * len(channels), types)
         factors = set(self._scales.tolist()) - {1.0}
         changes = [f"ECG multiplied by {factor:g}" for factor in factors]
         changes += [f"{fs:g} Hz in place of {run.fs:g} Hz"] * (fs != run.fs)
         changes += [f"channels renamed from {', '.join(run.channels)}"] * (channels != run.channels)
         origin = replace(origin, correction="; ".join(changes) or origin.correction)
-        self.info = StreamInfo(fs, channels, run.start_time, origin)
+        self.info = StreamInfo(
+            fs, channels, run.start_time, origin, types, is_recorded_session=True
+        )
         for factor in factors:
             log.warning(
                 "multiplying the ECG in %s by %g, on top of any unit that its session applied",

@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from dsp import Array
+from dsp.ecg.channels import lead_columns
 from streamer.contracts import RunStarted
 from streamer.version import SOFTWARE_VERSION
 from streamer.xdf import CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
@@ -29,6 +30,8 @@ class Stream(IntEnum):
 def opening(run: RunStarted) -> bytes:
     """Everything that comes before the first sample."""
     info = run.info
+    columns = lead_columns(info.channels, run.settings.lead, info.types)
+    stated = info.types or [""] * len(info.channels)
     header = RunHeader(
         bed=run.bed,
         fs=float(info.fs),
@@ -39,11 +42,12 @@ def opening(run: RunStarted) -> bytes:
         patient=run.patient,
         origin=info.origin,
         software=SOFTWARE_VERSION,
+        types=tuple("ECG" if n in columns else kind for n, kind in enumerate(stated)),
     )
     leads: _Fields = [("type", "ECG"), ("unit", "microvolts")]
     channels: _Fields = [
-        ("channel", [("label", name), *(leads if name in run.ecg_leads else [])])
-        for name in info.channels
+        ("channel", [("label", name), *(leads if n in columns else [])])
+        for n, name in enumerate(info.channels)
     ]
     desc: _Fields = [
         ("channels", channels),

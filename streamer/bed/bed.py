@@ -10,7 +10,8 @@ from datetime import UTC, datetime, timedelta
 import msgspec
 import numpy as np
 
-from dsp import Analyzer, Cue, Event, InputError, Protocol, Settings, Step
+from dsp import Analyzer, Array, Cue, Event, InputError, Protocol, Settings, Step
+from dsp.ecg.channels import lead_columns
 from streamer.bed.markers import marker_cue
 from streamer.bed.numbering import Numbering
 from streamer.bed.restart import MAX_AWAY_S, Continuity
@@ -28,6 +29,7 @@ from streamer.contracts import (
     StreamInfo,
 )
 from streamer.limits import MAX_GAP_S
+from streamer.unit_inference import UnitInference, inference_notice, size_advice
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
@@ -40,7 +42,9 @@ _MAX_EARLY_NOTES = 10
 class _Run:
     """One Analyzer, and where the source's counter stands."""
 
-    def __init__(self, analyzer: Analyzer, info: StreamInfo, first: Block) -> None:
+    def __init__(
+        self, analyzer: Analyzer, info: StreamInfo, first: Block, lead: str | None
+    ) -> None:
         self.analyzer = analyzer
         self.info, self.fs = info, info.fs
         self.numbering: Numbering | None = Numbering(
@@ -48,6 +52,9 @@ class _Run:
         )  # None in a restart
         self.continuity = Continuity(info)
         self.rows = 0
+        columns = lead_columns(info.channels, lead, info.types)
+        self.inference = UnitInference(info.fs, len(info.channels), columns)
+        self._size_told = False
 
     @property
     def seconds(self) -> float:
@@ -62,6 +69,11 @@ class _Run:
         for step in steps:
             self.continuity.see_step(step)
             yield step
+        if not self._size_told and (size_uv := self.analyzer.impossible_size_uv):
+            self._size_told = True
+            log.warning(
+                "%s", size_advice(size_uv, is_recorded_session=self.info.is_recorded_session)
+            )
 
 
 class Bed:
@@ -231,6 +243,7 @@ class Bed:
             yield from run.watched(run.analyzer.skip(gap))
             run.rows += gap
         samples = block.samples[: int(min(len(block.samples), last_row - run.rows))]
+        samples = self._in_microvolts(run, samples)
         stride = self._piece_s * math.ceil(run.fs)
         for start in range(0, len(samples), stride):
             yield from self._hand_on_cues()
@@ -241,6 +254,18 @@ class Bed:
             self.behind_s = block.behind_s + max(0, len(samples) - start - stride) / run.fs
             yield from run.watched(run.analyzer.advance(piece.samples))
         self.done = bool(run.rows >= last_row)
+
+    def _in_microvolts(self, run: _Run, samples: Array) -> Array:
+        """Nothing waits for a missing unit: until the size shows it, samples pass as they are."""
+        if self._info is None or self._info.unit_stated:
+            return samples
+        if run.inference.unit is None:
+            run.inference.watch(samples)
+            if run.inference.unit and run.inference.rescales:
+                text = f"{run.info.origin.name or 'the ECG'} {inference_notice(run.inference.unit)}"
+                log.warning("%s", text)
+                self._notes.append(text)
+        return run.inference.in_microvolts(samples)
 
     def _start(self, info: StreamInfo, first: Block) -> Iterator[BedItem]:
         if self._live and info.start_time is None:
@@ -262,7 +287,7 @@ class Bed:
             self._info, self._refused = None, True  # one stray sender must not end a session
             yield from self._set_link(Link(False, str(error)))
             return
-        self._run = _Run(analyzer, info, first)
+        self._run = _Run(analyzer, info, first, self._settings.lead)
         yield RunStarted(
             self.name, info, self._settings, analyzer.ecg_leads, self._protocol, self.patient
         )

@@ -1,13 +1,14 @@
 """What an LSL stream says about itself, made whole by what the user says."""
 
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg
-from streamer.contracts import Origin
+from dsp.ecg.channels import channel_types, lead_columns
+from streamer.contracts import Origin, StreamInfo
 from streamer.device import Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.lsl.library import REPLAY_KEY, load_pylsl
@@ -20,7 +21,7 @@ class Description:
     """A stream's rate and channels, and the factors that bring its ECG to microvolts.
 
     Attributes:
-        unnamed: The channels whose names were made up from the stream's type.
+        unnamed: The channels whose names were made up from a type.
     """
 
     fs: float | None
@@ -28,6 +29,7 @@ class Description:
     scales: Array
     lacks_unit: bool
     unnamed: tuple[int, ...]
+    types: tuple[str, ...] = ()
 
     def channels_of(self, samples: Array) -> tuple[str, ...]:
         """The names, but "counter" for an unnamed channel that counts these scaled samples."""
@@ -39,6 +41,19 @@ class Description:
                 names[column] = "counter"
         return tuple(names)
 
+    def completed(self, info: StreamInfo) -> StreamInfo:
+        """With the types, less that of a channel found to be a counter, and the unit's standing."""
+        kinds = zip(self.types, self.channels, info.channels, strict=False)
+        types = tuple(kind if said == found else "" for kind, said, found in kinds)
+        return replace(info, types=types, unit_stated=not self.lacks_unit)
+
+
+class _Channel(NamedTuple):
+    label: str
+    kind: str
+    unit: str
+    scaling_factor: str
+
 
 def holds_numbers(stream: Any) -> bool:
     """Whether the stream could be a signal that we take."""
@@ -47,25 +62,46 @@ def holds_numbers(stream: Any) -> bool:
 
 
 def has_ecg_lead(stream: Any) -> bool:
-    """Whether a label says so. Takes the full description, which only an inlet has."""
-    return any(is_ecg(label) for label, _ in _labels_and_units(stream))
+    """Whether a label or type says so. Takes the full description, which only an inlet has."""
+    labels, kinds, _, _ = zip(*_channels(stream), strict=True)
+    return bool(lead_columns(labels, None, channel_types(labels, kinds, stream.type())))
 
 
 def describe(stream: Any, device: Device) -> Description:
     """Raises InputError, naming the option that is needed."""
     origin = f"the LSL stream {stream.name()}"
-    labels, units = zip(*_labels_and_units(stream), strict=True)
+    labels, kinds, units, factors = zip(*_channels(stream), strict=True)
     kind = stream.type()[:MAX_NAME] or "channel"
-    channels = device.name(origin, [label or f"{kind} {n}" for n, label in enumerate(labels, 1)])
+    names = [label or f"{kinds[n] or kind} {n + 1}" for n, label in enumerate(labels)]
+    channels = device.name(origin, names)
+    types = device.types(channel_types(names, kinds, stream.type()))
+    scales = device.scales(channels, units, types)
+    for column, is_lead in enumerate(device.leads(channels, types)):
+        if not (is_lead and device.scale):  # which is the microvolts in one number as it is sent
+            scales[column] *= _scaling_factor(origin, factors[column], is_lead=is_lead)
     unnamed = () if device.channels else tuple(n for n, label in enumerate(labels) if not label)
     fs = stream.nominal_srate()
     return Description(
         fs if 0 < fs < np.inf else None,
         channels,
-        device.scales(channels, units),
-        device.lacks_unit(channels, units),
+        scales,
+        device.lacks_unit(channels, units, types),
         unnamed,
+        types,
     )
+
+
+def _scaling_factor(origin: str, text: str, *, is_lead: bool) -> float:
+    """What brings a channel's numbers to its unit."""
+    with suppress(ValueError):
+        if 0 < abs(factor := float(text.strip().replace(",", ".") or 1)) < np.inf:
+            return factor
+    if is_lead:
+        raise InputError(
+            f"{origin} has a scaling_factor that is 0 or no number; "
+            "give the microvolts in one count with --scale"
+        )
+    return 1.0
 
 
 def origin_of(stream: Any) -> Origin:
@@ -83,11 +119,12 @@ def refuse_unless_numbers(stream: Any) -> None:
         )
 
 
-def _labels_and_units(stream: Any) -> list[tuple[str, str]]:
+def _channels(stream: Any) -> list[_Channel]:
     found = []
     channel = stream.desc().child("channels").child("channel")
     for _ in range(stream.channel_count()):
         label = channel.child_value("label") or channel.child_value("name")
-        found.append((label.strip()[:MAX_NAME], channel.child_value("unit")))
+        kind, unit, factor = map(channel.child_value, ("type", "unit", "scaling_factor"))
+        found.append(_Channel(label.strip()[:MAX_NAME], kind.strip()[:MAX_NAME], unit, factor))
         channel = channel.next_sibling("channel")
     return found

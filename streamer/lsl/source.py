@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp import Array, InputError
+from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from streamer.address import LslAddress
 from streamer.contracts import Block, Link, Note, Origin, SourceItem, StreamInfo
@@ -35,7 +35,7 @@ class _Outlet:
 
     uid: str
     origin: Origin
-    scales: Array
+    said: description.Description
     timekeeper: Timekeeper
 
 
@@ -135,7 +135,7 @@ class LslSource:
             keeper = Timekeeper(
                 origin, said.channels_of, declared=said.fs, given=self._device.fs, may_restart=False
             )
-            self._outlet = _Outlet(stream.uid(), description.origin_of(whole), said.scales, keeper)
+            self._outlet = _Outlet(stream.uid(), description.origin_of(whole), said, keeper)
             if said.lacks_unit:
                 self._put(Note(f"{origin} {NO_UNIT}"))
         connection.open()
@@ -145,7 +145,7 @@ class LslSource:
     def _pull(self, connection: Connection, pin: Pin, outlet: _Outlet) -> None:
         """Hand on samples until told to stop, or until the device has a new outlet."""
         heard = checked = time.monotonic()
-        rows = _MAX_VALUES // len(outlet.scales)
+        rows = _MAX_VALUES // len(outlet.said.scales)
         while not self._stop.wait(_GATHER_S):
             inlet = connection.inlet
             samples, stamps = inlet.pull_chunk(_PULL_S, rows, min_samples=1, as_numpy=True)
@@ -155,7 +155,7 @@ class LslSource:
                 connection.heard()
                 self._on_loop(self._inbox.expect)  # even while the timekeeper holds the samples
                 with np.errstate(over="ignore"):
-                    samples = samples * outlet.scales
+                    samples = samples * outlet.said.scales
                 self._hand_on(outlet, outlet.timekeeper.push(samples, stamps.copy(), now), inlet)
             elif now - heard > SILENCE_S - 2 * _PULL_S:
                 self._hand_on(outlet, outlet.timekeeper.flush(), inlet)
@@ -171,7 +171,7 @@ class LslSource:
     def _hand_on(self, outlet: _Outlet, items: Iterable[SourceItem], inlet: Any) -> None:
         for item in items:
             if isinstance(item, StreamInfo):
-                item = replace(item, origin=outlet.origin)
+                item = outlet.said.completed(replace(item, origin=outlet.origin))
             elif isinstance(item, Block) and item.clock_s is not None:
                 self._has_run = True
                 item = replace(item, clock_s=local_time(inlet, item.clock_s) if inlet else None)

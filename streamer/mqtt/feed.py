@@ -33,6 +33,9 @@ class _Format:
     lacks_unit: bool
     origin: Origin
 
+    def info(self, fs: float) -> StreamInfo:
+        return StreamInfo(fs, self.channels, origin=self.origin, unit_stated=not self.lacks_unit)
+
 
 class MqttFeed:
     """Places samples by the sender's counter, or else its timestamps, or else their arrival.
@@ -110,7 +113,7 @@ class MqttFeed:
             yield from self._by_timestamps(form, samples, payload.stamps, now_s)
             return
         assert form.fs
-        info = StreamInfo(form.fs, form.channels, origin=form.origin)
+        info = form.info(form.fs)
         if header.index is not None:
             if self._count:
                 yield from self._count.flush()
@@ -129,7 +132,7 @@ class MqttFeed:
     def _by_timestamps(
         self, form: _Format, samples: Array, stamps: Array, now_s: float
     ) -> Iterator[SourceItem]:
-        info = StreamInfo(form.fs or 0.0, form.channels, origin=form.origin)
+        info = form.info(form.fs or 0.0)
         if self._timekeeper is None or info != self._info:
             yield from self.flush()
             self._info, self._stamp_unit = info, StampUnit(form.fs)
@@ -143,7 +146,7 @@ class MqttFeed:
         """The sender's clock is not the one that markers are stamped by."""
         for item in items:
             if isinstance(item, StreamInfo) and self._info:
-                yield replace(item, origin=self._info.origin)
+                yield replace(item, origin=self._info.origin, unit_stated=self._info.unit_stated)
             else:
                 yield replace(item, clock_s=None) if isinstance(item, Block) else item
 

@@ -7,26 +7,32 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg, is_respiration
+from dsp.ecg.channels import is_respiration, lead_columns
+from dsp.ecg.size import POSSIBLE_UV
 from streamer.device import NO_UNIT, Device
-from streamer.units import is_unstated, microvolt_scale
+from streamer.unit_inference import inference_notice, inferred_unit
+from streamer.units import is_unstated
 
 log = logging.getLogger(__name__)
 
-_ECG_UV = (50, 15_000)  # from peak to peak; narrower than the step from one unit to the next
 _WINDOW_ROWS = 1500  # holds a beat at nearly any rate
 _WINDOWS = 200
 
 
 class Amplitude:
-    """How large each channel is, over the first windows in which any of them moves."""
+    """How large each channel is, over the first windows in which any of them moves.
+
+    Attributes:
+        names_a_lead: Whether a name says ECG or, once `scales` has run, --lead has named one.
+    """
 
     def __init__(self, names: Sequence[str], units: Sequence[str]) -> None:
         self._names, self._units = names, units
-        self.names_a_lead = any(map(is_ecg, names))
+        named = lead_columns(names)
+        self.names_a_lead = bool(named)
         # If no name says ECG, --lead may yet name any channel.
         self._leads = np.array(
-            [is_ecg(name) if self.names_a_lead else not is_respiration(name) for name in names]
+            [n in named if named else not is_respiration(name) for n, name in enumerate(names)]
         )
         self._spans: list[Array] = []
         self._whole = np.ones(len(names), bool)
@@ -46,6 +52,8 @@ class Amplitude:
         """The factor for each channel, with a warning wherever it rests on a guess."""
         names, units = list(self._names), list(self._units)
         told = device.unit is not None or device.scale is not None
+        if any(leads := device.leads(names)):
+            self._leads, self.names_a_lead = np.array(leads), True
         bare = self._leads & [is_unstated(unit) for unit in units]
         if not self.names_a_lead:
             names = [
@@ -57,7 +65,7 @@ class Amplitude:
         scales = device.scales(names, units)
         for n in np.flatnonzero(self._leads & self.names_a_lead):
             size_uv = self._size(np.arange(len(names)) == n, np.abs(scales))
-            if size_uv and not _ECG_UV[0] / 5 < size_uv < _ECG_UV[1] * 5:
+            if size_uv and not POSSIBLE_UV[0] < size_uv < POSSIBLE_UV[1]:
                 message = "%s has %.3g uV from peak to peak in %s; check its unit (see --unit)"
                 log.warning(message, path, size_uv, names[n])
                 break
@@ -72,14 +80,10 @@ class Amplitude:
 
     def _inferred_unit(self, path: Path, columns: np.ndarray) -> str:
         size = self._size(columns)
-        if not size or _ECG_UV[0] <= size <= _ECG_UV[1]:  # counts are of this size too
-            log.warning("%s %s", path, NO_UNIT)
-            return "uV"
-        for unit in () if self._whole[columns].all() else ("mV", "V"):
-            if _ECG_UV[0] <= size * (microvolt_scale(unit) or 0) <= _ECG_UV[1]:
-                message = "%s gives no unit; its size shows %s; if not, give --unit or --scale"
-                log.warning(message, path, unit)
-                return unit
+        unit = inferred_unit(size, is_whole=bool(self._whole[columns].all())) if size else "uV"
+        if unit:  # counts are of the size of microvolts too
+            log.warning("%s %s", path, NO_UNIT if unit == "uV" else inference_notice(unit))
+            return unit
         raise InputError(
             f"{path} gives no unit, and ECG of {size:.3g} from peak to peak fits none; "
             "give --unit, or the microvolts in one count with --scale"
