@@ -1,17 +1,47 @@
-"""Samples as text: CSV and its kin, and OpenSignals."""
+"""Samples as text: CSV and its kin, and the exports of devices and lab software."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from replay_tools.readers.text.layout import find_layout
+from dsp import InputError
+from replay_tools.readers.checks import check_size
+from replay_tools.readers.text.dialects import DIALECTS
+from replay_tools.readers.text.dialects.fields import damaged_header
+from replay_tools.readers.text.dialects.opensignals import is_opensignals, opensignals_layout
+from replay_tools.readers.text.layout import Layout, find_layout
 from replay_tools.readers.text.lines import first_lines
-from replay_tools.readers.text.opensignals import is_opensignals, opensignals_layout
 from replay_tools.readers.text.recording import TextRecording
 from replay_tools.recording import Recording
 from streamer.device import Device
+from streamer.limits import MAX_CHANNELS
 
 
 def open_text(path: Path, device: Device) -> Recording:
     """Tell the layout from the first lines, then read the file through for its rate and unit."""
-    head = first_lines(path)
-    describe = opensignals_layout if is_opensignals(head) else find_layout
-    return TextRecording(path, describe(path, head, device), device)
+    if path.suffix.lower() == ".gz" and not path.stem.lower().endswith((".csv", ".tsv", ".txt")):
+        raise InputError(f"{path} is compressed, and is no .csv, .tsv or .txt; unpack it first")
+    return TextRecording(path, _layout(path, first_lines(path), device), device)
+
+
+def _layout(path: Path, head: list[str], device: Device) -> Layout:
+    if is_opensignals(head):
+        return opensignals_layout(path, head, device)
+    for maker, dialect in DIALECTS.items():
+        if (layout := dialect(path, head)) is None:
+            continue
+        check_size(path, "columns", len(layout.signals), MAX_CHANNELS)
+        if layout.fs is not None and not 0 < layout.fs < math.inf:
+            raise damaged_header(path, maker, "a sampling rate")
+        if device.channels and len(device.channels) != len(layout.signals):
+            with suppress(InputError):  # the names may be for every column, as in any table
+                return find_layout(path, head, device)
+        return _named(path, layout, device)
+    return find_layout(path, head, device)
+
+
+def _named(path: Path, layout: Layout, device: Device) -> Layout:
+    own = [column.name or f"column {column.position + 1}" for column in layout.signals]
+    named = zip(layout.signals, device.name(path, own), strict=True)
+    return replace(layout, signals=[replace(column, name=name) for column, name in named])

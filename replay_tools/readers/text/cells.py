@@ -9,10 +9,12 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 SPACES = " "  # as a delimiter, any run of white space
+ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
 COMMENT = ("#", "%", "//")
 
 _MISSING = {"", "-", "--", "–", "—", ".", "?", "na", "n/a", "nan", "-nan", "null", "none", "\\n"}
 _MISSING |= {"#n/a", "#nv", "#num!", "#value!", "#div/0!", "<na>", "nat", "inf", "-inf"}
+_MISSING |= {"!"}  # what sketches for the AD8232 print while the leads are off
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\d*[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = {  # by the decimal mark
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),

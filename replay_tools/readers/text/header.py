@@ -8,16 +8,21 @@ from pathlib import Path
 from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from replay_tools.readers.text import cells
-from replay_tools.readers.text.headings import is_unit, name_and_unit
+from replay_tools.readers.text.headings import is_unit, name_and_unit, tells_time
 from replay_tools.readers.text.table import Shape
 from streamer.limits import MAX_CHANNELS
 
 _DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
-_ONE_COLUMN = "\x1f"  # a delimiter that text does not hold
 _VALUES = ("number", "clock")
 _SAMPLED_ROWS = 60
 _MAX_PREAMBLE = 1000  # lines
 _RUN = 5  # rows of values in a row, after which no header comes
+# Such a line is no row of headings, which messages would list as the channels.
+_PERSONAL = re.compile(
+    r"birth|\bdob\b|geburt|naissance|nacimiento|\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d, \d{4}"
+    r"|^\W*(patient|subject|(patient |first |last |sur)?name)\b",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +55,7 @@ def find_header(path: Path, lines: list[str]) -> Header:
     kinds = [_usual_kind([row[n] for row in rows if n < len(row)]) for n in range(width)]
     valued = [n for n, kind in enumerate(kinds) if kind in _VALUES]
     if not valued:
-        shown = f" (it has such as {sample[0][:60]!r})" if sample else ""
-        raise InputError(f"{path} holds no columns of numbers{shown}; choose another recording")
+        raise InputError(f"{path} holds no columns of numbers; choose another recording")
     above, first_row = _preamble(lines, delimiter, valued)
     headings, skip = _headings(above, kinds, valued, delimiter) or ([], first_row)
     if not headings and width > 1 and _only_numbers_columns(cells.split(lines[skip], delimiter)):
@@ -82,8 +86,8 @@ def _delimiter(lines: list[str], sample: list[str]) -> str:
     if best == "," and pairs:
         telling = any(re.match(r"\s*(-0,|-?\d+,0\d)", line) for line in lines)
         if telling or any(map(_heads_one_lead, lines[:10])):
-            return _ONE_COLUMN
-    return best if score(best) else _ONE_COLUMN
+            return cells.ONE_COLUMN
+    return best if score(best) else cells.ONE_COLUMN
 
 
 def _heads_one_lead(line: str) -> bool:
@@ -130,6 +134,9 @@ def _headings(
         has_lead = any(is_ecg(name_and_unit(cell)[0]) for cell in row[: len(kinds)])
         enough = named > len(valued) / 2 or (has_lead and row[0] == "")
         if len(kinds) == 1 and ((commented and not has_lead) or _is_note(row[0])):
+            continue
+        is_personal = any(_PERSONAL.search(cell) for cell in row)
+        if is_personal and not has_lead and not any(tells_time(cell, "") for cell in row[1:]):
             continue
         if len(row) > valued[-1] and enough and len(row) <= MAX_CHANNELS + 2:
             is_units = bool(fitting) and _is_units(row)

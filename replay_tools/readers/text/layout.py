@@ -13,6 +13,7 @@ from replay_tools.readers.checks import check_size
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.header import Header, find_header
 from replay_tools.readers.text.headings import may_count, name_and_unit, seconds_in, tells_time
+from replay_tools.readers.text.sources import only_ecg_rows
 from replay_tools.readers.text.table import Column, Shape, Table, ambiguous
 from streamer.device import Device
 from streamer.limits import MAX_CHANNELS
@@ -35,6 +36,7 @@ class Layout:
         wrap: The number at which the counter starts again from 0, if that is known.
         fs: The rate that the file declares.
         counts: For raw signals by position, the count at 0 V and the microvolts in one.
+        markers: Those from outside the table, as seconds from the first sample and text.
     """
 
     shape: Shape
@@ -45,11 +47,12 @@ class Layout:
     fs: float | None = None
     start_time: datetime | None = None
     counts: dict[int, tuple[float, float]] | None = None
+    markers: tuple[tuple[float, str], ...] = ()
 
 
 def find_layout(path: Path, lines: list[str], device: Device) -> Layout:
     """Tell the columns apart by their headings and their first rows."""
-    header = find_header(path, lines)
+    header = only_ecg_rows(path, find_header(path, lines), lines)
     shape, body = header.shape, lines[header.shape.skip :]
     sample = body[:: len(body) * shape.width // _SAMPLED_CELLS + 1]
     columns = _columns(path, header, [cells.split(line, shape.delimiter) for line in sample])
@@ -78,6 +81,8 @@ def find_layout(path: Path, lines: list[str], device: Device) -> Layout:
                 "name them with --channels, as in time,II,V1"
             )
         signals = _renamed(signals, ("ECG",))
+    if shape.sieve and len(signals) == 1:  # the rows that are left say that they are ECG
+        signals = [replace(signals[0], type="ECG")]
     signals = [replace(c, name=c.name or f"column {c.position + 1}") for c in signals]
     # Beside a device's own time, a date and time is mostly when the sample arrived.
     time = min(times, key=lambda column: column.is_clock, default=None)

@@ -1,12 +1,14 @@
 """A file's lines in batches, whatever its encoding and line ends."""
 
 import codecs
+import io
 import re
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
 
 from dsp import InputError
+from replay_tools.readers.text.compressed import open_bytes
 
 MAX_LINE = 2**16
 _BATCH_CHARACTERS = 2**19
@@ -21,9 +23,12 @@ _MARKS = {
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
 
 
-def batches(path: Path) -> Generator[tuple[list[str], str], None, None]:
+def batches(
+    path: Path, on_cut: Callable[[], None] = lambda: None
+) -> Generator[tuple[list[str], str], None, None]:
     """Whole lines, and with the last of them whatever follows the last line end."""
-    with path.open(encoding=_encoding(path), errors="replace") as file:
+    encoding = _encoding(path)
+    with io.TextIOWrapper(open_bytes(path, on_cut), encoding, errors="replace") as file:
         rest, text = "", file.read(_BATCH_CHARACTERS)
         while text:
             # Loggers that lose power leave zeros, and joined files keep their marks.
@@ -47,7 +52,7 @@ def first_lines(path: Path) -> list[str]:
 
 
 def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
+    with open_bytes(path, lambda: None) as file:
         start = file.read(MAX_LINE)
     for mark, name in _MARKS.items():
         if start.startswith(mark):

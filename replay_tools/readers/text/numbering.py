@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array
+from dsp.core.signals import MAX_FS
 from replay_tools.readers.text.headings import seconds_in
 from replay_tools.readers.text.table import Column
 from replay_tools.readers.timing import Timing
@@ -17,6 +18,8 @@ UNIX_TIMES_S = (1e9, 4e9)  # 2001 to 2096
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _USUAL_RATES = (125, 128, 200, 250, 256, 360, 500, 512, 1000, 1024, 2000, 2048)
 _LATEST_S = 1e11
+_BURST_ROWS = 500
+_SHORTEST_BLOCK_S = 1.0
 _REMEMBERED_ROWS = 2**13
 
 
@@ -28,16 +31,33 @@ def time_unit_s(path: Path, column: Column, times: Array, fs: float | None) -> f
     steps = np.diff(times)
     if len(times) < rows / 2 or not (steps > 0).any():
         return None
-    step = steps[np.abs(steps) <= 10 * np.median(steps[steps > 0])].mean()
+    step = _usual_step(times)
     for unit_s, name in _UNITS.items():
         is_unix = UNIX_TIMES_S[0] < times[0] * unit_s < UNIX_TIMES_S[1]
         if np.median(steps) == 1 and not is_unix:  # milliseconds at 1000 Hz, or sample numbers
             continue
-        if 1e-4 < step * unit_s <= 0.1:
+        if 1 < step * unit_s * MAX_FS <= 1000:
             if unit_s != 1 and not is_unix:
                 log.warning("%s gives its times no unit; their steps show %s", path, name)
             return unit_s
     return 1 / fs if fs and np.median(steps) == 1 else None
+
+
+def _usual_step(times: Array) -> float:
+    """Over many rows, since the samples of one packet may arrive microseconds apart."""
+    stride = min(_BURST_ROWS, len(times) // 4 + 1)
+    return float(np.median(times[stride:] - times[:-stride])) / stride
+
+
+def arrival_times(pieces: Iterable[Array]) -> Iterator[Array]:
+    """Gives the rows of a burst one time, lest the pace of writing them pass for the rate."""
+    within_s: float | None = None
+    for times in pieces:
+        if within_s is None and len(times) > 1:
+            within_s = _usual_step(times) / 3
+            within_s = within_s if 0 < np.median(np.diff(times)) < within_s else 0.0
+        begins = np.abs(np.diff(times, prepend=-np.inf)) >= (within_s or 0)
+        yield times[np.maximum.accumulate(np.where(begins, np.arange(len(times)), 0))]
 
 
 def nominal_rate(timing: Timing) -> float | None:
@@ -60,7 +80,8 @@ class TimedRows:
         self._recent: Array | None = None
         self._ties_are_samples = self._repeating = False
         self.first_s: float | None = None
-        self.untimed = self.repeats = 0
+        self._previous_s, self._earlier_blocks_s = -np.inf, 0.0
+        self.untimed = self.repeats = self.restarts = 0
 
     def clean(self, pieces: Iterable[Array]) -> Iterator[Array]:
         """Without rows that have no time, and rows that were written before."""
@@ -74,7 +95,22 @@ class TimedRows:
                 repeated = self._repeated(rows)
                 self.repeats += int(repeated.sum())
                 if not repeated.all():
-                    yield rows[~repeated]
+                    yield self._continued(rows[~repeated], self.first_s)
+
+    def _continued(self, rows: Array, first_s: float) -> Array:
+        """A block whose time starts again follows the one before it."""
+        steps = np.diff(rows[:, 0], prepend=self._previous_s)
+        restarts = (steps < -_SHORTEST_BLOCK_S) & (rows[:, 0] <= max(first_s, 0) + 0.01)
+        self._previous_s = rows[-1, 0]
+        if restarts.any():
+            period_s = np.median(steps[steps > 0]) if (steps > 0).sum() > 2 else 0.0
+            shifts_s = np.cumsum(np.where(restarts, period_s - steps, 0))
+            rows[:, 0] += self._earlier_blocks_s + shifts_s
+            self._earlier_blocks_s += shifts_s[-1]
+            self.restarts += int(restarts.sum())
+        else:
+            rows[:, 0] += self._earlier_blocks_s
+        return rows
 
     def _unwrapped(self, times: Array) -> Array:
         """A time of day starts again at midnight, and minutes and seconds do every hour."""

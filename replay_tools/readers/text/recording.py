@@ -4,19 +4,20 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import chain
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from dsp import Array, InputError
-from replay_tools.readers.checks import numbered, reading, unbroken
+from replay_tools.readers.checks import first_markers, numbered, reading, unbroken
 from replay_tools.readers.text.amplitude import Amplitude
 from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.numbering import (
     UNIX_TIMES_S,
     Counter,
     TimedRows,
+    arrival_times,
     nominal_rate,
     time_unit_s,
 )
@@ -41,12 +42,14 @@ class TextRecording(Recording):
         self._timed: tuple[Column, float, Timing] | None = None
         names = tuple(column.name for column in layout.signals)
         units = [column.unit for column in layout.signals]
+        types = device.types([column.type for column in layout.signals])
         self._zeros, gains = np.zeros(len(names)), np.ones(len(names))
         for n, column in enumerate(layout.signals):
             if layout.counts and column.position in layout.counts and not device.unit:
                 self._zeros[n], gain = layout.counts[column.position]
                 units[n], gains[n] = "uV", 1.0 if device.scale else gain
-        amplitude = Amplitude(names, units)
+        # A column of type ECG is sized as a lead, whatever its name.
+        amplitude = Amplitude([kind or name for kind, name in zip_longest(types, names)], units)
         fs = self._survey(amplitude, gains, device.fs)
         if fs is None:
             raise self._no_rate(names, amplitude.names_a_lead)
@@ -54,7 +57,8 @@ class TextRecording(Recording):
         self._unit_in_doubt = not amplitude.names_a_lead and device.lacks_unit(
             ["ECG"] * len(names), units
         )
-        self.info = StreamInfo(fs, names, _in_utc(self._start_time))
+        self.info = StreamInfo(fs, names, _in_utc(self._start_time), types=types)
+        self.markers = layout.markers or first_markers(path, self._commented())
 
     def blocks(self) -> Iterator[Block]:
         """The samples, without repeats."""
@@ -96,13 +100,14 @@ class TextRecording(Recording):
             elif not layout.counter and table.blank_lines:
                 log.warning("%s has blank lines, which are not taken as samples", path)
         table.warn()
+        self._has_comments = bool(table.comments)
         return fs or stated_fs
 
     def _measure(
         self, time: Column, unit_s: float, pieces: Iterator[Array], given_fs: float | None
     ) -> float | None:
         path, timed = self._path, TimedRows(time, unit_s)
-        timing = measure((rows[:, 0] for rows in timed.clean(pieces)), printed=True)
+        timing = measure(arrival_times(rows[:, 0] for rows in timed.clean(pieces)), printed=True)
         nominal = nominal_rate(timing)
         if nominal is None or timed.untimed > 2 + timing.rows / 100:
             return None
@@ -110,7 +115,7 @@ class TextRecording(Recording):
             log.warning("%s has %d rows without a time; leaving them out", path, timed.untimed)
         if timed.repeats:
             log.warning("%s repeats %d rows; leaving them out", path, timed.repeats)
-        if timing.clock_jumps:
+        if timing.clock_jumps or timed.restarts:
             log.warning("%s has times that leap; assuming that nothing was lost there", path)
         if timing.wanders:
             log.warning("%s has times that stray from a steady rate; samples may be lost", path)
@@ -136,7 +141,7 @@ class TextRecording(Recording):
 
     def _blocks(self) -> Iterator[Block]:
         newest, repeats = -1.0, 0
-        for numbers, values in self._numbered():
+        for numbers, values in self._numbered(self._placed_table()):
             new = numbers > np.maximum.accumulate(np.append(newest, numbers[:-1]))
             newest, repeats = max(newest, numbers.max()), repeats + int((~new).sum())
             with np.errstate(over="ignore", invalid="ignore"):
@@ -149,19 +154,35 @@ class TextRecording(Recording):
                 "%s has %d rows that go back in time; they were left out", self._path, repeats
             )
 
-    def _numbered(self) -> Iterator[tuple[Array, Array]]:
+    def _commented(self) -> Iterator[tuple[float, str]]:
+        """The comments at their samples' times, which takes one more pass if there are any."""
+        if not self._has_comments:
+            return
+        table = self._placed_table()
+        for numbers, values in self._numbered(table, with_comments=True):
+            texts = list(table.comments)
+            for row in np.flatnonzero(values[:, -1]):
+                yield float(numbers[row]) / self.info.fs, texts[int(values[row, -1]) - 1]
+
+    def _placed_table(self) -> Table:
+        return self._table(self._timed[0] if self._timed else self._layout.counter)
+
+    def _numbered(
+        self, table: Table, *, with_comments: bool = False
+    ) -> Iterator[tuple[Array, Array]]:
+        pieces = table.pieces(with_comments=with_comments)
         if self._timed:
             time, unit_s, timing = self._timed
             timeline = Timeline(timing, self.info.fs)
-            for rows in TimedRows(time, unit_s).clean(self._table(time).pieces()):
+            for rows in TimedRows(time, unit_s).clean(pieces):
                 yield timeline.place(rows[:, 0])[0], rows[:, 1:]
         elif self._layout.counter:
             counter = Counter(self._layout.wrap)
-            for rows in self._table(self._layout.counter).pieces():
+            for rows in pieces:
                 yield counter.place(rows[:, 0]), rows[:, 1:]
         else:
             done = 0
-            for rows in self._table().pieces():
+            for rows in pieces:
                 yield np.arange(done, done := done + len(rows), dtype=float), rows
 
 

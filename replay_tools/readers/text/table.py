@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,8 +12,10 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg
+from replay_tools.readers.checks import MAX_MARKERS
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.lines import batches
+from streamer.limits import MAX_NAME
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ class Column:
     Attributes:
         mark: Its decimal mark, if the first rows show it.
         is_clock: Whether it holds such as 12:00:01.5, which are read as seconds.
+        type: What the file says it holds, such as ECG, whatever its name.
     """
 
     position: int
@@ -34,6 +37,7 @@ class Column:
     unit: str = ""
     mark: str | None = None
     is_clock: bool = False
+    type: str = ""
 
     def read(self, cell: str) -> float:
         """The value in one of its cells. Raises ValueError."""
@@ -42,15 +46,24 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Shape:
-    """Where the rows are: after `skip` lines, with at most `width` cells each."""
+    """Where the rows are: after `skip` lines, with at most `width` cells each.
+
+    Attributes:
+        sieve: Makes, for one pass, what gives the row in a line, or None if it is no sample.
+    """
 
     delimiter: str
     skip: int
     width: int
+    sieve: Callable[[], Callable[[str], str | None]] | None = None
 
 
 class Table:
-    """One pass through some columns. What cannot be read is NaN, and is noted for `warn`."""
+    """One pass through some columns. What cannot be read is NaN, and is noted for `warn`.
+
+    Attributes:
+        comments: The texts that follow rows of samples, each with a number of its own.
+    """
 
     def __init__(self, path: Path, shape: Shape, columns: Sequence[Column]) -> None:
         self._path, self._shape, self._columns = path, shape, columns
@@ -61,27 +74,40 @@ class Table:
         self._blank_lines = 0
         self.empty_rows = self.blank_lines = 0  # between rows of samples
         self._rows = 0
+        self._sieve = shape.sieve() if shape.sieve else None
+        self._end_is_lost = False
+        self.comments: dict[str, int] = {}
 
-    def pieces(self) -> Iterator[Array]:
-        """Arrays shaped (rows, columns)."""
+    def pieces(self, *, with_comments: bool = False) -> Iterator[Array]:
+        """Arrays shaped (rows, columns), and if asked a last column of comments' numbers, or 0."""
         number, recent = 1, list[str]()
-        for lines, unended in batches(self._path):
+        for lines, unended in batches(self._path, self._note_lost_end):
             skip = min(len(lines), max(0, self._shape.skip + 1 - number))
             number, lines = number + skip, lines[skip:]
             recent = (recent + lines[-_COMPARED_ROWS:])[-_COMPARED_ROWS:]
             if unended.strip():
                 self._cut_short = not self._is_whole(unended, recent)
                 lines += [] if self._cut_short else [unended]
-            if len(values := self.parse(lines, number)):
-                yield values
+            if len(values := self._parse(lines, number)):
+                yield values if with_comments else values[:, :-1]
             number += len(lines)
 
     def parse(self, lines: list[str], first_number: int) -> Array:
         """The rows in some lines."""
+        return self._parse(lines, first_number)[:, :-1]
+
+    def _parse(self, lines: list[str], first_number: int) -> Array:
+        numbers: Sequence[int] = range(first_number, first_number + len(lines))
+        if self._sieve:
+            sifted = zip(numbers, map(self._sieve, lines), strict=True)
+            kept = {number: line for number, line in sifted if line is not None}
+            numbers, lines = list(kept), list(kept.values())
         values = self._quickly(lines)
         if values is None:
-            rows = list(self._carefully(lines, first_number))
-            values = np.array(rows).reshape(-1, len(self._columns))
+            rows = list(self._carefully(lines, numbers))
+            values = np.array(rows).reshape(-1, len(self._columns) + 1)
+        else:
+            values = np.column_stack([values, np.zeros(len(values))])
         self._rows += len(values)
         values[~(np.abs(values) < 1e30)] = np.nan
         return values
@@ -96,7 +122,9 @@ class Table:
         if self._bad_rows:
             message = "%s has %d damaged rows, first %s; leaving out what cannot be read"
             log.warning(message, self._path, self._bad_rows, self._first_bad)
-        if self._cut_short:
+        if self._end_is_lost:
+            log.warning("%s is cut short; reading what it holds", self._path)
+        elif self._cut_short:
             log.warning("%s may be cut short; leaving out its unfinished last line", self._path)
 
     def _quickly(self, lines: list[str]) -> Array | None:
@@ -128,10 +156,10 @@ class Table:
                 return values
         return None
 
-    def _carefully(self, lines: list[str], first_number: int) -> Iterator[list[float]]:
-        missing, begun = [math.nan] * len(self._columns), bool(self._rows)
-        for number, line in enumerate(lines, first_number):
-            row = cells.split(line, self._shape.delimiter)
+    def _carefully(self, lines: list[str], numbers: Sequence[int]) -> Iterator[list[float]]:
+        missing, begun = [math.nan] * len(self._columns) + [0], bool(self._rows)
+        for number, line in zip(numbers, lines, strict=True):
+            row, comment = self._cells_and_comment(line)
             if not any(row):
                 blank = not line.strip(" ")
                 self._blank_lines += begun and blank
@@ -143,7 +171,18 @@ class Table:
                 self.empty_rows += self._empty_rows
                 yield from [missing] * self._empty_rows
                 self._empty_rows, self._blank_lines, begun = 0, 0, True
-                yield values
+                yield [*values, comment]
+
+    def _cells_and_comment(self, line: str) -> tuple[list[str], int]:
+        row, width = cells.split(line, self._shape.delimiter), self._shape.width
+        beyond = " ".join(row[width:]).strip()
+        if not beyond.startswith("#") or cells.is_missing(beyond) or row[0].startswith("#"):
+            return row, 0
+        # LabChart begins a comment with #* for all channels, or with such as #2 for one.
+        text = re.sub(r"^#(\*|\d+ )?", "", beyond).strip()[:MAX_NAME]
+        if text and len(self.comments) <= MAX_MARKERS:
+            self.comments.setdefault(text, len(self.comments) + 1)
+        return row[:width], self.comments.get(text, 0)
 
     def _row(self, row: list[str], number: int) -> list[float] | None:
         """None for a line of words, such as a footer or the header again."""
@@ -162,9 +201,14 @@ class Table:
             except cells.AmbiguousNumber as error:
                 raise ambiguous(self._path, f"{error} in line {number}") from None
         if bad:
-            self._note(f"line {number} with {bad[0][:40]!r}")
+            # A longer text may be from a header, and tell who the patient is.
+            shown = repr(bad[0]) if len(bad[0]) < 8 else "text"
+            self._note(f"line {number} with {shown}")
         only_words = bad and len(values) > 1 and all(map(math.isnan, values))
         return None if only_words else values
+
+    def _note_lost_end(self) -> None:
+        self._end_is_lost = True
 
     def _note(self, fault: str) -> None:
         self._bad_rows += 1

@@ -1,0 +1,95 @@
+"""Physiological recordings in BIDS: a table with no header, which JSON files describe."""
+
+import csv
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from dsp import InputError
+from replay_tools.readers.checks import check_size, first_markers
+from replay_tools.readers.text import cells
+from replay_tools.readers.text.dialects.fields import decimal, label
+from replay_tools.readers.text.layout import Layout
+from replay_tools.readers.text.lines import batches
+from replay_tools.readers.text.table import Column, Shape
+from streamer.units import microvolt_scale
+
+_MAX_JSON_BYTES = 2**20
+_PULSE = re.compile(r"puls|pleth|ppg|oxim", re.IGNORECASE)
+_ECG = re.compile(r"e[ck]g|electrocardio", re.IGNORECASE)
+
+
+class _Sidecar(msgspec.Struct, rename="pascal"):
+    sampling_frequency: float
+    columns: list[str]
+    start_time: float = 0.0
+
+
+def bids_layout(path: Path, lines: list[str]) -> Layout | None:
+    """The columns that the JSON names, with the run's events as markers."""
+    if not (found := re.fullmatch(r"(.*)_physio\.tsv(\.gz)?", path.name)):
+        return None
+    entities = set(found[1].split("_"))
+    if not (files := _applying(path, entities, "physio.json")):
+        return None
+    fields: dict[str, object] = {}
+    try:
+        for file in files:
+            check_size(file, "bytes", file.stat().st_size, _MAX_JSON_BYTES)
+            text = file.read_text(encoding="utf-8-sig", errors="replace")
+            fields |= msgspec.json.decode(text, type=dict[str, object])
+        sidecar = msgspec.convert(fields, _Sidecar, strict=False)
+    except (msgspec.MsgspecError, RecursionError) as error:
+        raise InputError(
+            f"{files[-1]} must be JSON with SamplingFrequency and Columns; correct it"
+        ) from error
+    first = cells.split(lines[0].rstrip(), "\t") if lines else sidecar.columns
+    if len(first) != len(sidecar.columns):
+        raise InputError(
+            f"{path} has {len(first)} columns, and {files[-1].name} names "
+            f"{len(sidecar.columns)}; correct its Columns"
+        )
+    signals = [_column(n, name, fields.get(name)) for n, name in enumerate(sidecar.columns)]
+    events = _applying(path, entities, "events.tsv")
+    return Layout(
+        Shape("\t", int(first == sidecar.columns), len(signals)),
+        signals,
+        fs=sidecar.sampling_frequency,
+        markers=first_markers(path, _events(events[-1], sidecar.start_time)) if events else (),
+    )
+
+
+def _applying(path: Path, entities: set[str], suffix: str) -> list[Path]:
+    """The files that BIDS' inheritance applies to this recording, the most specific last."""
+    folders = path.absolute().parents[:4]  # the data type, session, subject and data set
+    roots = (n for n, f in enumerate(folders) if (f / "dataset_description.json").is_file())
+    return [
+        file
+        for folder in reversed(folders[: next(roots, 0) + 1])
+        for file in sorted(folder.glob(f"*{suffix}"), key=lambda file: len(file.name))
+        if set(file.name.split("_")) <= {*entities, suffix} and file.is_file()
+    ]
+
+
+def _column(position: int, name: str, description: object) -> Column:
+    """BIDS calls a finger's pulse "cardiac" too, so that name alone does not make a lead."""
+    fields = description if isinstance(description, dict) else {}
+    unit = label(str(fields.get("Units", "")))
+    words = f"{fields.get('LongName')} {fields.get('Description')}"
+    is_small_voltage = 0 < (microvolt_scale(unit) or 0) <= 1000
+    is_lead = name == "cardiac" and (
+        _ECG.search(words) or (is_small_voltage and not _PULSE.search(words))
+    )
+    return Column(position, label(name), unit, ".", type="ECG" if is_lead else "")
+
+
+def _events(path: Path, start_s: float) -> Iterator[tuple[float, str]]:
+    lines = (line for whole, unended in batches(path) for line in [*whole, unended] if line)
+    for event in csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE):
+        texts = (label(event.get(key) or "").strip('"') for key in ("trial_type", "value"))
+        text = next((text for text in texts if not cells.is_missing(text)), None)
+        if text and math.isfinite(onset_s := decimal(event.get("onset") or "")):
+            yield max(0.0, onset_s - start_s), text
