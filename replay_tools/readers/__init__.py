@@ -7,6 +7,7 @@ from pathlib import Path
 from dsp import InputError
 from replay_tools.readers.checks import reading
 from replay_tools.readers.missing_unit import with_inferred_unit
+from replay_tools.readers.unread_formats import refuse_unread_format
 from replay_tools.recording import Recording
 from streamer.contracts import Origin
 from streamer.device import NOTHING_ADDED, Device
@@ -18,9 +19,15 @@ _READERS = {
     ".bdf": ("edf", "EdfRecording"),
     ".xdf": ("xdf_recording", "open_xdf"),
     ".ecg": ("ishne", "IshneRecording"),
+    ".vhdr": ("brainvision", "open_brainvision"),
+    ".acq": ("biopac_acq", "AcqRecording"),
+    ".mat": ("matlab", "open_matlab"),
+    ".npy": ("numpy_file", "open_numpy"),
+    ".npz": ("numpy_file", "open_numpy"),
     ".csv": ("text", "open_text"),
     ".tsv": ("text", "open_text"),
     ".txt": ("text", "open_text"),
+    ".gz": ("text", "open_text"),
 }
 
 
@@ -34,6 +41,7 @@ def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
             raise InputError(f"{path} does not exist; check the path")
         if not path.is_file():
             raise InputError(f"{path} is not a regular file; save it to one first")
+        refuse_unread_format(path)
         if path.suffix.lower() not in _READERS:
             raise InputError(
                 f"{path} is in no format that fwave reads; give one of {', '.join(_READERS)}"
@@ -48,7 +56,9 @@ def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
 
 
 def main_file(path: Path) -> Path:
-    """The header of a WFDB record that is named bare or by its signal file; otherwise `path`."""
+    """The header of a WFDB or BrainVision recording that is named by another file, or `path`."""
+    if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").is_file():
+        return path.with_suffix(".vhdr")
     if path.name and path.suffix in ("", ".dat", ".mat") and path.with_suffix(".hea").is_file():
         return path.with_suffix(".hea")
     return path

@@ -2,10 +2,14 @@
 
 import logging
 import math
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
+from types import ModuleType
+from typing import BinaryIO
 
 import numpy as np
 
@@ -18,6 +22,7 @@ log = logging.getLogger(__name__)
 
 MAX_DAYS = 366
 MAX_MARKERS = 10_000
+MAX_EXPANDED_BYTES = 2**30  # of a file that has to be unpacked into memory
 LONGEST_OUTAGE_S = 30 * 86400  # a longer step is a damaged timestamp
 
 
@@ -36,6 +41,47 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}); check the file") from error
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Refuse a file that a library fails on. Its own words may quote the file, so they are lost."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # the libraries raise all kinds, bare Exception included
+        raise InputError(f"cannot read {path} as {kind}; check that it is whole") from error
+
+
+def import_extra(path: Path, module: str, extra: str) -> ModuleType:
+    """An optional library, or a refusal that says how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise InputError(
+            f"reading {path} needs fwave's {extra} extra; add it with `pip install {library}`,"
+            f" or with `pipx inject fwave {library}` if pipx installed fwave"
+        ) from error
+
+
+def check_expansion(path: Path, size_bytes: int, advice: str) -> None:
+    """Refuse a file that would fill the memory when it is unpacked."""
+    if size_bytes > MAX_EXPANDED_BYTES:
+        limit = f"{MAX_EXPANDED_BYTES / 2**30:g} GiB"
+        raise InputError(f"{path} expands to more than the limit of {limit}; {advice}")
+
+
+def inflated_size(file: BinaryIO, length: int) -> int:
+    """What the next `length` bytes of zlib data expand to, counted until it passes the limit."""
+    inflater, size = zlib.decompressobj(), 0
+    while size <= MAX_EXPANDED_BYTES and not inflater.eof:
+        if not (data := file.read(max(0, min(length, 2**14)))):
+            break
+        length -= len(data)
+        size += len(inflater.decompress(data))
+    return size
 
 
 def decode(text: bytes) -> str:

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import msgspec
 
+from dsp import InputError
 from replay_tools.readers import main_file
+from replay_tools.readers.brainvision_header import named_file, read_sections
 from replay_tools.readers.checks import decode, reading
 
 _END_BYTES = 2**22  # of each end of a file, so that a long Holter is not read twice
@@ -52,6 +54,8 @@ def _sample_files(path: Path) -> list[Path]:
     path = main_file(path)
     if not path.is_file():
         raise FileNotFoundError(path)
+    if path.suffix.lower() == ".vhdr":  # left out for the same reasons as a WFDB header
+        return [_brainvision_data(path) or path]
     if path.suffix.lower() != ".hea":
         return [path]
     # A WFDB header is left out: patients can have equal ones, and it changes as a record grows.
@@ -62,6 +66,14 @@ def _sample_files(path: Path) -> list[Path]:
         else:
             files.append(path.parent / name)
     return [file for file in dict.fromkeys(files) if file.is_file()] or [path]
+
+
+def _brainvision_data(header: Path) -> Path | None:
+    try:
+        file = named_file(header, read_sections(header), "datafile")
+    except InputError:  # its reader will say why
+        return None
+    return file if file and file.is_file() else None
 
 
 def _named_in(header: Path) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from dsp import InputError
 from replay_tools.readers.checks import MAX_DAYS, check_size, decode
@@ -16,14 +16,14 @@ _BITS = {16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 
 _BITS |= {508: 8, 516: 16, 524: 24}
 
 _WHOLE = r"[+-]?\d{1,20}"
-_REAL = r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?\d\d?)?"
+_REAL = r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?0{0,2}\d\d?)?"
 _RECORD = re.compile(
     rf"[^\s/]+(?:/(?P<segments>{_WHOLE}))?\s+(?P<signals>{_WHOLE})"
     rf"(?:\s+(?P<fs>{_REAL})(?:/\S*)?(?:\s+(?P<frames>{_WHOLE})(?:\s.*)?)?)?"
 )
 _SEGMENT = re.compile(r"(?P<name>[^\s/\\\0]+)\s+(?P<frames>\d{1,20})")
 _SIGNAL = re.compile(
-    r"(?P<file>[^\s/\\\0]+)\s+(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,20}))?"
+    r"(?P<file>[^\s\\\0]+)\s+(?P<format>\d{1,3})(?:x(?P<per_frame>\d{1,20}))?"
     r"(?::(?P<skew>\d{1,20}))?(?:\+(?P<offset>\d{1,18}))?"
     rf"(?:\s+(?P<gain>{_REAL})(?:\((?P<baseline>{_WHOLE})\))?(?:/(?P<unit>\S*))?"
     rf"(?:\s+{_WHOLE}(?:\s+(?P<zero>{_WHOLE})(?:\s+{_WHOLE}){{0,3}})?)?(?:\s+(?P<name>\S.*))?)?"
@@ -63,7 +63,7 @@ def read_header(path: Path) -> WfdbHeader:
     check_size(path, "bytes of header", path.stat().st_size, _MAX_BYTES)
     lines = [line.strip() for line in re.split("[\r\n\x1a]", decode(path.read_bytes()))]
     first, *lines = [line for line in lines if line and not line.startswith("#")] or [""]
-    record = _match(path, _RECORD, first)
+    record = _match(path, _RECORD, first, "the first line")
     check_size(path, "signals", int(record["signals"]), MAX_CHANNELS)
     frame_hz = float(record["fs"] or _DEFAULT_FS)
     if not int(record["signals"]) or frame_hz <= 0:
@@ -74,7 +74,7 @@ def read_header(path: Path) -> WfdbHeader:
     frames = int(record["frames"] or 0)
     signals, segments = [], []
     if record["segments"]:
-        found = (_match(path, _SEGMENT, line) for line in lines)
+        found = (_match(path, _SEGMENT, line, "the line of a segment") for line in lines)
         segments = [(each["name"], int(each["frames"])) for each in found]
         frames = sum(length for _, length in segments)
     else:
@@ -88,7 +88,13 @@ def read_header(path: Path) -> WfdbHeader:
 
 
 def _signal(path: Path, line: str, number: int) -> StoredSignal:
-    found = _match(path, _SIGNAL, line)
+    found = _match(path, _SIGNAL, line, f"the line of signal {number}")
+    file = PureWindowsPath(found["file"])  # knows the roots of every system
+    if file.anchor or ".." in file.parts:
+        raise InputError(
+            f"{path} names a signal file outside its folder; move that file beside the header,"
+            " and leave only its name there"
+        )
     form, gain = int(found["format"]), float(found["gain"] or 0)
     if form not in (0, 8, *_BITS):
         raise _unreadable(path, f"there is no signal format {form}")
@@ -104,10 +110,10 @@ def _signal(path: Path, line: str, number: int) -> StoredSignal:
     return StoredSignal(signal, found["file"], form, skew, offset, calibrated=bool(gain))
 
 
-def _match(path: Path, pattern: re.Pattern[str], line: str) -> re.Match[str]:
+def _match(path: Path, pattern: re.Pattern[str], line: str, which: str) -> re.Match[str]:
     if found := pattern.fullmatch(line):
         return found
-    raise _unreadable(path, f"the line {line[:60]!r} makes no sense")
+    raise _unreadable(path, f"{which} makes no sense")
 
 
 def _unreadable(path: Path, cause: str) -> InputError:

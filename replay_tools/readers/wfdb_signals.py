@@ -1,4 +1,4 @@
-"""WFDB signal files. Formats 16 and 212 are decoded here, and the others by the library."""
+"""WFDB signal files. The common formats are decoded here, and the others by the library."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,9 @@ from replay_tools.readers.wfdb_header import WfdbHeader
 
 Stored = Sequence[NDArray[np.integer]]
 
-DIRECT_FORMATS = (16, 212)
+# The type of each stored number, and what is added to it in the formats with no sign.
+_PLAIN = {16: ("<i2", 0), 61: (">i2", 0), 32: ("<i4", 0), 80: ("u1", 2**7), 160: ("<u2", 2**15)}
+DIRECT_FORMATS = (*_PLAIN, 24, 212)
 # So many samples take so many bytes. FLAC is absent, since only decoding tells what it holds.
 _PACKING = {8: (1, 1), 80: (1, 1), 16: (1, 2), 61: (1, 2), 160: (1, 2), 24: (1, 3), 32: (1, 4)}
 _PACKING |= {212: (2, 3), 310: (3, 4), 311: (3, 4)}
@@ -27,14 +29,20 @@ class SignalFile:
 
     def __init__(self, header: WfdbHeader, name: str) -> None:
         self._header = header
-        self._path = header.path.with_name(name)
+        self._path = header.path.parent / name
         self.columns = [n for n, stored in enumerate(header.signals) if stored.file == name]
         self._signals = [header.signals[n] for n in self.columns]
         self._format, self._offset = self._signals[0].format, self._signals[0].offset
         self._frame_values = sum(stored.signal.per_frame for stored in self._signals)
         self._whole: Stored | None = None
         if not self._path.is_file():
-            raise InputError(f"{header.path} needs {name}; put it in the same folder")
+            where = "at that path from the header" if "/" in name else "in the same folder"
+            raise InputError(f"{header.path} needs {name}; put it {where}")
+        if self._format not in DIRECT_FORMATS and any("/" in s.file for s in header.signals):
+            raise InputError(
+                f"{header.path} is in format {self._format}, which cannot be read from a subfolder;"
+                " move its signal files beside it, and leave only their names in the header"
+            )
         if any(stored.format != self._format for stored in self._signals):
             raise InputError(f"{header.path} gives {name} several formats; check its header")
         self._held = self.frames = header.frames or 0
@@ -57,15 +65,22 @@ class SignalFile:
             self.frames = self._readable_until(start, stop)
             if not self.frames:
                 raise InputError(
-                    f"cannot read {self._path} as WFDB ({error}); check that its files are whole"
+                    f"cannot read {self._path} as WFDB; check that its files are whole"
                 ) from error
             return self.read(start, stop)
 
     def _decode(self, start: int, stop: int) -> Stored:
         beyond = min(stop + max(stored.skew for stored in self._signals), self._held)
         first, count = start * self._frame_values, (beyond - start) * self._frame_values
-        if self._format == 16:
-            values = np.fromfile(self._path, "<i2", count, offset=self._offset + 2 * first)
+        values: NDArray[np.integer]
+        if self._format in _PLAIN:
+            kind, added = _PLAIN[self._format]
+            at = self._offset + np.dtype(kind).itemsize * first
+            values = np.fromfile(self._path, kind, count, offset=at)
+            if added:
+                values = values.astype(np.int32) - added
+        elif self._format == 24:
+            values = _unpack_24(self._path, self._offset + 3 * first, count)
         else:
             values = _unpack_212(self._path, self._offset, first, count)
         frames = values[: len(values) - len(values) % self._frame_values]
@@ -100,6 +115,13 @@ class SignalFile:
             except Exception:
                 bad = middle
         return good
+
+
+def _unpack_24(path: Path, offset: int, count: int) -> NDArray[np.int32]:
+    data = np.fromfile(path, np.uint8, 3 * count, offset=offset)
+    low, middle, high = data[: len(data) // 3 * 3].astype(np.int32).reshape(-1, 3).T
+    values: NDArray[np.int32] = (low << 8 | middle << 16 | high << 24) >> 8
+    return values
 
 
 def _unpack_212(path: Path, offset: int, first: int, count: int) -> NDArray[np.int16]:

@@ -1,0 +1,120 @@
+"""BrainVision: a header (.vhdr) that names a file of samples and a file of markers."""
+
+import logging
+import math
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp import InputError
+from replay_tools.readers.arrays import ArrayRecording, Column, Stretch, tidy
+from replay_tools.readers.brainvision_header import Sections, fields, named_file, read_sections
+from replay_tools.readers.checks import check_size, first_markers, parsing
+from replay_tools.readers.frames import Signal
+from streamer.device import Device
+from streamer.limits import MAX_CHANNELS
+
+log = logging.getLogger(__name__)
+
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+
+class _Marker(NamedTuple):
+    frame: int
+    text: str
+    starts_segment: bool
+    clock_s: float
+
+
+def open_brainvision(path: Path, device: Device) -> ArrayRecording:
+    """The pause before each new segment becomes a gap."""
+    sections = read_sections(path)
+    with parsing(path, "BrainVision"):
+        common = sections["common infos"]
+        check_size(path, "signals", count := int(common["numberofchannels"]), MAX_CHANNELS)
+        fs = 1e6 / float(common["samplinginterval"])
+        channels = [fields(sections["channel infos"][f"ch{n + 1}"], 4) for n in range(count)]
+        signals = [Signal(tidy(name), tidy(unit) or "µV") for name, _, _, unit in channels]
+        frames, stored = _stored(path, sections, count)
+        columns = [
+            replace(column, factor=float(resolution or 1))
+            for column, (_, _, resolution, _) in zip(stored, channels, strict=True)
+        ]
+    markers = [marker for marker in _markers(path, sections) if marker.frame < frames]
+    clocks = {0: math.nan} | {m.frame: m.clock_s for m in markers if m.starts_segment}
+    starts = sorted(clocks)
+    stretches = [
+        Stretch(stop - start, [column.part(start, stop) for column in columns], clocks[start])
+        for start, stop in zip(starts, [*starts[1:], frames], strict=True)
+    ]
+    recording = ArrayRecording(path, device, signals, fs, stretches)
+    events = ((recording.time_s(m.frame), m.text) for m in markers if not m.starts_segment)
+    recording.markers = first_markers(path, events)
+    return recording
+
+
+def _stored(path: Path, sections: Sections, count: int) -> tuple[int, list[Column]]:
+    """How many frames there are, and each channel's stored numbers."""
+    common, binary = sections["common infos"], sections.get("binary infos", {})
+    kind = _TYPES.get(binary.get("binaryformat", "INT_16").upper())
+    if (
+        kind is None
+        or common.get("dataformat", "").upper() != "BINARY"
+        or common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN"
+        or any(int(binary.get(key, 0)) for key in ("channeloffset", "segmentheadersize"))
+    ):
+        raise InputError(
+            f"{path} does not describe plain binary samples; export it as binary data in the"
+            " time domain"
+        )
+    file = named_file(path, sections, "datafile")
+    if file is None or not file.is_file():
+        raise InputError(
+            f"{path} needs the file that its DataFile line names; put that in the same folder,"
+            " or correct the line if the file was renamed"
+        )
+    dtype = np.dtype((">" if binary.get("usebigendianorder", "").upper() == "YES" else "<") + kind)
+    offset = int(binary.get("dataoffset", 0))
+    size = file.stat().st_size - offset - int(binary.get("trailersize", 0))
+    frames, spare = divmod(size, count * dtype.itemsize)
+    if frames <= 0:
+        raise InputError(f"{path} holds no samples; check that its files are whole")
+    claimed = int(common.get("datapoints") or 0)
+    is_whole = not spare and claimed in (0, frames)
+    by_channel = {"MULTIPLEXED": False, "VECTORIZED": True}[
+        common.get("dataorientation", "MULTIPLEXED").upper()
+    ]
+    if by_channel and not is_whole:  # every channel but the first would begin at the wrong place
+        raise InputError(f"{path} does not fit the size of its data file; copy or export it again")
+    if spare or claimed > frames:
+        log.warning("%s was cut short or is damaged; reading what it holds", path)
+    array = np.memmap(file, dtype, "r", offset, (count, frames) if by_channel else (frames, count))
+    return frames, [Column(array, (n, None) if by_channel else (None, n)) for n in range(count)]
+
+
+def _markers(path: Path, sections: Sections) -> list[_Marker]:
+    if (file := named_file(path, sections, "markerfile")) is None:
+        return []
+    try:
+        entries = [fields(e, 6) for e in read_sections(file).get("marker infos", {}).values()]
+    except (InputError, OSError):
+        log.warning("%s has no readable marker file, so its markers and pauses are unknown", path)
+        return []
+    markers = [
+        _Marker(max(0, int(at) - 1), text or kind, kind.casefold() == "new segment", _clock_s(date))
+        for kind, text, at, _, _, date in entries
+        if at.isdecimal() and len(at) < 20
+    ]
+    if len(markers) < len(entries):
+        log.warning("%s has markers with no position; passing over them", path)
+    return markers
+
+
+def _clock_s(date: str) -> float:
+    try:
+        return datetime.strptime(date, "%Y%m%d%H%M%S%f").replace(tzinfo=UTC).timestamp()
+    except ValueError:
+        return math.nan
