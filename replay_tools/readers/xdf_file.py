@@ -4,14 +4,17 @@ import logging
 import struct
 from array import array
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp import Array, InputError
+from streamer.bed.markers import marker_text
 from streamer.xdf import MAGIC, Tag
 
 log = logging.getLogger(__name__)
@@ -20,6 +23,7 @@ LATEST_STAMP_S = 1e12  # no clock reads this much
 _PIECE_BYTES = 2**18
 _MAX_TEXT_BYTES = 2**24
 _NUMBERS = {"float32": "<f4", "double64": "<f8"} | {f"int{8 * n}": f"<i{n}" for n in (1, 2, 4, 8)}
+_BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")  # the content of a boundary chunk
 _DAMAGE = (ValueError, KeyError, struct.error, ParseError)
 
 
@@ -31,6 +35,7 @@ class XdfStream:
         dtype: None for text.
         offsets: In pairs, a time on the stream's clock and the step from there to the recorder's.
         size: The bytes that its samples take.
+        rows: How many samples its chunks claim to hold.
     """
 
     number: int
@@ -42,14 +47,20 @@ class XdfStream:
     dtype: str | None
     offsets: "array[float]" = field(default_factory=lambda: array("d"))
     size: int = 0
+    rows: int = 0
     closed: bool = False
+
+    @property
+    def period_s(self) -> float:
+        """From one sample to the next at the stated rate, or 0 if there is none."""
+        return 1 / self.fs if self.fs > 1 / LATEST_STAMP_S else 0.0
 
 
 class XdfFile:
-    """Reads as far as the file is sound, and no further than it reached when it was opened.
+    """Reads the parts of a file that are sound, and no further than it reached when it was opened.
 
     Attributes:
-        damaged: Whether reading has had to stop before the end.
+        damaged: Whether reading has had to pass over something.
     """
 
     def __init__(self, path: Path) -> None:
@@ -60,11 +71,9 @@ class XdfFile:
         self._size = path.stat().st_size
         self.damaged = self._warned = False
         self.streams: dict[int, XdfStream] = {}
-        try:
-            for file, tag, number, end in self._chunks():
+        for file, tag, number, end in self._chunks():
+            with self._passing_over_damage():
                 self._survey(file, tag, number, end)
-        except _DAMAGE:
-            self.damaged = True
 
     def warn_if_cut_short(self, stream: XdfStream) -> None:
         """Once only, and only as far as reading has shown."""
@@ -74,38 +83,37 @@ class XdfFile:
 
     def numbers(self, stream: XdfStream) -> Iterator[tuple[Array, Array]]:
         """Timestamps, and values shaped (rows, channels)."""
-        step_s, last_s = 1 / stream.fs if stream.fs > 1 / LATEST_STAMP_S else 0.0, 0.0
-        try:
-            for file, count, end in self._sample_chunks(stream):
-                for rows in _rows(file, stream, count, end):
-                    if "stamp" in (rows.dtype.names or ()):
-                        stamps = rows["stamp"].astype(np.float64)
-                    else:
-                        stamps = last_s + step_s * np.arange(1, len(rows) + 1)
-                    if not (np.abs(stamps) < LATEST_STAMP_S).all():
-                        raise ValueError("not a time")
+        last_s = 0.0
+        for file, end in self._sample_chunks(stream):
+            with self._passing_over_damage():
+                for stated, raw in _rows(file, stream, end):
+                    stamps = _deduced(stated, last_s, stream.period_s)
                     last_s = stamps[-1]
                     with np.errstate(invalid="ignore"):  # a signalling NaN is just missing
-                        values = rows["values"].astype(np.float64)
+                        values = raw.astype(np.float64)
                     yield stamps, values
-        except _DAMAGE:
-            self.damaged = True
 
     def texts(self, stream: XdfStream) -> Iterator[tuple[float, str]]:
-        """Each sample's timestamp, and its channels as one text."""
+        """Each sample's timestamp, and its text as a marker."""
         if stream.dtype:
             for stamps, values in self.numbers(stream):
-                for stamp, row in zip(stamps.tolist(), values, strict=True):
-                    yield stamp, " ".join(f"{value:.15g}" for value in row)
+                yield from zip(stamps.tolist(), map(marker_text, values), strict=True)
             return
         t = 0.0
-        try:
-            for file, count, _ in self._sample_chunks(stream):
-                for _ in range(count):
-                    if _read(file, 1) != b"\0":
+        for file, _ in self._sample_chunks(stream):
+            with self._passing_over_damage():
+                for _ in range(_length(file)):
+                    if _read(file, 1) == b"\0":
+                        t += stream.period_s
+                    else:
                         (t,) = struct.unpack("<d", file.read(8))
                     parts = [_read(file, _length(file)) for _ in range(stream.width)]
-                    yield t, b" ".join(parts).decode(errors="replace")
+                    yield t, marker_text(part.decode(errors="replace") for part in parts)
+
+    @contextmanager
+    def _passing_over_damage(self) -> Iterator[None]:
+        try:
+            yield
         except _DAMAGE:
             self.damaged = True
 
@@ -115,7 +123,9 @@ class XdfFile:
         elif (stream := self.streams.get(number)) is None:
             return
         elif tag == Tag.SAMPLES:
-            stream.size += (end - file.tell()) * bool(_length(file))
+            size, count = end - file.tell(), _length(file)
+            stream.size += size * bool(count)
+            stream.rows += min(count, size)
         elif tag == Tag.CLOCK_OFFSET:
             measured = struct.unpack("<dd", file.read(16))
             if all(abs(seconds) < LATEST_STAMP_S for seconds in measured):
@@ -123,27 +133,56 @@ class XdfFile:
         elif tag == Tag.STREAM_FOOTER:
             stream.closed = True
 
-    def _sample_chunks(self, stream: XdfStream) -> Iterator[tuple[BinaryIO, int, int]]:
+    def _sample_chunks(self, stream: XdfStream) -> Iterator[tuple[BinaryIO, int]]:
         for file, tag, number, end in self._chunks():
             if tag == Tag.SAMPLES and number == stream.number:
-                yield file, _length(file), end
+                yield file, end
 
     def _chunks(self) -> Iterator[tuple[BinaryIO, int, int, int]]:
         """The file at each chunk's content, with the tag, the stream and where the chunk ends."""
         with self._path.open("rb") as file:
-            file.seek(len(MAGIC))
+            sound = file.seek(len(MAGIC))  # a wrong length shows only at the chunk after it
             while file.tell() < self._size:
-                length = _length(file)
-                end = file.tell() + length
-                (tag,) = struct.unpack("<H", file.read(2))
-                of_file = tag in (Tag.FILE_HEADER, Tag.BOUNDARY) or tag > Tag.STREAM_FOOTER
-                (number,) = (-1,) if of_file else struct.unpack("<I", file.read(4))
-                if end < file.tell():
-                    raise ValueError("the chunk is too short")
-                self.damaged |= end > self._size
-                end = min(end, self._size)
+                try:
+                    tag, number, end = _chunk_header(file)
+                except _DAMAGE:
+                    self.damaged = True
+                    sound = file.seek(self._after_boundary(file, sound))
+                    continue
+                content = file.tell()
+                if end > self._size:
+                    self.damaged = True
+                    end = self._after_boundary(file, sound)
+                    if end < self._size:  # so the file was not just cut short
+                        sound = file.seek(end)
+                        continue
+                    file.seek(content)
+                if tag == Tag.BOUNDARY:
+                    sound = min(end, content + len(_BOUNDARY))
+                elif number in self.streams:
+                    sound = content
                 yield file, tag, number, end
                 file.seek(end)
+
+    def _after_boundary(self, file: BinaryIO, start: int) -> int:
+        """Where the next boundary chunk ends, or else the file."""
+        for at in range(start, self._size, _PIECE_BYTES):
+            file.seek(at)
+            if (found := file.read(_PIECE_BYTES + len(_BOUNDARY)).find(_BOUNDARY)) >= 0:
+                return min(at + found + len(_BOUNDARY), self._size)
+        return self._size
+
+
+def _chunk_header(file: BinaryIO) -> tuple[int, int, int]:
+    """The tag, the stream (-1 for none) and where the chunk ends."""
+    length = _length(file)
+    end = file.tell() + length
+    (tag,) = struct.unpack("<H", file.read(2))
+    of_file = tag in (Tag.FILE_HEADER, Tag.BOUNDARY) or tag > Tag.STREAM_FOOTER
+    (number,) = (-1,) if of_file else struct.unpack("<I", file.read(4))
+    if end < file.tell():
+        raise ValueError("the chunk is too short")
+    return tag, number, end
 
 
 def _stream(number: int, header: bytes) -> XdfStream:
@@ -163,20 +202,50 @@ def _stream(number: int, header: bytes) -> XdfStream:
     )
 
 
-def _rows(file: BinaryIO, stream: XdfStream, count: int, end: int) -> Iterator[np.ndarray]:
-    """A chunk's samples, in stretches that all have a timestamp or all lack one."""
-    flag, values = ("flag", "u1"), ("values", stream.dtype or "", (stream.width,))
-    layouts = {0: np.dtype([flag, values]), 8: np.dtype([flag, ("stamp", "<f8"), values])}
-    data = memoryview(b"")
+def _rows(file: BinaryIO, stream: XdfStream, end: int) -> Iterator[tuple[Array, np.ndarray]]:
+    """A chunk's timestamps, with NaN for those that were left out, and its values."""
+    dtype = np.dtype(stream.dtype)
+    value_bytes = dtype.itemsize * stream.width
+    count, data = _length(file), b""
     while count:
-        if len(data) < layouts[8].itemsize:
-            data = memoryview(bytes(data) + file.read(min(_PIECE_BYTES, end - file.tell())))
-        if not data or len(data) < (layout := layouts[data[0]]).itemsize:
-            raise ValueError("the chunk ends early")
-        rows = np.frombuffer(data, layout, min(count, len(data) // layout.itemsize))
-        rows = rows[: int(np.argmax(rows["flag"] != data[0])) or len(rows)]
-        data, count = data[rows.nbytes :], count - len(rows)
-        yield rows
+        data += file.read(max(0, min(_PIECE_BYTES, end - file.tell())))
+        starts, used = _row_starts(data, value_bytes, count)
+        count -= len(starts)
+        if not used or (not count and used < len(data)):
+            raise ValueError("the samples do not fill the chunk")
+        octets = np.frombuffer(data + bytes(8), np.uint8)
+        stamp_bytes = octets[starts]
+        stamps = sliding_window_view(octets, 8)[starts + 1].view("<f8")[:, 0]
+        values = sliding_window_view(octets, value_bytes)[starts + 1 + stamp_bytes].view(dtype)
+        yield np.where(stamp_bytes, stamps, np.nan), values
+        data = data[used:]
+
+
+def _row_starts(data: bytes, value_bytes: int, most: int) -> tuple[np.ndarray, int]:
+    """Where each whole sample starts, and the last ends. Its first byte is its timestamp's size."""
+    sizes = {0: 1 + value_bytes, 8: 9 + value_bytes}
+    size = sizes[data[0] if data else 0]
+    rows = min(most, len(data) // size)
+    if data[: rows * size : size] == data[:1] * rows:
+        return np.arange(rows) * size, rows * size
+    starts, at, length = [], 0, len(data)
+    for _ in range(most):
+        if at == length or (after := at + sizes[data[at]]) > length:
+            break
+        starts.append(at)
+        at = after
+    return np.array(starts, dtype=np.intp), at
+
+
+def _deduced(stamps: Array, last_s: float, period_s: float) -> Array:
+    """A timestamp that was left out, or is no time, is one period after the one before."""
+    stated = np.abs(stamps) < LATEST_STAMP_S
+    if stated.all():
+        return stamps
+    rows = np.arange(1, len(stamps) + 1)
+    latest = np.maximum.accumulate(np.where(stated, rows, 0))
+    deduced: Array = np.append(last_s, stamps)[latest] + period_s * (rows - latest)
+    return deduced
 
 
 def _length(file: BinaryIO) -> int:

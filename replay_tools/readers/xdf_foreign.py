@@ -3,24 +3,25 @@
 import logging
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg, is_respiration
-from replay_tools.readers.checks import describe, first_markers, numbered, reading, unbroken
-from replay_tools.readers.timestamps import measure
-from replay_tools.readers.timing import Timeline, true_rate
+from dsp.ecg.channels import channel_types, is_ecg, is_respiration, lead_columns
+from replay_tools.readers.checks import first_markers, reading, unbroken
 from replay_tools.readers.xdf_clock import RecorderClock
 from replay_tools.readers.xdf_file import LATEST_STAMP_S, XdfFile, XdfStream
+from replay_tools.readers.xdf_timed import TimedStream, declared_rate, rough_rate
 from replay_tools.recording import Recording
+from streamer.bed.markers import is_marker_stream
 from streamer.contracts import Block, StreamInfo
-from streamer.device import Device
+from streamer.device import NO_UNIT, Device
 
 log = logging.getLogger(__name__)
 
-_PIECE_VALUES = 2**14
 _BELT_GAP_S = 2.0
 
 
@@ -30,91 +31,83 @@ class ForeignXdf(Recording):
     def __init__(self, path: Path, file: XdfFile, device: Device) -> None:
         self._path, self._file = path, file
         stream = _choose_ecg(path, file, device)
-        names, units = zip(*_channels(stream), strict=True)
-        channels, self._scales = describe(path, device, names, units)
-        self._ecg = _Sampled(file, stream)
-        if not self._ecg.timing.rows:
+        if next(file.numbers(stream), None) is None:
             raise InputError(f"{path} holds no samples; choose another recording")
-        fs = true_rate(path, stream.fs, self._ecg.timing, device.fs)
-        if self._ecg.timing.clock_jumps:
-            log.warning("%s has timestamps that leap; assuming that nothing was lost there", path)
-        self._belt = None if any(map(is_respiration, channels)) else _choose_belt(file, stream)
-        self.info = StreamInfo(fs, (*channels, "Resp") if self._belt else channels)
-        self.rows = self._ecg.timing.rows
-        self.markers = tuple(self._placed(first_markers(path, self._markers(stream))))
+        described = _Channels.of(stream)
+        channels, types = device.name(path, described.names), device.types(described.types)
+        lacks_unit = device.lacks_unit(channels, described.units, types)
+        if lacks_unit:
+            log.warning("%s %s", path, NO_UNIT)
+        self._scales = device.scales(channels, described.units, types)
+        for column, is_lead in enumerate(device.leads(channels, types)):
+            if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
+                self._scales[column] *= _factor(path, described.factors[column], is_lead=is_lead)
+        self._stream = stream
+        self._ecg = TimedStream(
+            str(path), file, stream, declared=declared_rate(stream), given=device.fs
+        )
+        has_breathing = any(map(is_respiration, (*channels, *types)))
+        self._belt = None if has_breathing else _choose_belt(file, stream)
+        if self._belt:
+            channels, types = (*channels, "Resp"), (*types, "") if types else ()
+        self.info = StreamInfo(self._ecg.fs, channels, types=types, unit_stated=not lacks_unit)
+        self.rows = stream.rows
+        self.markers = self._placed(first_markers(path, self._markers(stream)))
+        self._ecg.warn()
         file.warn_if_cut_short(stream)
 
     def blocks(self) -> Iterator[Block]:
         """The samples, with gaps where the timestamps show that some were lost."""
         with reading(self._path):
             yield from unbroken(self._path, self._blocks(), self.info.fs)
+        self._file.warn_if_cut_short(self._stream)
 
     def _blocks(self) -> Iterator[Block]:
         belt = _Belt(*self._belt) if self._belt else None
-        for numbers, times, values in self._ecg.pieces(self.info.fs):
+        for number, times, values in self._ecg.pieces():
+            self._ecg.warn()
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = values * self._scales
                 if belt:
                     samples = np.column_stack([samples, belt.at(times)])
-            yield from numbered(numbers, samples)
+            yield Block(number, samples)
+        self._ecg.warn()
 
     def _markers(self, ecg: XdfStream) -> Iterator[tuple[float, str]]:
         for stream in self._file.streams.values():
             if stream is not ecg and _holds_markers(stream):
                 clock = RecorderClock(stream.offsets)
                 for stamp, text in self._file.texts(stream):
-                    if abs(stamp) < LATEST_STAMP_S:
+                    if text and abs(stamp) < LATEST_STAMP_S:
                         yield float(clock.convert(np.array([stamp]))[0]), text
 
-    def _placed(self, markers: tuple[tuple[float, str], ...]) -> Iterator[tuple[float, str]]:
+    def _placed(self, markers: tuple[tuple[float, str], ...]) -> tuple[tuple[float, str], ...]:
         """Each at the first sample that is not older, or that would have been but for a gap."""
         waiting, fs = list(markers[::-1]), self.info.fs
-        for numbers, times, _ in self._ecg.pieces(fs) if waiting else ():
+        placed, end, last_s = [], 0, -math.inf
+        for number, times, _ in self._ecg.pieces() if waiting else ():
             while waiting and waiting[-1][0] <= times.max():
                 t, text = waiting.pop()
-                row = np.argmax(times >= t)
-                yield max(0, int(numbers[row]) - math.floor((times[row] - t) * fs)) / fs, text
-        if waiting:
-            log.warning("%s has %d markers from after its ECG ends", self._path, len(waiting))
-
-
-class _Sampled:
-    """A stream of numbers, on the recorder's clock."""
-
-    def __init__(self, file: XdfFile, stream: XdfStream) -> None:
-        self._file, self._stream = file, stream
-        self.timing = measure(stamps for stamps, _ in self._joined())
-
-    def pieces(self, fs: float) -> Iterator[tuple[Array, Array, Array]]:
-        """Sample numbers, times and values, without repeats."""
-        timeline, newest = Timeline(self.timing, fs), -1.0
-        for stamps, values in self._joined():
-            numbers, times = timeline.place(stamps)
-            new = numbers > np.maximum.accumulate(np.append(newest, numbers[:-1]))
-            if new.any():
-                newest = numbers[new][-1]
-                yield numbers[new], times[new], values[new]
-
-    def _joined(self) -> Iterator[tuple[Array, Array]]:
-        """Recorders write a few samples at a time, which are too few to work on."""
-        clock, pieces = RecorderClock(self._stream.offsets), self._file.numbers(self._stream)
-        while True:
-            batch, size = [], 0
-            while size < _PIECE_VALUES and (piece := next(pieces, None)):
-                batch.append(piece)
-                size += piece[1].size
-            if not batch:
-                return
-            stamps, values = map(np.concatenate, zip(*batch, strict=True))
-            yield clock.convert(stamps), values
+                row = int(np.argmax(times >= t))
+                before, before_s = (number + row - 1, times[row - 1]) if row else (end - 1, last_s)
+                # From the nearer sample, since the ECG's clock may have leapt between the two.
+                if t - before_s < times[row] - t:
+                    placed.append((before + math.ceil((t - before_s) * fs), text))
+                else:
+                    back = math.floor((times[row] - t) * fs)
+                    placed.append((max(before + 1, number + row - back), text))
+            end, last_s = number + len(times), times[-1]
+        within = [(number / fs, text) for number, text in placed if number < end]
+        if late := len(markers) - len(within):
+            log.warning("%s has %d markers from after its ECG ends", self._path, late)
+        return tuple(sorted(within, key=lambda marker: marker[0]))
 
 
 class _Belt:
     """A breathing signal from a stream of its own, read in step with the ECG."""
 
-    def __init__(self, stream: _Sampled, column: int) -> None:
-        pieces = stream.pieces(stream.timing.fs or 1.0)
-        self._pieces = (np.stack([times, values[:, column]]) for _, times, values in pieces)
+    def __init__(self, stream: TimedStream, column: int) -> None:
+        self._pieces = (np.stack([times, rows[:, column]]) for _, times, rows in stream.pieces())
         self._held = np.empty((2, 0))
 
     def at(self, times: Array) -> Array:
@@ -131,21 +124,50 @@ class _Belt:
         return np.where(apart, np.nan, np.interp(times, known, values, np.nan, np.nan))
 
 
+@dataclass(frozen=True, slots=True)
+class _Channels:
+    """What a stream's header says of each channel. `factors` bring counts to `units`."""
+
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    types: tuple[str, ...]
+    factors: tuple[str, ...]
+
+    @classmethod
+    def of(cls, stream: XdfStream) -> "_Channels":
+        described = stream.xml.findall("desc/channels/channel")[: stream.width]
+
+        def each(field: str) -> tuple[str, ...]:
+            stated = [channel.findtext(field, "").strip() for channel in described]
+            return (*stated, *[""] * (stream.width - len(stated)))
+
+        names = tuple(
+            label or name or f"{stream.type or 'channel'} {number}"
+            for number, (label, name) in enumerate(zip(each("label"), each("name"), strict=True), 1)
+        )
+        types = channel_types(names, each("type"), stream.type)
+        return cls(names, each("unit"), types, each("scaling_factor"))
+
+
+def _factor(path: Path, stated: str, *, is_lead: bool) -> float:
+    with suppress(ValueError):
+        if 0 < abs(factor := float(stated.replace(",", ".") or 1)) < math.inf:
+            return factor
+    if is_lead:
+        raise InputError(
+            f"{path} has a scaling_factor that is 0 or no number;"
+            " give the microvolts in one count with --scale"
+        )
+    return 1.0
+
+
 def _holds_markers(stream: XdfStream) -> bool:
-    return stream.fs == 0 and (stream.dtype is None or "marker" in stream.type.casefold())
+    return is_marker_stream(stream.type, stream.fs, is_text=stream.dtype is None)
 
 
-def _channels(stream: XdfStream) -> list[tuple[str, str]]:
-    """The name and unit of each channel."""
-    described = [
-        (channel.findtext("label") or channel.findtext("name"), channel.findtext("unit", ""))
-        for channel in stream.xml.iterfind("desc/channels/channel")
-    ]
-    described += [(None, "")] * stream.width
-    return [
-        (name or f"{stream.type or 'channel'} {number}", unit)
-        for number, (name, unit) in enumerate(described[: stream.width], 1)
-    ]
+def _holds_ecg(stream: XdfStream, lead: str | None) -> bool:
+    channels = _Channels.of(stream)
+    return is_ecg(stream.type) or bool(lead_columns(channels.names, lead, channels.types))
 
 
 def _sampled_streams(file: XdfFile) -> list[XdfStream]:
@@ -159,7 +181,8 @@ def _choose_ecg(path: Path, file: XdfFile, device: Device) -> XdfStream:
     if device.stream:
         found = [s for s in sampled if s.name.casefold() == device.stream.casefold()]
     else:
-        found = [s for s in sampled if is_ecg(s.type) or any(is_ecg(n) for n, _ in _channels(s))]
+        found = [s for s in sampled if _holds_ecg(s, None)]
+        found = found or [s for s in sampled if _holds_ecg(s, device.lead)]
         if not found and device.channels and len(sampled) == 1:
             found = sampled
     if not found:
@@ -177,14 +200,19 @@ def _choose_ecg(path: Path, file: XdfFile, device: Device) -> XdfStream:
 
 
 def _summary(stream: XdfStream) -> str:
-    names = [name for name, _ in _channels(stream)]
+    names = _Channels.of(stream).names
     more = f" and {len(names) - 16} more" if len(names) > 16 else ""
     return f"{stream.name} with {', '.join(names[:16]) + more if stream.size else 'no samples'}"
 
 
-def _choose_belt(file: XdfFile, ecg: XdfStream) -> tuple[_Sampled, int] | None:
+def _choose_belt(file: XdfFile, ecg: XdfStream) -> tuple[TimedStream, int] | None:
     for stream in _sampled_streams(file):
-        columns = [n for n, (name, _) in enumerate(_channels(stream)) if is_respiration(name)]
-        if stream is not ecg and columns and (belt := _Sampled(file, stream)).timing.fs:
-            return belt, columns[0]
+        channels = _Channels.of(stream)
+        labels = enumerate(zip(channels.names, channels.types, strict=True))
+        columns = [column for column, label in labels if any(map(is_respiration, label))]
+        if stream is not ecg and columns and (fs := rough_rate(file, stream)):
+            with suppress(InputError):  # breathing with no clear rate must not cost the ECG
+                declared = declared_rate(stream) or fs
+                return TimedStream(stream.name, file, stream, declared=declared), columns[0]
+            return TimedStream(stream.name, file, stream, declared=None, given=fs), columns[0]
     return None

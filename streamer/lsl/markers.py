@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from streamer.address import LslAddress
+from streamer.bed.markers import is_marker_stream, marker_text
 from streamer.lsl.connection import Connection
 from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
@@ -70,10 +71,12 @@ class LslMarkers:
         return self._pin
 
     def _matches(self, stream: Any) -> bool:
-        name = self._address.name
+        name, is_text = self._address.name, stream.channel_format() == self._pylsl.cf_string
         return (
             (stream.name() == name if name else stream.type().casefold() == "markers")
-            and (stream.channel_format() == self._pylsl.cf_string or not stream.nominal_srate())
+            and is_marker_stream(
+                stream.type(), stream.nominal_srate(), is_text=is_text, named=bool(name)
+            )
             and not stream.source_id().startswith("fwave-")  # or our own events would echo for ever
         )
 
@@ -95,8 +98,8 @@ class LslMarkers:
                 continue
             if values:
                 connection.heard()
-                text = values[0] if isinstance(values[0], str) else f"{values[0]:.15g}"
-                on_marker(text, local_time(connection.inlet, stamp))
+                if text := marker_text(values):
+                    on_marker(text, local_time(connection.inlet, stamp))
             elif time.monotonic() > due_s:
                 streams = resolver.results()
                 if not pin.answers(streams) or pin.has_new_twin(streams):

@@ -1,5 +1,6 @@
 """Number a stream's samples by their timestamps, leaving room for those that never came."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -86,14 +87,17 @@ class Gaps:
                 yield from self._release(int(prompt[-1]) + 1)
             elif final or rows < len(ripe):
                 if rows < len(ripe) or late.min() > _MOST_JITTER_S:
-                    yield from self._make_room(float(late.min()), silence_s)
+                    yield from self._make_room(float(late.min()), silence_s, final=final)
                 yield from self._release(int(late.argmin()) + 1)
             else:
                 return
 
-    def _make_room(self, late_s: float, silence_s: float) -> Iterator[Note]:
+    def _make_room(self, late_s: float, silence_s: float, *, final: bool) -> Iterator[Note]:
+        # With no silence to bear it out, a long gap needs a second of samples on either side.
+        flank = min(self._numbers[0], len(self._numbers) if final else math.inf)
+        is_stray = math.isinf(silence_s) and flank < self._meter.fs and late_s > _CLOCK_STEP_S
         gap_s = late_s
-        if late_s > MAX_GAP_S or late_s > max(_CLOCK_STEP_S, 2 * silence_s):
+        if is_stray or late_s > MAX_GAP_S or late_s > max(_CLOCK_STEP_S, 2 * silence_s):
             gap_s = silence_s if CATCH_UP_S < silence_s < min(late_s, MAX_GAP_S) else 0.0
             self._shift_s += late_s - gap_s
             yield Note(f"the sender's clock leapt by {late_s - gap_s:.0f} s, which is not a gap")

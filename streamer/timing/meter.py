@@ -59,7 +59,7 @@ class RateMeter:
 
     def rate(self) -> Rate | None:
         """The median over spans short enough that one step of the clock spoils few of them."""
-        lag = max(_LEAST_LAG, len(self._anchors) // 5)
+        lag = self._lag()
         if len(self._anchors) <= lag:
             return None
         anchors = np.array(self._anchors)
@@ -69,12 +69,20 @@ class RateMeter:
             return None
         return Rate(float(1 / period_s), float((high - low) / period_s))
 
+    def wander_s(self) -> float:
+        """How far the promptest samples stray from a steady rate, as they do if some are lost."""
+        rate = self.rate()
+        return rate.doubt * self._lag() * _WINDOW_S if rate else 0.0
+
     def jitter_s(self) -> float:
         """Judged by how far lateness falls, since losses only ever raise it."""
         if len(self._anchors) < 2:
             return 0.0
         numbers, stamps = np.array(self._anchors).T
         return max(0.0, float(np.quantile(np.diff(numbers) / self.fs - np.diff(stamps), 0.9)))
+
+    def _lag(self) -> int:
+        return max(_LEAST_LAG, len(self._anchors) // 5)
 
     def _behind(self, anchor: tuple[float, float], numbers: Array, stamps: Array) -> Array:
         return stamps - anchor[1] - (numbers - anchor[0]) / self.fs

@@ -43,11 +43,13 @@ class Repeats:
     def _seen_before(self, rows: int, back: Mask) -> Mask:
         """For the newest rows. A run of repeats starts where the timestamps step back."""
         stamps = np.concatenate([stamps for stamps, _ in self._seen])
+        recent = stamps >= stamps[-rows:].min()  # sorting all the rest is slow at a high rate
+        stamps = stamps[recent]
         _, first, which = np.unique(stamps, return_index=True, return_inverse=True)
         new = np.arange(len(stamps) - rows, len(stamps))
         known = first[which[new]] < new
         if known.any():
-            samples = np.concatenate([samples for _, samples in self._seen])
+            samples = np.concatenate([samples for _, samples in self._seen])[recent]
             whole = np.column_stack([stamps, samples])
             keys = whole.view(f"V{whole.itemsize * whole.shape[1]}").ravel()
             _, first, which = np.unique(keys, return_index=True, return_inverse=True)

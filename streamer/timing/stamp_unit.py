@@ -10,7 +10,7 @@ import numpy as np
 from dsp import Array
 
 _MESSAGES = 4
-_TYPICAL_FS = 500.0  # every rate that we take is within a factor of 5
+_TYPICAL_FS = 1000.0  # units are 1000 apart, so this tells them from 32 Hz to 31 kHz
 
 
 class StampUnit:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from streamer.contracts import Block, Dropped, Note, SourceItem, StreamInfo
 from streamer.limits import MAX_REPEAT_S
 from streamer.timing.gaps import CATCH_UP_S, Gaps
 from streamer.timing.initial_rate import InitialRate, judge
-from streamer.timing.meter import RateMeter
+from streamer.timing.meter import Rate, RateMeter
 from streamer.timing.repeats import Repeats
 from streamer.timing.retime import Retimer
 
@@ -27,6 +27,8 @@ _LONGEST_HOLD_VALUES = 2**21
 _LATEST_STAMP = 1e19
 _RESTART_S = 0.5  # no sender starts again in less
 _START_VARIES_S = 2.0
+_LEAST_JUDGED_ROWS = 32
+_SHORTFALL, _MOST_WANDER_S = 0.02, 0.15
 
 
 class Timekeeper:
@@ -61,6 +63,7 @@ class Timekeeper:
         self._may_restart = may_restart
         self._rows = 0
         self._run: _Run | None = None
+        self._initial = InitialRate(None)
 
     def push(self, samples: Array, stamps: Array, now_s: float) -> Iterator[SourceItem]:
         """Take a chunk that has just arrived. Raises InputError if no rate can be had."""
@@ -94,6 +97,39 @@ class Timekeeper:
         if self._run:
             yield from self._run.flush(self._silence_s(self._run))
 
+    def replay(self, pieces: Iterable[tuple[Array, Array]]) -> Iterator[SourceItem]:
+        """Take a whole recording, as pieces of samples and timestamps, in place of `push`.
+
+        A file does not tell when its samples came, so it is a stream that outruns real time.
+        """
+        for samples, raw_stamps in pieces:
+            stamps, row = self._mended(raw_stamps), 0
+            # A little at a time, so that the rate is judged on the same seconds as it is live.
+            while self._run is None and row < len(stamps):
+                rows = slice(row, row + max(_LEAST_JUDGED_ROWS, self._rows // 8))
+                self._first.append((samples[rows], stamps[rows]))
+                self._first_values += samples[rows].size
+                self._rows, row = self._rows + len(stamps[rows]), rows.stop
+                yield from self._open(final=self._first_values > _LONGEST_HOLD_VALUES)
+            if self._run and row < len(stamps):
+                yield from self._run.push(samples[row:], stamps[row:], math.inf, math.nan)
+        if self._first:
+            yield from self._open(final=True)
+        if self._run:
+            yield from self._run.flush(math.inf)
+
+    def measured_rate(self) -> Rate | None:
+        """What the timestamps of the last minutes give, once that is sure."""
+        return self._run.sure_rate() if self._run else None
+
+    def unexplained_rate(self) -> float | None:
+        """The samples a second, if they are too few and either loss or a wrong rate may be why."""
+        rate, run = self._initial.rate, self._run
+        if not (rate and run and self._stated) or self._initial.counted or rate.doubt >= 1:
+            return None
+        is_steady = self._initial.credible and run.meter.wander_s() < _MOST_WANDER_S
+        return None if is_steady or rate.fs > (1 - _SHORTFALL) * self._stated else rate.fs
+
     def _has_restarted(self, samples: Array, stamps: Array, before: float, now_s: float) -> bool:
         back_s = before - stamps[0]
         if self._run is None or back_s < _RESTART_S:
@@ -125,7 +161,7 @@ class Timekeeper:
         repeated = Repeats(len(stamps), counted=False).find(samples, stamps)
         if (initial := judge(stamps[~repeated], self._stated, final=final)) is None:
             return
-        self._first, self._first_values = [], 0
+        self._first, self._first_values, self._initial = [], 0, initial
         fs, pace, note = self._choose_rate(initial)
         yield StreamInfo(fs, self._channels(samples))
         if note:
@@ -137,12 +173,12 @@ class Timekeeper:
         """The rate of the run, the rate by which to look for gaps, and what to say."""
         rate, stated = initial.rate, self._stated
         if stated is None:
-            if rate is None or not MIN_FS <= rate.fs <= MAX_FS:
+            fs = _rounded(rate.fs, counted=initial.counted) if rate else 0.0
+            if not MIN_FS <= fs <= MAX_FS:
                 found = f"give {rate.fs:.4g} Hz" if rate else "give none"
                 raise InputError(
                     f"{self._origin} states no rate, and its timestamps {found}; give it with --fs"
                 )
-            fs = float(f"{rate.fs:.6g}" if initial.counted else f"{rate.fs:.4g}")
             return fs, fs, f"states no rate; its timestamps give {fs:g} Hz"
         if rate is None:
             return stated, stated, None
@@ -151,7 +187,7 @@ class Timekeeper:
             return stated, stated if off < 1e-5 else rate.fs, None
         if off <= rate.doubt and (initial.credible or rate.doubt >= 1):
             return stated, stated, None
-        fs = float(f"{rate.fs:.6g}" if initial.counted else f"{rate.fs:.4g}")
+        fs = _rounded(rate.fs, counted=initial.counted)
         if self._given:
             pace = rate.fs if initial.credible else stated
             return stated, pace, f"has timestamps that give {fs:g} Hz; using --fs {stated:g}"
@@ -160,6 +196,10 @@ class Timekeeper:
         cause = "it is replayed fast" if fs > stated else "the rest are lost"
         note = f"states {stated:g} Hz but sends {fs:g} samples a second; assuming that {cause}"
         return stated, stated, f"{note}. If the rate is wrong, give --fs"
+
+
+def _rounded(fs: float, *, counted: bool) -> float:
+    return float(f"{fs:.6g}" if counted else f"{fs:.4g}")
 
 
 class _Run:
@@ -206,14 +246,18 @@ class _Run:
                 self._windows = self.meter.windows
                 yield from self._follow_rate()
 
-    def _follow_rate(self) -> Iterator[Note]:
-        self._gaps.allow_for(self.meter.jitter_s())
+    def sure_rate(self) -> Rate | None:
         rate = self.meter.rate()
         if rate is None or self._windows < _SURE_AFTER:
+            return None
+        off = abs(rate.fs / self._fs - 1)
+        return None if off > _MOST_DRIFT or rate.doubt > max(TOLERANCE, off / 2) else rate
+
+    def _follow_rate(self) -> Iterator[Note]:
+        self._gaps.allow_for(self.meter.jitter_s())
+        if (rate := self.sure_rate()) is None:
             return
         off = abs(rate.fs / self._fs - 1)
-        if off > _MOST_DRIFT or rate.doubt > max(TOLERANCE, off / 2):
-            return
         if off > TOLERANCE or self._told:
             self.meter.fs = rate.fs
             self._retimer.stride = 1.0 if self._fixed else rate.fs / self._fs

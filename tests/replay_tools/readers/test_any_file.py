@@ -11,7 +11,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dsp import InputError
-from replay_tools.readers import frames, open_recording, timestamps, xdf_file, xdf_foreign
+from replay_tools.readers import frames, open_recording, timestamps, xdf_file, xdf_timed
 from replay_tools.readers.text import lines as text_lines
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
@@ -149,7 +149,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
     monkeypatch.setattr(timestamps, "_PIECE", 2**12)
-    monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
+    monkeypatch.setattr(xdf_timed, "_PIECE_VALUES", 2**10)
     monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**13)
 
     def peak(seconds):

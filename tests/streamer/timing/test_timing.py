@@ -12,6 +12,7 @@ from dsp import InputError
 from streamer.contracts import Block, Dropped, Note, StreamInfo
 from streamer.timing.arrivals import ArrivalCount, Pace
 from streamer.timing.retime import Retimer
+from streamer.timing.stamp_unit import StampUnit
 from streamer.timing.timekeeper import Timekeeper
 
 
@@ -240,3 +241,21 @@ def test_the_backlog_of_a_long_outage_is_no_gap_and_no_other_rate(stamped):
     outcome = keep(late, 250)
     assert (outcome.fs, outcome.gaps, outcome.notes) == (250, 0, "")
     assert np.array_equal(outcome.numbers, outcome.values)
+
+
+@pytest.mark.parametrize("fs", [100, 5000, 20_000])
+@pytest.mark.parametrize("per_second", [1, 1e3, 1e6, 1e9])
+def test_the_unit_of_timestamps_is_found_at_every_rate(fs, per_second):
+    unit, rows = StampUnit(None), np.zeros((10, 1))
+    sent = (np.array([n * 10 / fs * per_second]) for n in range(5))
+    found = [times[-1] for stamps in sent for _, times in unit.push(rows, stamps)]
+    assert found == pytest.approx(np.arange(5) * 10 / fs)
+
+
+@pytest.mark.parametrize("origin", [1e5, 1.8e9])
+@pytest.mark.parametrize("fs", [100, 5000, 20_000])
+def test_the_lowest_and_highest_rates_are_measured_and_show_their_gaps(fs, origin):
+    sent = np.delete(np.arange(8 * fs), np.s_[4 * fs : 4 * fs + 7])
+    outcome = keep(counted(sent, fs, fs // 10, origin), None)
+    assert outcome.fs == pytest.approx(fs, rel=1e-5)
+    np.testing.assert_array_equal(outcome.numbers, outcome.values)
