@@ -22,7 +22,7 @@ from dsp.session.fields import to_fields
 from dsp.session.phases import Session
 from dsp.session.protocol import Cue, Protocol
 from dsp.session.steps import StepAssembler
-from dsp.session.withholding import live_values, with_size_fault
+from dsp.session.withholding import live_values, with_size_fault, without_measures
 from dsp.settings import Settings
 
 # Of a long block, each chain of stages takes this many seconds in a row. Its code and matrices then
@@ -176,7 +176,8 @@ class Analyzer:
     def summary(self) -> tuple[PhaseSummary, ...]:
         """The measures over each whole phase so far."""
         end_s = self._splitter.duration_s if self._end_s is None else self._end_s
-        return self._session.summary(end_s)
+        phases, fault = self._session.summary(end_s), self._size_check.fault
+        return tuple(without_measures(phase, fault) for phase in phases) if fault else phases
 
     def _refuse_if_finished(self) -> None:
         if self._end_s is not None:

@@ -7,6 +7,12 @@ from dsp.core.seconds import SecondSplitter
 from dsp.ecg.size import POSSIBLE_UV, SizeCheck, fitting_factor
 
 _UNITS = {1e3: "mV", 1e6: "V"}
+_REMEDIES = {
+    1e-6: "--unit uV",
+    1e-3: "--unit uV if it was taken as mV, or --unit mV if it was taken as V",
+    1e3: "--unit mV if it was taken as uV, or --unit V if it was taken as mV",
+    1e6: "--unit V",
+}
 _SECONDS = 3  # fewer than the Analyzer needs to call the size wrong
 
 
@@ -24,12 +30,11 @@ def inference_notice(unit: str) -> str:
 def size_advice(size_uv: float, *, is_recorded_session: bool = False) -> str:
     """What to do about ECG of a size that no heart gives."""
     factor, is_small = fitting_factor(size_uv), size_uv <= POSSIBLE_UV[0]
-    if factor in _UNITS:
-        remedy = f"if its numbers are in {_UNITS[factor]}, give --unit {_UNITS[factor]}"
-    elif factor and is_recorded_session:
-        remedy = f"if its session had the wrong --unit, give --scale {factor:g}"
+    if factor and is_recorded_session:  # whose numbers are always taken as microvolts
+        option = f"--unit {_UNITS[factor]}" if factor in _UNITS else f"--scale {factor:g}"
+        remedy = f"if its session had the wrong unit, give {option}"
     elif factor:
-        remedy = "if its numbers are in uV, give --unit uV; for counts, give --scale"
+        remedy = f"give {_REMEDIES[factor]}; for counts, give --scale"
     else:
         remedy = "check --unit or --scale"
     return (

@@ -51,8 +51,7 @@ _OTHER_TYPE = re.compile(
     r"meg|ecog|seeg|nirs|stim|trig|triggers|markers|audio|gaze|pupil|mocap|position|orientation"
     r"|velocity|accel|accelerometer|acceleration|gyro|gyroscope|imu|temperature"
 )
-_SCALP_ELECTRODE = re.compile(r"[a-h]\d{1,2}|(fp|af|fc|ft|cp|tp|po|[fcpot])(z|\d{1,2})")
-_CAP_ELECTRODES = 3  # this many scalp electrodes show an EEG cap
+_CAP_ELECTRODE = re.compile(r"([a-h]|exg)\d{1,2}|(fp|af|fc|ft|cp|tp|po|[fcpot])(z|\d{1,2})")
 _LIMB_LEAD_OR_ELECTRODE = {"d1", "d2", "d3"}
 
 
@@ -115,8 +114,8 @@ def _lookalikes(channels: Sequence[str]) -> set[str]:
     found = set()
     if not names.isdisjoint({"v0", "v10"}):
         found |= {f"v{n}" for n in range(1, 10)}
-    electrodes = sum(map(bool, map(_SCALP_ELECTRODE.fullmatch, names - _LIMB_LEAD_OR_ELECTRODE)))
-    in_cap = electrodes >= _CAP_ELECTRODES and names.isdisjoint({"avr", "avl", "avf"})
+    beside_cap = any(map(_CAP_ELECTRODE.fullmatch, names - _LIMB_LEAD_OR_ELECTRODE))
+    in_cap = beside_cap and names.isdisjoint({"avr", "avl", "avf"})
     if in_cap or any(re.fullmatch(r"d\d+", name) for name in names - _LIMB_LEAD_OR_ELECTRODE):
         found |= _LIMB_LEAD_OR_ELECTRODE
     return found

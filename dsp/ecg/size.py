@@ -45,8 +45,15 @@ class SizeCheck:
         """Whether the ECG has shown a size that is possible in microvolts."""
         return self.size is not None and POSSIBLE_UV[0] < self.size < POSSIBLE_UV[1]
 
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with every lead, if the size is impossible."""
+        if self.size is None or self.has_passed:
+            return None
+        return f"too {'small' if self.size <= POSSIBLE_UV[0] else 'large'} (check --unit)"
+
     def push(self, hop: Array) -> str | None:
-        """Take one second of every channel. Returns the fault that the leads have, if any."""
+        """Take one second of every channel. Returns `fault`."""
         if self.has_passed:
             return None
         if span := _span_of_beats(hop[:, self._columns]):
@@ -55,9 +62,7 @@ class SizeCheck:
                 self.size = median(self._spans)
         elif self._spans and self.size is None:
             self._spans.popleft()  # stray spikes must not add up to a size
-        if self.size is None or self.has_passed:
-            return None
-        return f"too {'small' if self.size <= POSSIBLE_UV[0] else 'large'} (check --unit)"
+        return self.fault
 
 
 def _span_of_beats(leads: Array) -> float:

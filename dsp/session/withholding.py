@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import msgspec
+
 from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.signals import Withheld
-from dsp.results import Rhythm
-from dsp.session.fields import ATRIAL, Values
+from dsp.results import PhaseSummary, Rhythm
+from dsp.session.fields import ATRIAL, MEASURES, OF_A_PHASE, Values, to_fields
 
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source", "flutter_hz")
 
@@ -16,6 +18,15 @@ def with_size_fault(found: AnalysedSecond, fault: str | None) -> AnalysedSecond:
     if fault is None:
         return found
     return replace(found, faults=[fault] * len(found.faults), is_blind=True)
+
+
+def without_measures(phase: PhaseSummary, size_fault: str) -> PhaseSummary:
+    """The summary of a phase whose ECG never had a possible size."""
+    names = [name for name in (*MEASURES, *OF_A_PHASE) if name != "lead"]
+    fields = to_fields(dict.fromkeys(names, Withheld(f"the ECG is {size_fault}")))
+    curves = ("breath_cycle_hz", "breath_cycle_margin_hz", "spectrum_hz", "spectrum_hz2_per_hz")
+    fields |= dict.fromkeys(names) | {name: [] for name in curves}
+    return msgspec.structs.replace(phase, rhythm="unknown", **fields)
 
 
 def live_values(

@@ -133,6 +133,9 @@ async def test_with_half_the_samples_lost_time_stays_true_and_numbers_are_withhe
         (1e-6, [{"label": "V1", "unit": "0"}], {}, "V1"),
         (1e-3, [{"label": "V1"}], {"unit": "mV"}, "V1"),
         (4, [{"label": "V1", "unit": "counts"}], {"scale": 0.25}, "V1"),
+        (4, [{"label": "V1", "unit": "uV", "scaling_factor": "0.25"}], {}, "V1"),
+        (4, [{"label": "V1", "unit": "uV", "scaling_factor": "0.25"}], {"scale": 0.25}, "V1"),
+        (1e-3, [{"label": "Aux", "type": "ECG", "unit": "mV"}], {"kind": "EEG"}, "Aux"),
     ],
 )
 async def test_labels_and_units_come_as_they_may(over_lsl, clean, factor, channels, device, lead):
@@ -140,6 +143,19 @@ async def test_labels_and_units_come_as_they_may(over_lsl, clean, factor, channe
     outcome.assert_like(clean)
     assert outcome.run.ecg_leads == (lead,)
     assert ("--unit" in outcome.said) == (not channels)
+
+
+@pytest.mark.lsl
+async def test_a_missing_unit_is_inferred_as_the_stream_runs(over_lsl, clean):
+    outcome = await over_lsl(ECG / 1000, channels=[{"label": "V1"}])
+    outcome.assert_like(clean, rel=0.05)
+    assert "its size shows mV" in outcome.said
+
+
+@pytest.mark.lsl
+async def test_an_electrode_of_an_eeg_stream_is_no_limb_lead(over_lsl):
+    with pytest.raises(InputError, match="no ECG lead"):
+        await over_lsl(kind="EEG", channels=[{"label": "D1", "unit": "uV"}])
 
 
 @pytest.mark.lsl
