@@ -35,8 +35,9 @@ def open_labchart(path: Path, device: Device, variables: Variables) -> ArrayReco
 
     starts, ends, rates = table("datastart"), table("dataend"), table("samplerate")
     held = (starts > 0) & (ends >= starts)  # a channel that was off has -1
-    channels, blocks = np.flatnonzero(held.any(axis=1)), np.flatnonzero(held.any(axis=0))
-    if not len(channels):
+    channels: list[int] = np.flatnonzero(held.any(axis=1)).tolist()
+    blocks: list[int] = np.flatnonzero(held.any(axis=0)).tolist()
+    if not channels:
         raise InputError(f"{path} holds no samples; choose another recording")
     if any(np.ptp(rates[channel, held[channel]]) for channel in channels):
         raise InputError(f"{path} changes its rate between blocks; export one block at a time")
@@ -67,7 +68,7 @@ def open_labchart(path: Path, device: Device, variables: Variables) -> ArrayReco
         frames = max(math.ceil(len(c) / n) for c, n in zip(columns, per_frame, strict=True))
         stretches.append(Stretch(frames, columns, float(days[block]) * 86400))
     recording = ArrayRecording(path, device, signals, frame_hz, stretches)
-    begins_s = {int(block): recording.start_s(n) for n, block in enumerate(blocks)}
+    begins_s = {block: recording.start_s(n) for n, block in enumerate(blocks)}
     recording.markers = first_markers(path, _comments(variables, begins_s))
     return recording
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.io.matlab import loadmat, matfile_version
@@ -14,7 +14,10 @@ from dsp import InputError
 from replay_tools.readers.arrays import Stored
 from replay_tools.readers.checks import check_expansion, check_size, import_extra, inflated_size
 
-_COMPRESSED = 15  # the type of a data element
+_MATRIX, _COMPRESSED = 14, 15  # types of data element
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_TEXT, _SPARSE, _NUMBERS = 4, 5, range(6, 16)  # classes of matrix
+_COMPLEX = 0x800
 _DEEPEST_STRUCT = 3
 _MAX_VARIABLES = 10_000
 _MAX_STREAMED_GIB = 64
@@ -48,10 +51,38 @@ def _expanded_size(path: Path) -> int:
             end = file.tell() + length
             if end > path.stat().st_size:
                 raise InputError(f"{path} was cut short; copy or export it again")
-            size += inflated_size(file, length) if kind == _COMPRESSED else length
+            if kind == _COMPRESSED:  # its checksum shows any damage
+                size += inflated_size(file, length)
+            else:
+                size += length
+                _check_matrix(file, order, end)
             check_expansion(path, size, _SAVE_IN_PIECES)
             file.seek(end)
     return size
+
+
+def _check_matrix(file: BinaryIO, order: str, end: int) -> None:
+    """scipy crashes the process if an element that should hold numbers is of another type."""
+    if file.tell() == end:
+        return
+    (flags,) = struct.unpack(f"{order}8xI4x", file.read(16))
+    plain = matrices = 0
+    while file.tell() < end:
+        kind, length = struct.unpack(f"{order}II", file.read(8))
+        if kind >> 16:  # a small element, whose data lie in its tag
+            kind, length = kind & 0xFFFF, 0
+        after = file.tell() + length
+        if after > end or (kind != _MATRIX and kind not in _PLAIN_TYPES):
+            raise ValueError("a damaged element")
+        if kind == _MATRIX:
+            _check_matrix(file, order, after)
+        plain, matrices = plain + (kind != _MATRIX), matrices + (kind == _MATRIX)
+        file.seek(after + -length % 8)
+    if (form := flags & 0xFF) in (_TEXT, _SPARSE, *_NUMBERS):
+        # The shape, the name and the values, with two arrays of indices if they are sparse.
+        needed = 3 + bool(flags & _COMPLEX) + 2 * (form == _SPARSE)
+        if matrices or plain < needed:
+            raise ValueError("a damaged matrix")
 
 
 def _flattened(name: str, value: object, depth: int = 0) -> Named:

@@ -12,7 +12,7 @@ from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg, is_respiration
 from replay_tools.readers.arrays import ArrayRecording, Column, Stored, Stretch, tidy
 from replay_tools.readers.checks import check_size
-from replay_tools.readers.frames import CHUNK_VALUES, Signal
+from replay_tools.readers.frames import Signal
 from streamer.device import Device
 from streamer.limits import MAX_CHANNELS
 from streamer.units import microvolt_scale
@@ -28,6 +28,7 @@ _UNITS = re.compile(r"(ecg)?units?")
 _TIME = re.compile(r"(t|tm|ts|times?|timestamps?)(s|sec|ms)?")
 _INTERVAL_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 _FEWEST_SAMPLES = 32  # a shorter array is a setting
+_PIECE = 2**14  # how many times are checked at once
 _RATES_HZ = (50, 25_000)  # less than a factor of 1000, so seconds and milliseconds cannot both fit
 
 
@@ -68,7 +69,8 @@ def open_variables(path: Path, device: Device, variables: Variables) -> ArrayRec
 
 
 def _leaf(name: str) -> str:
-    return tidy(name.rpartition(".")[2])
+    """The variable's own name, with a space in such as ecgData so that it is known as ECG."""
+    return re.sub("(?i)^(e[ck]g)(?=data|sig|raw)", r"\1 ", tidy(name.rpartition(".")[2]))
 
 
 def _scope(name: str) -> str:
@@ -157,8 +159,8 @@ def _is_nameless(name: str) -> bool:
 
 
 def _steps(column: Column) -> Iterator[Array]:
-    for start in range(0, len(column) - 1, CHUNK_VALUES):
-        yield np.diff(column.read(start, min(start + CHUNK_VALUES + 1, len(column))))
+    for start in range(0, len(column) - 1, _PIECE):
+        yield np.diff(column.read(start, min(start + _PIECE + 1, len(column))))
 
 
 def _keeps_rising(column: Column) -> bool:

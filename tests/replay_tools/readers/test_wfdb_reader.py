@@ -141,3 +141,33 @@ def test_a_public_record_has_the_librarys_samples_at_the_rate_of_its_ecg(shared_
     for ours, theirs, channel, unit in each:
         scale = 1000 if unit == "mV" and channel != "RESP" else 1
         np.testing.assert_array_equal(ours[:: len(ours) // len(theirs)], theirs * scale)
+
+
+@pytest.mark.parametrize(
+    ("form", "dtype", "added"), [(61, ">i2", 0), (160, "<u2", 2**15), (80, "u1", 2**7)]
+)
+def test_a_signal_in_a_subfolder_with_an_exponent_in_its_gain_is_read(tmp_path, form, dtype, added):
+    counts = np.arange(-100, 100)
+    (tmp_path / "signals").mkdir()
+    (counts + added).astype(dtype).tofile(tmp_path / "signals" / "r.dat")
+    (tmp_path / "r.hea").write_text(f"r 1 250 200\nsignals/r.dat {form} 2e+002/mV 16 0 0 0 0 V1\n")
+    np.testing.assert_allclose(read(tmp_path / "r.hea")[:, 0], counts * 5)
+
+
+@pytest.mark.parametrize(("form", "folder"), [("16", "../"), ("16", "/"), ("516", "signals/")])
+def test_the_advice_for_a_signal_file_out_of_reach_works(tmp_path, form, folder):
+    header = write(tmp_path, form)
+    (tmp_path / "signals").mkdir()
+    (tmp_path / "signals" / "r.dat").write_bytes((tmp_path / "r.dat").read_bytes())
+    rewrite(header, "r.dat", f"{folder}r.dat")
+    with pytest.raises(InputError, match=r"move .* beside"):
+        read(header)
+    rewrite(header, f"{folder}r.dat", "r.dat")
+    np.testing.assert_allclose(read(header), EXPECTED)
+
+
+def test_a_line_that_makes_no_sense_is_not_repeated(header):
+    header.write_text("Jane Doe, born in May\n")
+    with pytest.raises(InputError, match="first line makes no sense") as refusal:
+        read(header)
+    assert "Jane" not in str(refusal.value)
