@@ -97,6 +97,7 @@ EXPORTS = {
     "Apple Watch in German": watch("Messrate,250 Hertz", "Einheit,µV", ","),
     "Apple Watch in Russian": watch('Частота,"250,0 герц"', "Единица,мкВ", ","),
     "Apple Watch in Japanese": watch("サンプルレート,250ヘルツ", "単位,µV"),
+    "a table that names a watch": 'Device,"Watch6,7"\nSample rate,250 Hz\n' + TABLE,
     "Zephyr": "Time,EcgWaveform\n"
     + rows(lambda n, uv: f"{clock(n):%d/%m/%Y %H:%M:%S.%f},{2048 + round(uv / 6.7025)}"),
     "Movesense": f"{'ECG':>80}{'05.03.2410.00.00250':>90}\nTimestamp,Sample\n"
@@ -165,6 +166,12 @@ def test_an_exclamation_mark_is_a_sample_with_the_leads_off(read, caplog):
     _, samples = read("!\n" * 1200 + rows(lambda _, uv: int(uv)), fs=250, scale=1)
     np.testing.assert_array_equal(samples, [*[np.nan] * 1200, *UV])
     assert not caplog.text
+
+
+def test_the_advice_to_give_a_rate_that_a_watch_left_out_works(read):
+    with pytest.raises(InputError, match="--fs"):
+        read(watch("", "Unit,µV"))
+    np.testing.assert_allclose(read(watch("", "Unit,µV"), fs=250)[1], UV)
 
 
 def test_a_watch_gives_its_start_time(read):
