@@ -1,5 +1,6 @@
 """The variables of a MATLAB file: by scipy up to version 7, and by h5py in version 7.3."""
 
+import math
 import struct
 import warnings
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from replay_tools.readers.checks import check_expansion, check_size, import_extr
 
 _MATRIX, _COMPRESSED = 14, 15  # types of data element
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_TEXT, _SPARSE, _NUMBERS = 4, 5, range(6, 16)  # classes of matrix
+_TEXT, _SPARSE, _NUMBERS, _OPAQUE = 4, 5, range(6, 16), 17  # classes of matrix
 _COMPLEX = 0x800
 _DEEPEST_STRUCT = 3
 _MAX_VARIABLES = 10_000
@@ -66,7 +67,7 @@ def _check_matrix(file: BinaryIO, order: str, end: int) -> None:
     if file.tell() == end:
         return
     (flags,) = struct.unpack(f"{order}8xI4x", file.read(16))
-    plain = matrices = 0
+    form, room, plain, matrices = flags & 0xFF, end - file.tell(), 0, 0
     while file.tell() < end:
         kind, length = struct.unpack(f"{order}II", file.read(8))
         if kind >> 16:  # a small element, whose data lie in its tag
@@ -76,9 +77,13 @@ def _check_matrix(file: BinaryIO, order: str, end: int) -> None:
             raise ValueError("a damaged element")
         if kind == _MATRIX:
             _check_matrix(file, order, after)
+        elif not plain and form not in (_SPARSE, _OPAQUE):
+            shape = struct.unpack(f"{order}{length // 4}I", file.read(length))
+            if math.prod(shape) > room:  # scipy would allocate it before reading it
+                raise ValueError("a damaged shape")
         plain, matrices = plain + (kind != _MATRIX), matrices + (kind == _MATRIX)
         file.seek(after + -length % 8)
-    if (form := flags & 0xFF) in (_TEXT, _SPARSE, *_NUMBERS):
+    if form in (_TEXT, _SPARSE, *_NUMBERS):
         # The shape, the name and the values, with two arrays of indices if they are sparse.
         needed = 3 + bool(flags & _COMPLEX) + 2 * (form == _SPARSE)
         if matrices or plain < needed:
