@@ -29,7 +29,8 @@ class _OneSource:
 
     def __call__(self, line: str) -> str | None:
         row = cells.split(line, self.delimiter)
-        return line if row[self.position : self.position + 1] == [self.source] else None
+        source = row[self.position] if self.position < len(row) else ""
+        return line if source.upper() == self.source else None
 
 
 def only_ecg_rows(path: Path, header: Header, lines: list[str]) -> Header:
@@ -41,7 +42,9 @@ def only_ecg_rows(path: Path, header: Header, lines: list[str]) -> Header:
         if header.kinds[n] != "text" or not (certain or _MAY_NAME_A_SOURCE.fullmatch(name.lower())):
             continue
         rows = (cells.split(line, shape.delimiter) for line in lines[shape.skip :][:_SAMPLED_ROWS])
-        sources = Counter(row[n] for row in rows if n < len(row) and row[n] not in ("", name))
+        sources = Counter(
+            row[n].upper() for row in rows if n < len(row) and row[n] not in ("", name)
+        )
         # Beside a lead, or under "type", a V may be the label of a beat.
         leads = [
             source

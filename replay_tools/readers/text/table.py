@@ -197,7 +197,8 @@ class Table:
             except ValueError:
                 values.append(math.nan)
                 bad.append(cell := row[column.position])
-                self._misspelt += bool(re.search(r"\d", cell)) and is_ecg(column.name)
+                is_lead = is_ecg(column.type or column.name)
+                self._misspelt += bool(re.search(r"\d", cell)) and is_lead
             except cells.AmbiguousNumber as error:
                 raise ambiguous(self._path, f"{error} in line {number}") from None
         if bad:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import tracemalloc
 from datetime import UTC, datetime, timedelta
 
@@ -160,6 +161,17 @@ def test_blocks_in_different_units_are_refused(read):
 def test_mixed_sources_of_which_none_is_ecg_are_refused(read):
     with pytest.raises(InputError, match="mixes the rows of 2 sources"):
         read(EXPORTS["rows of other sources"].replace("ECG", "A1"))
+
+
+def test_a_source_is_the_same_in_any_letter_case(read):
+    text = EXPORTS["rows of other sources"].replace("ECG", "ecg", 9)
+    np.testing.assert_array_equal(read(text)[1], UV)
+
+
+def test_misspelt_numbers_are_refused_in_a_lead_that_is_known_by_its_source(read):
+    text = re.sub(r",-([78]\d\d\.0)\n", r",(\1)\n", EXPORTS["rows of other sources"])
+    with pytest.raises(InputError, match="plain numbers"):
+        read(text)
 
 
 def test_an_exclamation_mark_is_a_sample_with_the_leads_off(read, caplog):
