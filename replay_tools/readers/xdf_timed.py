@@ -139,6 +139,8 @@ def _steadied(stamps: Array, fs: float) -> Array:
     """Without their jitter and single wild values, but with the steps of their clock."""
     elapsed_s = np.arange(len(stamps)) / fs
     origins = stamps - elapsed_s
+    if np.ptp(origins) < CATCH_UP_S:
+        return elapsed_s + float(origins.mean())
     parts = np.split(origins, np.flatnonzero(np.abs(np.diff(origins)) > CATCH_UP_S) + 1)
     usual_s = np.median(max(parts, key=len))
     steady = [np.median(part) if 1 < len(part) < len(origins) else usual_s for part in parts]

@@ -22,6 +22,7 @@ TOLERANCE = 0.002  # a rate this close moves a fibrillatory rate by 0.01 Hz
 _MOST_DRIFT = 0.1
 _SURE_AFTER = 15  # seconds of timestamps
 _JUDGE_EVERY_S = 0.25
+_FOLLOW_EVERY_S = 10
 _LONGEST_HOLD_S = 20.0
 _LONGEST_HOLD_VALUES = 2**21
 _LATEST_STAMP = 1e19
@@ -242,7 +243,8 @@ class _Run:
                     yield replace(block, arrived_s=self._arrived_s - since_s)
             else:
                 yield item
-            if self.meter.windows > self._windows:
+            # Less often as the run goes on, since one more second then changes little.
+            if self.meter.windows > self._windows + min(self._windows // 30, _FOLLOW_EVERY_S):
                 self._windows = self.meter.windows
                 yield from self._follow_rate()
 
