@@ -16,9 +16,11 @@ _SPELLINGS = (
     | {"d1": "I", "d2": "II", "d3": "III", "v": "V", "mcl": "V", "cm5": "V5", "cc5": "V5"}
     | {"vx": "X", "vy": "Y", "vz": "Z"}
 )
-_ECG_WORD = re.compile(r"(ecg|ekg|electrocardiogram)((?:bit|bitrev)?\d*|[iv]+\d?|av[rlf])")
+_ECG_WORD = re.compile(r"(ecg|ekg|electrocardiogram)((?:bit|bitrev)?\d*|100[a-d]|[iv]+\d?|av[rlf])")
 _FILLER = {"lead", "leads", "surface", "chest", "raw", "ch", "channel", "mv", "uv", "µv", "μv"}
-_RESPIRATION = re.compile(r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)(bit)?\d*")
+_RESPIRATION = re.compile(
+    r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)((bit)?\d*|100[a-d])"
+)
 _DERIVED = {
     "rate",
     "rr",

@@ -23,7 +23,7 @@ from fwave.commands.options import (
 def analyze(
     recordings: Annotated[
         list[Path],
-        Argument(metavar="RECORDING...", help="WFDB, EDF, BDF, XDF, ISHNE or text files."),
+        Argument(metavar="RECORDING...", help="WFDB, EDF, XDF, MATLAB, text and other files."),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Write DIR/<file stem>/ for each.")],
     patient: Patient = None,

@@ -64,7 +64,7 @@ FILE_OPTIONS = {
     "channels": _optional(str, "NAMES", "A name for each channel, as in II,V1,Resp."),
     "unit": _optional(str, "uV|mV|V", "The unit of the ECG."),
     "scale": _optional(float, "UV", "Microvolts per count, or per unit of a calibrated file."),
-    "stream": _optional(str, "NAME", "Which stream of a file holds the ECG."),
+    "stream": _optional(str, "NAME", "Which stream or variable of a file holds the ECG."),
 }
 MESSAGE_OPTIONS = {
     "field": _optional(str, "KEY.KEY", "Where a JSON message holds its samples."),

@@ -18,7 +18,7 @@ from replay_tools.readers.xdf_timed import TimedStream, declared_rate, rough_rat
 from replay_tools.recording import Recording
 from streamer.bed.markers import is_marker_stream
 from streamer.contracts import Block, StreamInfo
-from streamer.device import NO_UNIT, Device
+from streamer.device import Device
 
 log = logging.getLogger(__name__)
 
@@ -36,8 +36,6 @@ class ForeignXdf(Recording):
         described = _Channels.of(stream)
         channels, types = device.name(path, described.names), device.types(described.types)
         lacks_unit = device.lacks_unit(channels, described.units, types)
-        if lacks_unit:
-            log.warning("%s %s", path, NO_UNIT)
         self._scales = device.scales(channels, described.units, types)
         for column, is_lead in enumerate(device.leads(channels, types)):
             if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
