@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -58,3 +59,16 @@ def _scale(channel: str, unit: str, is_lead: bool) -> float:
             "give --unit uV, mV or V, or with --scale the microvolts in one such unit"
         )
     return 1.0 if scale is None or (is_respiration(channel) and not is_lead) else scale
+
+
+def scaling_factor(origin: object, text: str, *, is_lead: bool) -> float:
+    """What brings a channel's numbers to its unit."""
+    with suppress(ValueError):
+        if 0 < abs(factor := float(text.strip().replace(",", ".") or 1)) < np.inf:
+            return factor
+    if is_lead:
+        raise InputError(
+            f"{origin} has a scaling_factor that is 0 or no number; "
+            "give the microvolts in one count with --scale"
+        )
+    return 1.0

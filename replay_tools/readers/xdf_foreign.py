@@ -19,6 +19,7 @@ from replay_tools.recording import Recording
 from streamer.bed.markers import is_marker_stream
 from streamer.contracts import Block, StreamInfo
 from streamer.device import Device
+from streamer.units import scaling_factor
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,9 @@ class ForeignXdf(Recording):
         self._scales = device.scales(channels, described.units, types)
         for column, is_lead in enumerate(device.leads(channels, types)):
             if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
-                self._scales[column] *= _factor(path, described.factors[column], is_lead=is_lead)
+                self._scales[column] *= scaling_factor(
+                    path, described.factors[column], is_lead=is_lead
+                )
         self._stream = stream
         self._ecg = TimedStream(
             str(path), file, stream, declared=declared_rate(stream), given=device.fs
@@ -145,18 +148,6 @@ class _Channels:
         )
         types = channel_types(names, each("type"), stream.type)
         return cls(names, each("unit"), types, each("scaling_factor"))
-
-
-def _factor(path: Path, stated: str, *, is_lead: bool) -> float:
-    with suppress(ValueError):
-        if 0 < abs(factor := float(stated.replace(",", ".") or 1)) < math.inf:
-            return factor
-    if is_lead:
-        raise InputError(
-            f"{path} has a scaling_factor that is 0 or no number;"
-            " give the microvolts in one count with --scale"
-        )
-    return 1.0
 
 
 def _holds_markers(stream: XdfStream) -> bool:

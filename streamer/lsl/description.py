@@ -1,6 +1,5 @@
 """What an LSL stream says about itself, made whole by what the user says."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from streamer.contracts import Origin, StreamInfo
 from streamer.device import Device
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.lsl.library import REPLAY_KEY, load_pylsl
+from streamer.units import scaling_factor
 
 _COUNTS_UP = 0.8  # the share of steps that are +1 in a counter, even one of 4 bits
 
@@ -78,7 +78,7 @@ def describe(stream: Any, device: Device) -> Description:
     scales = device.scales(channels, units, types)
     for column, is_lead in enumerate(device.leads(channels, types)):
         if not (is_lead and device.scale):  # which is the microvolts in one number as it is sent
-            scales[column] *= _scaling_factor(origin, factors[column], is_lead=is_lead)
+            scales[column] *= scaling_factor(origin, factors[column], is_lead=is_lead)
     unnamed = () if device.channels else tuple(n for n, label in enumerate(labels) if not label)
     fs = stream.nominal_srate()
     return Description(
@@ -89,19 +89,6 @@ def describe(stream: Any, device: Device) -> Description:
         unnamed,
         types,
     )
-
-
-def _scaling_factor(origin: str, text: str, *, is_lead: bool) -> float:
-    """What brings a channel's numbers to its unit."""
-    with suppress(ValueError):
-        if 0 < abs(factor := float(text.strip().replace(",", ".") or 1)) < np.inf:
-            return factor
-    if is_lead:
-        raise InputError(
-            f"{origin} has a scaling_factor that is 0 or no number; "
-            "give the microvolts in one count with --scale"
-        )
-    return 1.0
 
 
 def origin_of(stream: Any) -> Origin:
