@@ -32,6 +32,7 @@ class Options:
     # `device` without the config file's part, which a recorded session has already applied.
     corrections: Device | None = None
     known_af: bool = False
+    exclude: tuple[tuple[float, float], ...] = ()  # from and to, in seconds of signal time
 
     def __post_init__(self) -> None:
         """Tell the readers which lead is chosen, so that they give it the units of one."""

@@ -11,6 +11,7 @@ from fwave.config.plan import Options, first_wait, make_plan
 from fwave.runtime import BAD_INPUT, DONE, FAILED
 from fwave.wiring.result_folders import claim_folder
 from replay_tools.readers import open_recording
+from replay_tools.recording import Recording
 from sinks.files.result_files import ResultFiles
 from sinks.phase_status import phases_not_run
 from streamer.bed.bed import Bed
@@ -46,7 +47,8 @@ def run_job(
         return Outcome(FAILED)
     unreached = None
     try:
-        items = _results(job, report)
+        recording = open_recording(job.recording, job.options.device_for(job.recording))
+        items = bed_items(recording, job.options, job.recording.stem, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
         with ResultFiles(job.folder) as files:
             claim_folder(job.folder, job.recording)
@@ -84,9 +86,14 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
     return f"the recording ends before these phases began: {', '.join(missing)}"
 
 
-def _results(job: Job, report: Callable[[float], None]) -> Iterator[BedItem]:
-    recording = open_recording(job.recording, job.options.device_for(job.recording))
-    plan = make_plan(job.options, job.recording.stem, recording)
+def bed_items(
+    recording: Recording,
+    options: Options,
+    default_bed: str,
+    report: Callable[[float], None] = lambda share: None,
+) -> Iterator[BedItem]:
+    """Analyse an open recording, from RunStarted to RunEnded. `report` takes the share done."""
+    plan = make_plan(options, default_bed, recording)
     # No ECG matters more than its rate.
     Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
     start_s = None if plan.steered else 0.0
@@ -110,5 +117,5 @@ def _results(job: Job, report: Callable[[float], None]) -> Iterator[BedItem]:
         if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
             report(percent / 100)
     if not rows:
-        raise InputError(f"{job.recording} holds no samples; choose another recording")
+        raise InputError("the recording holds no samples; choose another one")
     yield from bed.finish()
