@@ -102,7 +102,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class RunStarted:
-    """A new Analyzer has started, and signal time is 0."""
+    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds."""
 
     bed: str
     info: StreamInfo
@@ -110,6 +110,7 @@ class RunStarted:
     ecg_leads: tuple[str, ...]
     protocol: BreathingProtocol | None = None
     patient: str | None = None
+    excluded: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

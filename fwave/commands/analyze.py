@@ -33,12 +33,22 @@ def analyze(
         list[float] | None,
         Option("--next", metavar="SECONDS", help="When the operator ended a phase. Repeatable."),
     ] = None,
+    exclude: Annotated[
+        list[str] | None,
+        Option(metavar="FROM-TO", help="Seconds to leave out, as in 30-42.5. Repeatable."),
+    ] = None,
     lead: Lead = None,
     jobs: Annotated[
         int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
     ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run the recordings on this Dask cluster.")
+    ] = None,
     config: Config = None,
     *,
+    skip_done: Annotated[
+        bool, Option("--skip-done", help="Skip recordings whose results are complete.")
+    ] = False,
     known_af: KnownAf = False,
     device: GivenOptions,
 ) -> int:
@@ -54,5 +64,18 @@ def analyze(
         known_af=known_af,
         start_s=start,
         next_s=tuple(next_s or ()),
+        exclude=tuple(map(_seconds_range, exclude or ())),
     )
-    return analyze(recordings, out, options, jobs=jobs)
+    return analyze(recordings, out, options, jobs=jobs, skip_done=skip_done, scheduler=scheduler)
+
+
+def _seconds_range(text: str) -> tuple[float, float]:
+    from dsp import InputError
+
+    start, _, end = text.partition("-")
+    try:
+        return float(start), float(end)
+    except ValueError:
+        raise InputError(
+            f"--exclude takes FROM-TO in seconds, as in 30-42.5, and not '{text}'"
+        ) from None

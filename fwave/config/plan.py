@@ -35,7 +35,13 @@ class Options:
     exclude: tuple[tuple[float, float], ...] = ()  # from and to, in seconds of signal time
 
     def __post_init__(self) -> None:
-        """Tell the readers which lead is chosen, so that they give it the units of one."""
+        """Check the ranges, and tell the readers which lead is chosen, for its units."""
+        for start_s, end_s in self.exclude:
+            if not 0 <= start_s < end_s:
+                raise InputError(
+                    f"--exclude {start_s:g}-{end_s:g} must start at 0 s or later, "
+                    "and end after it starts"
+                )
         lead = self.lead or (self.settings.lead if self.settings else None)
         for name in ("device", "corrections"):
             if lead and (device := getattr(self, name)):

@@ -3,7 +3,7 @@
 import ctypes
 import logging
 import signal
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
@@ -13,25 +13,46 @@ from threadpoolctl import threadpool_limits
 from dsp import InputError
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
+from fwave.wiring.done_mark import is_done
 from fwave.wiring.progress import progress_bar
-from fwave.wiring.recording_job import Job, run_job
+from fwave.wiring.recording_job import Job, Outcome, run_job
 from fwave.wiring.result_folders import choose_folders
 
 log = logging.getLogger(__name__)
 
 
-def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: int | None) -> int:
+def analyze(
+    recordings: Sequence[Path],
+    out: Path,
+    options: Options,
+    *,
+    jobs: int | None,
+    skip_done: bool = False,
+    scheduler: str | None = None,
+) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
     if options.patient is not None and len(recordings) > 1:
         raise InputError("--patient names one patient; give it with one recording at a time")
+    if scheduler is not None and jobs is not None:
+        raise InputError("with --scheduler the workers set how many run at a time; drop --jobs")
     chosen = choose_folders(recordings, out, options)
     work = [Job(path, folder, options) for path, folder in zip(recordings, chosen, strict=True)]
+    if skip_done:
+        work = [job for job in work if not _skip_if_done(job)]
+    if not work:
+        return DONE
     status, stop = DONE, ctypes.c_bool(False)
     for number in stop_signals():  # only a flag is raised, so that no write is cut short
         signal.signal(number, lambda *_: setattr(stop, "value", True))
     threadpool_limits(1)
     with progress_bar(len(work)) as report, ExitStack() as stack:
-        if len(work) == 1:
+        outcomes: Iterator[Outcome]
+        if scheduler is not None:
+            from fwave.wiring.job_cluster import run_on_cluster
+
+            remote = run_on_cluster(work, scheduler, report, lambda: stop.value)
+            outcomes = stack.enter_context(closing(remote))
+        elif len(work) == 1:
             outcomes = iter([run_job(work[0], partial(report, 0), lambda: stop.value)])
         else:
             from fwave.wiring.job_pool import run_jobs  # one recording need not wait for this
@@ -49,3 +70,11 @@ def analyze(recordings: Sequence[Path], out: Path, options: Options, *, jobs: in
     if stop.value and status != DONE:
         log.error("interrupted; summary.json says which result folders are complete")
     return status
+
+
+def _skip_if_done(job: Job) -> bool:
+    done = is_done(job.folder, job.recording, job.options)
+    if done:
+        log.info("skipping %s: its results in %s are complete", job.recording, job.folder)
+        print(job.folder, flush=True)
+    return done

@@ -14,10 +14,10 @@ from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
 
 from fwave.runtime import FAILED, stop_signals
+from fwave.wiring.job_log import KeptLog, LogLine, log_again
 from fwave.wiring.recording_job import Job, Outcome, run_job
 
 T = TypeVar("T")
-LogLine = tuple[str, int, str]  # logger, level and text
 
 # Forking saves each worker the import of SciPy, and is safe on Linux only.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -60,8 +60,7 @@ def _collect(future: Future[tuple[Outcome, list[LogLine]]]) -> Outcome:
         return Outcome(FAILED, problem)
     except BrokenExecutor as error:
         return Outcome(FAILED, f"the worker processes failed ({error}); check the memory")
-    for name, level, text in lines:
-        logging.getLogger(name).log(level, "%s", text)
+    log_again(lines)
     return outcome
 
 
@@ -74,20 +73,11 @@ def _start_worker(stop: ctypes.c_bool, shares: Any) -> None:
 
 
 def _work(number: int, job: Job) -> tuple[Outcome, list[LogLine]]:
-    kept = _KeptLog()
+    kept = KeptLog()
     # The inherited handlers stay untouched: another thread may have held their stream at the fork.
     logging.getLogger().handlers = [kept]
     logging.getLogger().setLevel(logging.INFO)
     return run_job(job, partial(_shares.__setitem__, number), lambda: _stop.value), kept.lines
-
-
-class _KeptLog(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[LogLine] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append((record.name, record.levelno, record.getMessage()))
 
 
 class _PebbleExecutor(Executor):

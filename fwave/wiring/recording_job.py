@@ -9,6 +9,8 @@ from dsp.analyzer import BATCH_S
 from dsp.ecg.channels import Montage
 from fwave.config.plan import Options, first_wait, make_plan
 from fwave.runtime import BAD_INPUT, DONE, FAILED
+from fwave.wiring.done_mark import DONE_FILE, hash_inputs, mark_done
+from fwave.wiring.exclusion import Exclusion
 from fwave.wiring.result_folders import claim_folder
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
@@ -50,8 +52,10 @@ def run_job(
         recording = open_recording(job.recording, job.options.device_for(job.recording))
         items = bed_items(recording, job.options, job.recording.stem, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
+        inputs = hash_inputs(job.recording, job.options)
         with ResultFiles(job.folder) as files:
             claim_folder(job.folder, job.recording)
+            (job.folder / DONE_FILE).unlink(missing_ok=True)
             files.handle(started)
             for item in items:
                 if stopped():
@@ -60,6 +64,7 @@ def run_job(
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
                     too_short = shortness(item.rows / started.info.fs)
                     unreached = too_short or _unreached(started.protocol, item.phases)
+        mark_done(job.folder, inputs)
     except InputError as error:
         return Outcome(BAD_INPUT, str(error))
     except OSError as error:
@@ -96,6 +101,7 @@ def bed_items(
     plan = make_plan(options, default_bed, recording)
     # No ECG matters more than its rate.
     Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
+    exclusion = Exclusion(options.exclude, recording)
     start_s = None if plan.steered else 0.0
     bed = Bed(
         plan.bed,
@@ -103,7 +109,7 @@ def bed_items(
         patient=plan.patient,
         protocol=plan.protocol,
         start_s=start_s,
-        cues=plan.cues,
+        cues=(*plan.cues, *exclusion.marks()),
         piece_s=BATCH_S,
     )
     info = recording.info
@@ -112,10 +118,10 @@ def bed_items(
     yield from bed.take(info)
     rows, percent = 0, 0
     for block in recording.blocks():
-        yield from bed.take(block)
+        yield from map(exclusion.explained, bed.take(exclusion.blanked(block)))
         rows += len(block.samples)
         if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
             report(percent / 100)
     if not rows:
         raise InputError("the recording holds no samples; choose another one")
-    yield from bed.finish()
+    yield from map(exclusion.explained, bed.finish())

@@ -124,6 +124,7 @@ class RunFiles:
             "source": source,
             "settings": run.settings,
             "protocol": run.protocol,
+            "excluded": [{"start_s": start, "end_s": end} for start, end in run.excluded],
             "phases": phases,
             "phases_not_run": phases_not_run(run.protocol, phases) if ended else [],
         }

@@ -1,0 +1,105 @@
+"""Leave stretches of a recording out of its analysis, while signal time runs on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from dsp import Cue, Event, InputError, PhaseSummary, Step
+from replay_tools.recording import Recording
+from streamer.contracts import BedItem, Block, RunEnded, RunStarted
+
+LEFT_OUT = "left out on request"
+# What the Analyzer calls a second, and a lead, that has no samples.
+_NO_SIGNAL, _MISSING = "no signal", "missing samples"
+
+
+class Exclusion:
+    """Blanks the samples, and keeps the results from blaming the equipment for that.
+
+    Attributes:
+        ranges: From and to in seconds: in order, apart, and within the recording.
+    """
+
+    def __init__(self, ranges: Iterable[tuple[float, float]], recording: Recording) -> None:
+        self._fs = recording.info.fs
+        self.ranges = _within(_merged(ranges), recording)
+
+    def marks(self) -> list[Cue]:
+        """One for the start of each range."""
+        return [Cue(a, "mark", f"{a:.10g} to {b:.10g} s is {LEFT_OUT}") for a, b in self.ranges]
+
+    def blanked(self, block: Block) -> Block:
+        """The block with NaN in every channel of the excluded rows."""
+        if not self.ranges:
+            return block
+        times_s = (block.index + np.arange(len(block.samples))) / self._fs
+        excluded = np.searchsorted(np.ravel(self.ranges), times_s, side="right") % 2 == 1
+        return replace(block, samples=np.where(excluded[:, None], np.nan, block.samples))
+
+    def explained(self, item: BedItem) -> BedItem:
+        """The item, with the exclusion named where it is the cause."""
+        if not self.ranges:
+            return item
+        if isinstance(item, RunStarted):
+            return replace(item, excluded=self.ranges)
+        if isinstance(item, RunEnded):
+            return replace(item, phases=tuple(map(self._accounted, item.phases)))
+        if isinstance(item, Step):
+            phases = tuple(map(self._accounted, item.finished_phases))
+            events = tuple(map(self._reworded, item.events))
+            return replace(item, events=events, finished_phases=phases)
+        return item
+
+    def _reworded(self, event: Event) -> Event:
+        if event.kind != "lead" or not self._seconds_touched(event.t - 1, event.t):
+            return event
+        return msgspec.structs.replace(event, text=event.text.replace(_MISSING, LEFT_OUT))
+
+    def _accounted(self, phase: PhaseSummary) -> PhaseSummary:
+        seconds = dict(phase.seconds)
+        blank = seconds.get(_NO_SIGNAL, 0)
+        if not (moved := min(blank, self._seconds_touched(phase.start_s, phase.end_s))):
+            return phase
+        seconds |= {_NO_SIGNAL: blank - moved, LEFT_OUT: moved}
+        return msgspec.structs.replace(phase, seconds={k: n for k, n in seconds.items() if n})
+
+    def _seconds_touched(self, from_s: float, to_s: float) -> int:
+        """How many of the whole seconds between these times overlap a range."""
+        count, counted_s = 0, math.floor(from_s)
+        for start_s, end_s in self.ranges:
+            first, last = max(counted_s, math.floor(start_s)), math.ceil(min(end_s, to_s))
+            if first < last:
+                count, counted_s = count + last - first, last
+        return count
+
+
+def _merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    merged: list[tuple[float, float]] = []
+    for start_s, end_s in sorted(ranges):
+        if merged and start_s <= merged[-1][1]:
+            start_s, earlier_end_s = merged.pop()
+            end_s = max(end_s, earlier_end_s)
+        merged.append((float(start_s), float(end_s)))
+    return merged
+
+
+def _within(
+    ranges: list[tuple[float, float]], recording: Recording
+) -> tuple[tuple[float, float], ...]:
+    """Reads ahead, since a stated length is a guess and a late refusal would cost old results."""
+    if not ranges:
+        return ()
+    (start_s, end_s), length_s = ranges[-1], 0.0
+    for block in recording.blocks():
+        length_s = (block.index + len(block.samples)) / recording.info.fs
+        if length_s >= end_s:
+            break
+    if start_s >= length_s:
+        raise InputError(
+            f"--exclude {start_s:g}-{end_s:g} lies after the recording's end at {length_s:g} s; "
+            "give seconds from the first sample"
+        )
+    return (*ranges[:-1], (start_s, min(end_s, length_s)))
