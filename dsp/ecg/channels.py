@@ -196,8 +196,9 @@ class Montage:
                     "if it is one, rename them with --channels"
                 )
         elif not columns:
+            unmatched = "" if lead is None else f", and none is called {lead}"
             raise InputError(
-                f"no ECG lead among the channels ({listed}); "
+                f"no ECG lead among the channels ({listed}){unmatched}; "
                 "if one is ECG, choose it with --lead, or name them all with --channels"
             )
         if len(columns) > MAX_LEADS:

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError
+from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import MAX_FS, MIN_FS
 from dsp.ecg.channels import Montage
+from dsp.ecg.size import SizeCheck
 from fwave.config.plan import Options, make_plan
 from fwave.runtime import BAD_INPUT, DONE
 from fwave.wiring.recording_job import shortness
@@ -70,6 +72,11 @@ def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
         yield "" if column else "Channels", f"{name:{width}}  {_role(montage, column, start)}"
     if not MIN_FS <= info.fs <= MAX_FS:
         raise InputError("a rate of 100 Hz to 20 kHz; if this one is wrong, give --fs")
+    size = SizeCheck(montage.ecg_columns)
+    for second in SecondSplitter(info.fs, len(info.channels)).push(start):
+        size.push(second)
+    if size.fault:
+        raise InputError(f"the right unit, since the ECG is {size.fault}")
 
 
 def _survey(recording: Recording) -> tuple[int, list[tuple[int, int]], Array]:

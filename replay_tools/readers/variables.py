@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,9 @@ def open_variables(path: Path, device: Device, variables: Variables) -> ArrayRec
     called = device.name(path, names)
     times += [c for c, name in zip(columns, called, strict=True) if _TIME.fullmatch(_role(name))]
     fs = device.fs or _rate(path, near, scope, times)
+    with suppress(InputError):  # a file that states no rate cannot contradict --fs
+        if abs((stated := _rate(path, near, scope, times)) / fs - 1) > 1e-3:
+            log.warning("%s states %g Hz; using --fs %g", path, stated, fs)
     signals = [Signal(name, unit) for name, unit in zip(names, units, strict=True)]
     return ArrayRecording(path, device, signals, fs, [Stretch(length, columns)])
 

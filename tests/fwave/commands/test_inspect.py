@@ -38,3 +38,9 @@ def test_an_accented_name_is_printed_under_an_ascii_locale(tmp_path):
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
     command = [sys.executable, "-m", "fwave", "protocols", path]
     assert b"apn" in subprocess.check_output(command, env=ascii_only)
+
+
+def test_it_does_not_pass_a_unit_that_is_off_by_a_thousand(recording, start):
+    process = start("inspect", recording, "--unit", "uV")
+    assert "too small (check --unit)" in process.communicate()[0]
+    assert process.returncode == 2
