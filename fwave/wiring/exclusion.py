@@ -7,13 +7,14 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from dsp import Cue, Event, InputError, PhaseSummary, Step
+from dsp import Cue, Event, InputError, Metrics, PhaseSummary, Step
 from replay_tools.recording import Recording
 from streamer.contracts import BedItem, Block, RunEnded, RunStarted
 
 LEFT_OUT = "left out on request"
 # What the Analyzer calls a second, and a lead, that has no samples.
 _NO_SIGNAL, _MISSING = "no signal", "missing samples"
+_EDGE_S = 1  # the filters spread a blank into the second on either side
 
 
 class Exclusion:
@@ -50,8 +51,15 @@ class Exclusion:
         if isinstance(item, Step):
             phases = tuple(map(self._accounted, item.finished_phases))
             events = tuple(map(self._reworded, item.events))
-            return replace(item, events=events, finished_phases=phases)
+            metrics = item.metrics and self._with_reasons(item.metrics)
+            return replace(item, metrics=metrics, events=events, finished_phases=phases)
         return item
+
+    def _with_reasons(self, metrics: Metrics) -> Metrics:
+        if not self._seconds_touched(metrics.t - 1, metrics.t):
+            return metrics
+        reasons = {name: why.replace(_MISSING, LEFT_OUT) for name, why in metrics.withheld.items()}
+        return msgspec.structs.replace(metrics, withheld=reasons)
 
     def _reworded(self, event: Event) -> Event:
         if event.kind != "lead" or not self._seconds_touched(event.t - 1, event.t):
@@ -61,16 +69,17 @@ class Exclusion:
     def _accounted(self, phase: PhaseSummary) -> PhaseSummary:
         seconds = dict(phase.seconds)
         blank = seconds.get(_NO_SIGNAL, 0)
-        if not (moved := min(blank, self._seconds_touched(phase.start_s, phase.end_s))):
+        if not (moved := min(blank, self._seconds_touched(phase.start_s, phase.end_s, _EDGE_S))):
             return phase
         seconds |= {_NO_SIGNAL: blank - moved, LEFT_OUT: moved}
         return msgspec.structs.replace(phase, seconds={k: n for k, n in seconds.items() if n})
 
-    def _seconds_touched(self, from_s: float, to_s: float) -> int:
-        """How many of the whole seconds between these times overlap a range."""
+    def _seconds_touched(self, from_s: float, to_s: float, edge_s: int = 0) -> int:
+        """How many of the whole seconds between these times overlap a range, or its edges."""
         count, counted_s = 0, math.floor(from_s)
         for start_s, end_s in self.ranges:
-            first, last = max(counted_s, math.floor(start_s)), math.ceil(min(end_s, to_s))
+            first = max(counted_s, math.floor(start_s) - edge_s)
+            last = math.ceil(min(end_s + edge_s, to_s))
             if first < last:
                 count, counted_s = count + last - first, last
         return count

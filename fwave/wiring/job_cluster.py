@@ -63,7 +63,8 @@ def _connect(address: str) -> Any:
         raise InputError(
             "--scheduler needs Dask; install fwave's extra with pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its failures get our words
+    dask_log = logging.getLogger("distributed")  # its failures are reported in our words
+    dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
     try:
         return Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

@@ -62,7 +62,10 @@ def test_the_results_say_what_was_left_out_and_blame_no_electrode(recording, tmp
     first, last = summary["excluded"]
     assert first == {"start_s": 30, "end_s": 40}
     assert last == pytest.approx({"start_s": 95, "end_s": 100.5}, abs=0.01)
-    assert summary["phases"][0]["seconds"]["left out on request"] == 16
+    seconds = summary["phases"][0]["seconds"]
+    assert 16 <= seconds["left out on request"] <= 19  # with a second at each of three edges
+    assert "no signal" not in seconds
+    assert "missing" not in (folder / "metrics.jsonl").read_text()
     events = (folder / "events.csv").read_text()
     assert '30.000,mark,"30 to 40 s is left out on request"' in events
     assert "missing" not in events
