@@ -20,6 +20,9 @@ _BETWEEN_CHANGES = (
     ("osp_hz", "heart_rate_bpm"),
     ("afr_hz", "heart_rate_bpm"),
 )
+_UNCALIBRATED = (
+    "Uncalibrated: the rate drifts by itself, so p may fall below 0.05 when nothing was done."
+)
 
 
 def lines(cohort: Cohort, problems: Sequence[str]) -> Iterator[str]:
@@ -38,7 +41,8 @@ def lines(cohort: Cohort, problems: Sequence[str]) -> Iterator[str]:
         yield from _section("Correlations across patients", _correlations(cohort))
     if len(cohort.phases) > 1:
         within = (line for each in cohort.patients for line in _within(each, cohort.phases))
-        yield from _section("Within each patient, on windows that do not overlap", within)
+        title = "Within each patient, on windows that do not overlap"
+        yield from _section(title, itertools.chain([_UNCALIBRATED], within))
     yield ""
     yield "A p of 0.05 or more means 'cannot tell'. None is corrected for the number of measures."
     yield "The papers' measures read above zero even when nothing follows breathing."
@@ -181,7 +185,7 @@ def _windows_compared(
     except NoGrounds as why:
         yield f"  not tested; {why}"
         return
-    yield f"  {_said(outcome)}"
+    yield f"  {_said(outcome)} (uncalibrated)"
     if outcome.p >= ALPHA:
         return
     for (i, j), pair in statistics.dunn_sidak(groups).items():

@@ -35,13 +35,19 @@ class Evidence:
         """
         return self.measured - 2 * self.noise / (1 - 2 * steepness / self.degrees)
 
+    @property
+    def likely_noise(self) -> Array:
+        """The true noise behind an estimate, on average among the patients who weigh most."""
+        return self.noise / (1 - 4 / self.degrees)
+
     def variance(self, true_power: Array | float) -> Array:
         """How much noise makes `power` vary, if the truth is this."""
-        return 4 * self.noise * (self.noise * (1 + 2 / self.degrees) + true_power)
+        noise = self.likely_noise
+        return 4 * noise * (noise * (1 + 2 / self.degrees) + true_power)
 
     def variance_slope(self, true_power: Array | float) -> Array:
         """The rise of `variance` with the logarithm of the noise."""
-        return 2 * self.variance(true_power) - 4 * self.noise * true_power
+        return 2 * self.variance(true_power) - 4 * self.likely_noise * true_power
 
 
 def has_swing(phase: PhaseSummary) -> bool:

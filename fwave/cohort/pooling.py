@@ -5,7 +5,7 @@ from their floor and from the group's swing, never from their own reading.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy import special
@@ -19,7 +19,7 @@ _Z = float(special.ndtri(1 - ALPHA / 2))
 # that vary by as much as their mean (swings by about half), which counts as this many patients.
 _USUAL_DIVERSITY = 1.0
 _USUAL_DIVERSITY_PATIENTS = 2.0
-_CANDIDATES = 600
+_CANDIDATES = 200
 
 Pair = tuple[PhaseSummary, PhaseSummary]
 
@@ -45,7 +45,7 @@ def swing_of(evidence: Evidence) -> Pooled:
     """The interval holds every swing under which this evidence would not be surprising."""
     power = _mean_power(evidence)
     diversity = _diversity(evidence, power)
-    reach = np.log10([evidence.noise.min() / 1e4, (evidence.measured + evidence.noise).max() * 1e3])
+    reach = np.log10([evidence.noise.min() / 1e2, (evidence.measured + evidence.noise).max() * 1e3])
     powers = np.append(0.0, np.logspace(reach[0], reach[1], _CANDIDATES))
     excess, error, skew = _excess(evidence, powers, diversity)
     above = _chance_above(excess / error, skew)
@@ -59,6 +59,12 @@ def swing_of(evidence: Evidence) -> Pooled:
     return Pooled(len(evidence.noise), value, low, high, float(above[0]))
 
 
+def p_of_no_swing(cohorts: Evidence) -> Array:
+    """The p of `swing_of` alone, for evidence shaped (cohorts, patients)."""
+    excess, error, skew = _excess(cohorts, np.zeros(1), _USUAL_DIVERSITY)
+    return _chance_above(excess / error, skew)
+
+
 def swing_difference(pairs: Sequence[Pair]) -> Pooled | None:
     """The later phase's swing minus the earlier one's, in the patients who have both."""
     known = [pair for pair in pairs if all(map(has_swing, pair))]
@@ -69,44 +75,53 @@ def swing_difference(pairs: Sequence[Pair]) -> Pooled | None:
 
 def difference_of(earlier: Evidence, later: Evidence) -> Pooled:
     """Test the change in power, where it is unbiased, and then express it in hertz."""
-    phases, count = (earlier, later), len(earlier.noise)
-    levels = [_mean_power(each) for each in phases]
-    level = sum(levels) / 2
-    noises = [each.variance(level) for each in phases]
-    variance = noises[0] + noises[1]
+    phases = (earlier, later)
+    alone = [swing_of(each) for each in phases]
+    level = _mean_power(Evidence(*np.hstack([astuple(each) for each in phases])))
+    variance = earlier.variance(level) + later.variance(level)
     total = variance + _USUAL_DIVERSITY * level**2
     weights = 1 / total / (1 / total).sum()
     first, second = (each.power(each.variance_slope(level) / total) for each in phases)
     powers = np.array([weights @ first, weights @ second])
     change = powers[1] - powers[0]
 
-    # The floors predict the change's error, and the scatter shows it with true differences added.
+    # Without a swing, patients cannot truly differ, and the floors give the change's error.
+    # The larger the swing, the more that error has to be read from the scatter.
     predicted = weights**2 @ variance
     seen = (weights**2 / (1 - weights)) @ (second - first - change) ** 2
-    effective = 1 / (weights @ weights)
-    # Scatter that noise can explain tells little; the more it exceeds that, the more it counts.
-    trust = max(seen / (seen + predicted), 0.5)
-    error = np.sqrt(trust * seen + (1 - trust) * predicted)
-    degrees = max(effective - 1, 1) / trust**2
-    if seen > predicted:
-        degrees = min(degrees, max(count - 1, 1) / (1 - predicted / seen) ** 2)
-    reach = special.stdtrit(degrees, 1 - ALPHA / 2)
+    from_scatter = max(1 - predicted / (weights**2 @ total), 1e-3)
+    # Readings that fall short of their noise in both phases leave less room for a change.
+    expected = weights @ (2 * (earlier.likely_noise + later.likely_noise))
+    predicted *= np.clip(weights @ (earlier.measured + later.measured) / expected, 0.5, 1) ** 2
+    error = np.sqrt(from_scatter * seen + (1 - from_scatter) * predicted)
+    degrees = max(1 / (weights @ weights) - 1, 1) / (from_scatter * seen / error**2 + 1e-6) ** 2
     p = 2 * special.stdtr(degrees, -abs(change) / error)
 
-    # What a change in power is in hertz depends on the level, so go round their joint region.
     spreads = [
-        weights**2 @ (each.variance(own) + _diversity(each, own) * own**2)
-        for each, own in zip(phases, levels, strict=True)
+        weights**2 @ (each.variance(own.value**2) + _USUAL_DIVERSITY * own.value**4)
+        for each, own in zip(phases, alone, strict=True)
     ]
-    level_error = np.sqrt(sum(spreads)) / 2
-    together = np.clip((spreads[1] - spreads[0]) / 2 / (level_error * error), -1, 1)
-    turn = np.linspace(0, 2 * np.pi, 361)
-    changes = change + reach * error * np.cos(turn)
-    middles = powers.mean() + reach * level_error * np.cos(turn - np.arccos(together))
-    middles = np.maximum(middles, np.abs(changes) / 2)
-    in_hz = np.sqrt(middles + changes / 2) - np.sqrt(middles - changes / 2)
-    value = np.clip(np.diff(np.sqrt(np.maximum(powers, 0)))[0], in_hz.min(), in_hz.max())
-    return Pooled(count, *map(float, (value, in_hz.min(), in_hz.max(), p)))
+    low, high = _in_hertz(powers, spreads, error, special.stdtrit(degrees, 1 - ALPHA / 2))
+    # Power is skewed, so the end away from zero reaches as far as the phases' own intervals do.
+    smaller, larger = alone if change > 0 else alone[::-1]
+    reach = np.hypot(larger.high - larger.value, smaller.value - smaller.low)
+    far = np.copysign(max(larger.value - smaller.value + reach, 0), change)
+    low, high = (low, max(high, far)) if change > 0 else (min(low, far), high)
+    value = np.clip(np.diff(np.sqrt(np.maximum(powers, 0)))[0], low, high)
+    return Pooled(len(weights), *map(float, (value, low, high, p)))
+
+
+def _in_hertz(
+    powers: Array, variances: Sequence[float], error: float, reach: float
+) -> tuple[float, float]:
+    """The extremes of the change in swing, round the joint region of the level and the change."""
+    level_error = np.sqrt(sum(variances)) / 2
+    turn = np.linspace(0, 2 * np.pi, 181)
+    changes = powers[1] - powers[0] + reach * error * np.cos(turn)
+    levels = powers.mean() + reach * level_error * np.sin(turn)
+    levels = np.maximum(levels, np.abs(changes) / 2)
+    in_hz = np.sqrt(levels + changes / 2) - np.sqrt(levels - changes / 2)
+    return float(in_hz.min()), float(in_hz.max())
 
 
 def pooled_rate(phases: Sequence[PhaseSummary]) -> Pooled | None:
@@ -144,7 +159,7 @@ def common_lag(phases: Sequence[PhaseSummary]) -> Pooled | None:
 
 def _excess(evidence: Evidence, powers: Array, diversity: float) -> tuple[Array, Array, Array]:
     """For each supposed power: how far the weighted mean lies above it, its error and its skew."""
-    power, noise = powers[:, None], evidence.noise
+    power, noise = powers[:, None], evidence.likely_noise
     between = diversity * power**2
     total = evidence.variance(power) + _USUAL_DIVERSITY * power**2
     weights = 1 / total / (1 / total).sum(axis=1, keepdims=True)
@@ -159,7 +174,7 @@ def _excess(evidence: Evidence, powers: Array, diversity: float) -> tuple[Array,
 def _mean_power(evidence: Evidence) -> float:
     """The weighted mean, under the weights that go with it. It is at least zero."""
     power = max(float(np.mean(evidence.measured - 2 * evidence.noise)), 0.0)
-    for _ in range(12):
+    for _ in range(6):
         excess = _excess(evidence, np.array([power]), _USUAL_DIVERSITY)[0][0]
         power = max(power + float(excess), 0.0)
     return power

@@ -45,7 +45,8 @@ def paired(change: Array) -> Outcome:
     if normality_p is not None and normality_p >= ALPHA:
         test, symbol, result = "paired t-test", "t", stats.ttest_1samp(change, 0)
     else:
-        test, symbol, result = "Wilcoxon", "W", stats.wilcoxon(change[change != 0])
+        change = change[change != 0]  # It ranks only those who changed, and n says so.
+        test, symbol, result = "Wilcoxon", "W", stats.wilcoxon(change)
     return Outcome(test, symbol, result.statistic, result.pvalue, len(change), normality_p)
 
 
