@@ -58,6 +58,11 @@ class Analyzer:
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
             raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
+        if not isinstance(protocol, Protocol | None):
+            raise InputError(
+                f"protocol must be a Protocol, not {protocol!r}; "
+                "fwave.Analyzer also takes the name of one, or its file"
+            )
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
         montage = self._montage = Montage.of(channels, settings.lead, types)

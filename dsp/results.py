@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -47,6 +47,11 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     follows_pacer: bool | None = None
     flutter_hz: float | None = None
     withheld: dict[str, str] = {}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field as plain data, exactly as in the JSON message."""
+        fields: dict[str, Any] = msgspec.to_builtins(self)
+        return fields
 
 
 class Metrics(Measures, frozen=True, kw_only=True):
@@ -146,6 +151,8 @@ class Step:
         lead_faults: Every ECG lead, with what is wrong with it ("off", "noisy") or None.
         position: Where the protocol stands from this step's `t` on.
         finished_phases: The results of the phases that are over.
+        lead_fwaves_uv: The f-waves of every lead over the same samples as `fwave_uv`, shaped
+            (rows, leads) in the order of `lead_faults`. NaN marks no value.
     """
 
     metrics: Metrics | None
@@ -158,3 +165,4 @@ class Step:
     lead_faults: dict[str, str | None]
     position: Position = _NO_PROTOCOL
     finished_phases: tuple[PhaseSummary, ...] = ()
+    lead_fwaves_uv: Array | None = None

@@ -40,7 +40,8 @@ class StepAssembler:
         found, first = seconds[-1], max(0, seconds[0].frame.second)
         rows = math.ceil(end_s * FWAVE_FS) - first * FWAVE_FS
         atrial = [each.frame.atrial for each in seconds if each.frame.second >= 0]
-        fwave_uv = [np.where(a.usable[:, a.lead], a.fwaves[:, a.lead].real, np.nan) for a in atrial]
+        every_lead = [np.where(a.usable, a.fwaves.real, np.nan) for a in atrial]
+        fwave_uv = [leads[:, a.lead] for leads, a in zip(every_lead, atrial, strict=True)]
         in_af = found.taken_as_af
         frequency_hz = [(a if in_af else a.outside_af()).frequency_hz for a in atrial]
         breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
@@ -60,6 +61,7 @@ class StepAssembler:
             lead_faults=dict(zip(self._leads, found.faults, strict=True)),
             position=self._session.position,
             finished_phases=self._session.finished,
+            lead_fwaves_uv=np.reshape(every_lead, (-1, len(self._leads)))[:rows],
         )
 
     def _gap_events(self) -> list[Event]:
