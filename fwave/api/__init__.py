@@ -1,0 +1,1 @@
+"""What `import fwave` offers to a script or a notebook."""

@@ -1,0 +1,137 @@
+"""`fwave.analyze`: the run of `fwave analyze`, with its results kept in memory."""
+
+import logging
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from dsp import Array, InputError, Settings, Step
+from fwave.api.analyzer import ProtocolLike, as_protocol
+from fwave.api.array_source import ARRAY_NAME, open_array
+from fwave.api.folder import read_files
+from fwave.api.options import StrPath, number, reading_options
+from fwave.api.progress import progress_line
+from fwave.api.recording import Recording
+from fwave.api.result import Result
+from fwave.api.tables import lead_table
+from fwave.config.plan import Options
+from fwave.wiring.recording_job import bed_items, shortness
+from replay_tools import recording as readers
+from replay_tools.readers import open_recording
+from replay_tools.readers.fingerprint import Fingerprint, fingerprint
+from sinks.files.result_files import ResultFiles
+from streamer.contracts import BedItem, RunEnded, RunStarted
+
+log = logging.getLogger(__name__)
+
+Source = StrPath | Recording | ArrayLike
+
+
+def analyze(
+    source: Source,
+    *,
+    protocol: ProtocolLike | None = None,
+    start: float | None = None,
+    next: Sequence[float] = (),
+    exclude: Sequence[tuple[float, float]] = (),
+    patient: str | None = None,
+    lead: str | None = None,
+    known_af: bool = False,
+    settings: Settings | None = None,
+    config: StrPath | None = None,
+    fs: float | None = None,
+    channels: Sequence[str] | None = None,
+    unit: str | None = None,
+    scale: float | None = None,
+    stream: str | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Analyse a whole recording as `fwave analyze` does, with the options of that command.
+
+    Args:
+        source: A path, what `read` returns, or an array shaped (rows, channels).
+        protocol: A built-in protocol's name, the path of a file, or a Protocol.
+        start: When the protocol starts, in seconds.
+        next: When the operator ended each phase, in seconds.
+        exclude: Stretches to leave out, each as (from_s, to_s).
+        settings: How to analyse, in place of the settings in `config`.
+        fs: The sampling rate. An array needs it, and `channels`.
+        unit: "uV", "mV" or "V". If nothing states it, it is inferred from the ECG's size.
+        progress: Whether to draw a bar. None draws one for long work in a terminal or notebook.
+
+    Raises:
+        InputError: The source or an option cannot be used. The message says why.
+    """
+    if not isinstance(settings, Settings | None):
+        raise InputError(f"settings must be a fwave.Settings, not {settings!r}")
+    options = reading_options(config, lead, channels, fs=fs, unit=unit, scale=scale, stream=stream)
+    options = replace(
+        options,
+        settings=settings or options.settings,
+        protocol=as_protocol(protocol),
+        start_s=None if start is None else _seconds("start", start),
+        next_s=tuple(_seconds("next", t) for t in np.ravel(next).tolist()),
+        exclude=_stretches(exclude),
+        patient=None if patient is None else str(patient),
+        known_af=bool(known_af),
+    )
+    recording, name, content = _open(source, options)
+    with (
+        TemporaryDirectory(prefix="fwave-") as folder,
+        threadpool_limits(1),  # as in the command, so that every sum is taken in the same order
+        progress_line(f"Analysing {name}", progress) as report,
+    ):
+        fwaves = _write(bed_items(recording, options, name, report), Path(folder))
+        result = Result(read_files(Path(folder)), content, fwaves)
+    if missing := result.summary["phases_not_run"]:
+        log.warning("%s: these phases never began: %s", name, ", ".join(missing))
+    return result
+
+
+def _open(source: Source, options: Options) -> tuple[readers.Recording, str, Fingerprint]:
+    if isinstance(source, Recording):
+        source.refuse_other_reading(options)
+        return source, source.path.stem, source.fingerprint
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        return open_recording(path, options.device_for(path)), path.stem, fingerprint(path)
+    recording, content = open_array(source, options.device)
+    return recording, ARRAY_NAME, content
+
+
+def _write(items: Iterable[BedItem], folder: Path) -> pd.DataFrame:
+    """Write the result folder, and return what it does not hold: the f-waves of every lead."""
+    pieces: list[Array] = []
+    with ResultFiles(folder) as files:
+        for item in items:
+            files.handle(item)
+            if isinstance(item, RunStarted):
+                run = item
+            elif isinstance(item, Step) and item.lead_fwaves_uv is not None:
+                pieces.append(item.lead_fwaves_uv)
+            elif isinstance(item, RunEnded) and (lack := shortness(item.rows / run.info.fs)):
+                log.warning("%s: %s", run.bed, lack)
+    return lead_table(np.concatenate(pieces), run.ecg_leads)
+
+
+def _seconds(name: str, value: object) -> float:
+    if not 0 <= (seconds := number(name, value)) < math.inf:
+        raise InputError(f"{name} must be a number of seconds, 0 or more")
+    return seconds
+
+
+def _stretches(exclude: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    try:
+        return tuple((float(from_s), float(to_s)) for from_s, to_s in exclude)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"exclude must list pairs of seconds, as in [(30, 45)], not {exclude!r}"
+        ) from None

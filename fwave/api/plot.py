@@ -1,0 +1,121 @@
+"""One figure of a whole run."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dsp import PhaseSummary
+from fwave.api.overview import cautions
+from sinks.report.findings import modulation
+
+_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+_MINUTES_FROM_S = 900
+
+
+class NotebookFigure(Figure):
+    """A notebook shows it even if pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def draw(
+    title: str, phases: Sequence[PhaseSummary], metrics: pd.DataFrame, trend: pd.DataFrame
+) -> Figure:
+    """Four panels on one axis of time. A withheld value leaves a gap."""
+    end_s = max([1, len(metrics), *(phase.end_s for phase in phases)])
+    unit, unit_s = ("min", 60) if end_s > _MINUTES_FROM_S else ("s", 1)
+    time = metrics["t"].to_numpy(float) / unit_s
+    figure = NotebookFigure(figsize=(10, 8), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    panels = figure.subplots(4, sharex=True, height_ratios=(3, 3, 1.4, 1.4))
+    frequency, swing, heart, breathing = panels
+
+    each_second = trend.groupby(trend["time_s"] // 1)["frequency_hz"].median()
+    middles = (each_second.index + 0.5) / unit_s
+    frequency.plot(middles, each_second, ".", ms=2, color=_GREY, label="Median of each second")
+    frequency.plot(time, metrics["afr_hz"], color=_BLUE, label="Running fibrillatory rate")
+    low, high = metrics["modulation_low_hz"], metrics["modulation_high_hz"]
+    swing.plot(time, metrics["modulation_hz"], color=_BLUE, label="Running estimate")
+    swing.fill_between(time, low, high, color=_BLUE, alpha=0.15, lw=0, label="Its 95% interval")
+    swing.plot(time, metrics["modulation_floor_hz"], ":", color=_GREY, label="Floor (p = 0.05)")
+    heart.plot(time, metrics["heart_rate_bpm"], color=_BLUE)
+    breathing.plot(time, metrics["resp_rate_hz"] * 60, color=_BLUE)
+    for phase in phases:
+        _draw_phase(panels, phase, unit_s)
+
+    labels = {
+        "afr_hz": "F-wave frequency (Hz)",
+        "modulation_hz": "Modulation by\nbreathing (Hz)",
+        "heart_rate_bpm": "Heart rate\n(per min)",
+        "resp_rate_hz": "Breathing\n(per min)",
+    }
+    not_af = (metrics["rhythm"] == "not_af").to_numpy()
+    for panel, (field, label) in zip(panels, labels.items(), strict=True):
+        panel.set_ylabel(label)
+        panel.spines[["top", "right"]].set_visible(False)
+        if not_af.any():
+            panel.fill_between(
+                time,
+                not_af,
+                step="mid",
+                transform=panel.get_xaxis_transform(),
+                facecolor="0.92",
+                zorder=0,
+                label="Not AF" if panel is frequency else None,
+            )
+        _finish_panel(panel, metrics, field)
+    swing.set_ylim(bottom=-0.02 * swing.get_ylim()[1])  # so that an estimate of 0 shows
+    breathing.set(xlim=(0, end_s / unit_s), xlabel=f"Time ({unit})")
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int) -> None:
+    frequency, swing, _, breathing = panels
+    span = np.array([phase.start_s, phase.end_s]) / unit_s
+    for panel in panels:
+        panel.axvline(span[0], color="0.7", lw=0.8)
+    frequency.text(
+        span.mean(),
+        1.02,
+        "\n".join([phase.name, *(f"({note})" for note in cautions(phase))]),
+        transform=frequency.get_xaxis_transform(),
+        ha="center",
+        va="bottom",
+        fontsize="small",
+        parse_math=False,
+    )
+    if phase.afr_hz is not None:
+        frequency.plot(span, [phase.afr_hz] * 2, color=_ORANGE, label="Whole phase")
+    if found := modulation(phase):
+        swing.vlines(span.mean(), found.low, found.high, color=_ORANGE, lw=2)
+        swing.plot(span.mean(), found.value, "o", color=_ORANGE, label="Whole phase, 95% interval")
+    if phase.pacer_hz:
+        breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=_ORANGE, label="Pacer")
+
+
+def _finish_panel(panel: Axes, metrics: pd.DataFrame, field: str) -> None:
+    """Add the legend, and say why the running value is missing if it always is."""
+    handles, labels = panel.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        panel.legend(
+            entries.values(),
+            entries.keys(),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            fontsize="small",
+        )
+    if metrics[field].isna().all():
+        reasons = metrics["withheld"].map(lambda withheld: withheld.get(field)).dropna()
+        text = f"Withheld: {reasons.iloc[-1]}" if len(reasons) else "Withheld"
+        panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", parse_math=False)
+        if not np.isfinite(panel.dataLim.intervaly).all():
+            panel.set_yticks([])
