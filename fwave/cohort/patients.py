@@ -1,4 +1,4 @@
-"""Find and read result folders. Each is one patient."""
+"""Find and read result folders. Of several tries of one patient, one is used."""
 
 import os
 from collections import Counter
@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp import Array, InputError, PhaseSummary, Protocol, Settings
 from dsp.results import SCHEMA
+from fwave.cohort import tries
 from fwave.wiring.result_folders import read_fingerprint
 from sinks.files.folders import SUMMARY_FILE
 from sinks.phase_status import phases_not_run
@@ -33,6 +34,10 @@ class _Versioned(msgspec.Struct):
     schema: int
 
 
+class _Source(msgspec.Struct, frozen=True):
+    start_time: str | None = None
+
+
 class _Summary(msgspec.Struct):
     complete: bool
     settings: Settings
@@ -40,6 +45,7 @@ class _Summary(msgspec.Struct):
     protocol: Protocol | None = None
     patient: str | None = None
     software: str | None = None
+    source: _Source = _Source()
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +53,9 @@ class Patient:
     """One result folder.
 
     Attributes:
-        name: The `id`, with the folder if another has the same; or just the folder's name.
+        name: The `id`, with the folder if another has the same name; or just the folder's name.
+        software: The version of fwave, which the first release did not store.
+        choice: Which of the patient's tries this is and why, if there were several.
     """
 
     name: str
@@ -56,6 +64,8 @@ class Patient:
     phases: tuple[PhaseSummary, ...]
     phases_not_run: tuple[str, ...] = ()
     id: str | None = None
+    software: str | None = None
+    choice: tries.Choice | None = None
 
     def phase(self, name: str) -> PhaseSummary | None:
         """The first compared phase of this name, in any case."""
@@ -97,26 +107,36 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
         if not inside:
             problems.append(f"{folder} holds no {SUMMARY_FILE}; give a result folder or its parent")
         found |= dict.fromkeys(each.resolve() for each in inside)
-    patients = []
     names = dict(zip(found, _names(list(found)), strict=True))
-    for folder, name in names.items():
+    summaries = {}
+    for folder in found:
         try:
-            summary = _read(folder / SUMMARY_FILE)
+            summaries[folder] = _read(folder / SUMMARY_FILE)
         except InputError as error:
             problems.append(str(error))
-        else:
-            phases = summary.phases if summary.software else _with_cut_short(summary)
-            not_run = tuple(phases_not_run(summary.protocol, phases))
-            patients.append(
-                Patient(
-                    summary.patient or name,
-                    folder,
-                    summary.settings,
-                    phases,
-                    not_run,
-                    summary.patient,
-                )
+    patients = []
+    for group in tries.by_patient([_try(f, names[f], each) for f, each in summaries.items()]):
+        if not any(each.complete for each in group):
+            problems += [
+                f"{each.folder} is incomplete; let it finish, or analyse its recording"
+                for each in group
+            ]
+            continue
+        used, choice = tries.choose(group)
+        summary = summaries[used.folder]
+        patient_id = used.id or next((each.id for each in group if each.id), None)
+        patients.append(
+            Patient(
+                patient_id or names.get(tries.session_folder(used.folder), used.name),
+                used.folder,
+                summary.settings,
+                summary.phases,
+                tuple(phases_not_run(summary.protocol, summary.phases)),
+                patient_id,
+                summary.software,
+                choice,
             )
+        )
     counts = Counter(each.name for each in patients)
     return [
         replace(each, name=f"{each.name} ({names[each.folder]})") if counts[each.name] > 1 else each
@@ -125,20 +145,34 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
 
 
 def repeats(patients: Sequence[Patient]) -> Iterator[str]:
-    """A warning for each group of folders that may be one patient."""
-    groups: dict[tuple[str, object], list[Path]] = {}
+    """Which try was used of each patient who has several, and who may be counted twice."""
     for each in patients:
-        name = each.id or each.folder.name
-        if any(other.id == name for other in patients):
-            groups.setdefault((f"have the same patient id, {name}", None), []).append(each.folder)
-        if known := read_fingerprint(each.folder):
-            groups.setdefault(("come from the same recording", known), []).append(each.folder)
-    for (what, _), folders in groups.items():
-        if len(folders) > 1:
-            yield (
-                f"{' and '.join(map(str, folders))} {what}, and each counts as a patient; "
-                "if they are one patient, give only one of them"
-            )
+        if each.choice:
+            yield f"{each.name} has {each.choice.text}"
+        if other := namesake(each, patients):
+            yield f"{each.name} may be the same patient as {other.name}, and both count"
+
+
+def namesake(patient: Patient, patients: Sequence[Patient]) -> Patient | None:
+    """For a patient without an id, another whose id is the name of this one's folder."""
+    named = (each for each in patients if each.id == patient.folder.name)
+    return None if patient.id else next(named, None)
+
+
+def _try(folder: Path, name: str, summary: _Summary) -> tries.Try:
+    counted = [phase for phase in summary.phases if not phase.abandoned]
+    return tries.Try(
+        name=name,
+        folder=folder,
+        id=summary.patient,
+        fingerprint=read_fingerprint(folder),
+        started=summary.source.start_time,
+        complete=summary.complete,
+        went_through=bool(summary.protocol and counted)
+        and not phases_not_run(summary.protocol, counted)
+        and not any(phase.cut_short and phase.compared for phase in counted),
+        compared_s=sum(phase.end_s - phase.start_s for phase in counted if phase.compared),
+    )
 
 
 def _with_cut_short(summary: _Summary) -> tuple[PhaseSummary, ...]:
@@ -155,9 +189,11 @@ def _with_cut_short(summary: _Summary) -> tuple[PhaseSummary, ...]:
 
 
 def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
-    """Later runs inside a result folder are not taken: they may be the same patient again."""
+    """Of the folders inside a result folder, only the monitor's later runs are taken."""
     if (folder / SUMMARY_FILE).exists():
         yield folder
+        runs = (path.parent for path in folder.glob(f"run-*/{SUMMARY_FILE}"))
+        yield from sorted(filter(tries.run_number, runs), key=tries.run_number)
     elif depth:
         for inner in sorted(folder.iterdir()):
             if inner.is_dir():
@@ -166,9 +202,12 @@ def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
 
 def _names(folders: Sequence[Path]) -> list[str]:
     """Folder names, with as much of the path as tells them apart."""
-    counts = Counter(folder.name for folder in folders)
-    if len(counts) == len(folders):
-        return list(counts)
+    names = [
+        f"{folder.parent.name}/{folder.name}" if tries.run_number(folder) else folder.name
+        for folder in folders
+    ]
+    if len(set(names)) == len(folders):
+        return names
     shared = os.path.commonpath([folder.parent for folder in folders])
     return [folder.relative_to(shared).as_posix() for folder in folders]
 
@@ -183,6 +222,6 @@ def _read(path: Path) -> _Summary:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from error
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is no summary of fwave's ({error}); analyse again") from error
-    if not summary.complete:
-        raise InputError(f"{path.parent} is incomplete; let it finish, or analyse its recording")
-    return summary
+    if summary.software:
+        return summary
+    return msgspec.structs.replace(summary, phases=_with_cut_short(summary))

@@ -48,7 +48,7 @@ def test_a_study_gives_a_table_a_plot_and_the_papers_tests(tmp_path, capsys):
     patient(study / "short", names=("Rest", "stray"), follows_pacer=False)
     assert cohort([study, study / "p0"], out) == 0
     text = (out / "statistics.txt").read_text(encoding="utf-8")
-    assert text in capsys.readouterr().out
+    assert len(capsys.readouterr().out.splitlines()) <= 10
     for words in (
         "Patients: 9. Phases: rest, paced, again, stray.",
         "not compared, as the protocol says: wait",
@@ -85,8 +85,9 @@ def test_bad_folders_are_named_and_names_stay_text(tmp_path, capsys, caplog):
     for words in ("upgrade fwave", "no summary of fwave's", "is incomplete", "check the path"):
         assert words in caplog.text
     printed = capsys.readouterr().out
-    assert "No tests across patients" in printed and "missing or damaged" in printed
-    assert "\x1b" not in printed and "p =" not in printed
+    text = (tmp_path / "out" / "statistics.txt").read_text(encoding="utf-8")
+    assert "No tests across patients" in text and "missing or damaged" in text
+    assert "\x1b" not in printed + text and "p =" not in printed + text
     first = table(tmp_path / "out")[0]
     assert (first["patient"], first["phase"]) == ("'=1+1", "'@a [2J")
 

@@ -156,7 +156,7 @@ def test_a_config_files_unit_is_not_applied_to_a_session_twice(tmp_path, recordi
     assert options.device_for(recording).unit == "mV"
 
 
-def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path, caplog):
+def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path):
     study = tmp_path / "study"
     for folder, patient in (("a", "A"), ("b", "B"), ("c", "B")):
         session(study / folder, patient)
@@ -165,7 +165,7 @@ def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path, 
     (study / "old/summary.json").write_text(json.dumps(older))
     assert cohort([study], tmp_path) == 0
     table = rows(tmp_path / "cohort.csv")
-    assert {row["patient"] for row in table} == {"A", "B (b)", "B (c)", "old"}
+    assert {row["patient"] for row in table} == {"A", "B", "old"}
     columns = "phase", "abandoned", "cut_short", "phases_not_run"
     assert [[row[key] for key in columns] for row in (*table[:3], table[-1])] == [
         ["rest", "True", "True", "after"],
@@ -174,7 +174,6 @@ def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path, 
         ["rest", "False", "True", "paced; wait"],
     ]
     text = (tmp_path / "statistics.txt").read_text("utf-8")
-    assert "same patient id, B" in caplog.text
     for words in ("same patient id, B", "A never ran after", "A had paced cut short"):
         assert words in text
 
