@@ -57,6 +57,8 @@ def _row(phase: PhaseSummary) -> dict[str, str]:
     afr = _withheld(phase, "afr_hz") if phase.afr_hz is None else f"{phase.afr_hz:.2f} Hz"
     afr_interval, swing = rate(phase), modulation(phase)
     p = "" if phase.modulation_p is None else f", p = {phase.modulation_p:.2g}"
+    if swing and swing.low == 0:
+        p += ": cannot tell"  # or an estimate of 0 would be read as proof of none
     return {
         "Phase": phase.name,
         "Time": f"{phase.start_s:.0f}–{phase.end_s:.0f} s",

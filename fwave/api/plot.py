@@ -98,7 +98,7 @@ def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int) -> Non
         swing.vlines(span.mean(), found.low, found.high, color=_ORANGE, lw=2)
         swing.plot(span.mean(), found.value, "o", color=_ORANGE, label="Whole phase, 95% interval")
     if phase.pacer_hz:
-        breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=_ORANGE, label="Pacer")
+        breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=_ORANGE, label="Paced rate")
 
 
 def _finish_panel(panel: Axes, metrics: pd.DataFrame, field: str) -> None:

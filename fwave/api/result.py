@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,57 +36,45 @@ class Result:
 
     Attributes:
         summary: The content of `summary.json`, with the source, settings and protocol.
+        phases: A row for each phase, with the measures over the whole of it.
+        metrics: A row for each second `t`, as the monitor would have shown it.
+        beats: The `time_s` and `kind` of each QRS complex.
+        events: The `time_s`, `kind`, `text` and clock `time` of each event.
+        trend: The analysed lead's `fwave_uv` and `frequency_hz` against `time_s`, at 50 Hz.
+        fwaves: The f-waves in microvolts at 50 Hz, indexed by seconds, with a column for each
+            lead. A folder stores only the analysed lead, so a loaded result has no others.
     """
+
+    summary: dict[str, Any]
+    phases: pd.DataFrame
+    metrics: pd.DataFrame
+    beats: pd.DataFrame
+    events: pd.DataFrame
+    trend: pd.DataFrame
+    fwaves: pd.DataFrame
 
     def __init__(
         self, files: Files, origin: Fingerprint, fwaves: pd.DataFrame | None = None
     ) -> None:
-        self._files, self._origin, self._fwaves = files, origin, fwaves
+        self._files, self._origin = files, origin
         with self._parsing(SUMMARY_FILE) as content:
-            self.summary: dict[str, Any] = msgspec.json.decode(content, type=dict)
+            self.summary = msgspec.json.decode(content, type=dict)
             if self.summary["schema"] != SCHEMA:
                 raise ValueError("it is in the format of another version of fwave")
             self._phases = msgspec.convert(self.summary["phases"], list[PhaseSummary])
             self._title = overview.title(self.summary)
-
-    @cached_property
-    def phases(self) -> pd.DataFrame:
-        """A row for each phase, with the measures over the whole of it."""
-        return tables.phase_table(self.summary["phases"])
-
-    @cached_property
-    def metrics(self) -> pd.DataFrame:
-        """A row for each second `t`, as the monitor would have shown it."""
-        with self._parsing(METRICS_FILE) as content:
-            return tables.metrics_table(content)
-
-    @cached_property
-    def beats(self) -> pd.DataFrame:
-        """The `time_s` and `kind` of each QRS complex."""
+            self.phases = tables.phase_table(self.summary["phases"])
         with self._parsing(BEATS_FILE) as content:
-            return tables.csv_table(content, numbers=("time_s",))
-
-    @cached_property
-    def events(self) -> pd.DataFrame:
-        """The `time_s`, `kind`, `text` and clock `time` of each event."""
+            self.beats = tables.csv_table(content, numbers=("time_s",))
         with self._parsing(EVENTS_FILE) as content:
-            return tables.event_table(content)
-
-    @cached_property
-    def trend(self) -> pd.DataFrame:
-        """The analysed lead's `fwave_uv` and `frequency_hz` against `time_s`, at 50 Hz."""
+            self.events = tables.event_table(content)
         with self._parsing(FWAVE_FILE) as content:
-            return tables.csv_table(content, numbers=("time_s", "fwave_uv", "frequency_hz"))
-
-    @property
-    def fwaves(self) -> pd.DataFrame:
-        """The f-waves in microvolts at 50 Hz, indexed by seconds, with a column for each lead.
-
-        A folder stores only the analysed lead, so a loaded result has no others.
-        """
-        if self._fwaves is None:
-            self._fwaves = tables.stored_lead_table(self.trend, self.metrics)
-        return self._fwaves
+            self.trend = tables.csv_table(content, numbers=("time_s", "fwave_uv", "frequency_hz"))
+        with self._parsing(METRICS_FILE) as content:
+            self.metrics = tables.metrics_table(content)
+            if fwaves is None:
+                fwaves = tables.stored_lead_table(self.trend, self.metrics)
+        self.fwaves = fwaves
 
     def plot(self) -> "Figure":
         """The f-wave frequency, its modulation, and the heart and breathing rates over time."""
