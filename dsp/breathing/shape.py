@@ -18,7 +18,6 @@ from dsp.settings import Settings
 _MIN_WINDOW_S = 30
 _MIN_BEATS_PER_S = 2 / 3
 _FRESH_S = 10
-_WANDER_HZ = 0.115
 _T_WAVE_NOVELTY = 0.25  # the share of its variance that counts as independent of the QRS features
 _CLEAR_REVERSAL = 0.1
 _RELEARN_S = 20
@@ -112,14 +111,11 @@ class BeatShape:
         tapered = np.column_stack([features, so_far]) * taper[:, None]
         both = (tapered.T @ turns.view(np.float64)).view(np.complex128).T  # As real products.
         spectra = both[:, :-1]
-        # Beats sample the breathing, so above half their rate a peak may be a mirror image.
-        count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
-        averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
-        independent = variances.sum() ** 2 / (variances @ variances)
-        grid_hz, power = self._grid_hz[:count], self._summed(spectra, t_waves.shape[1])[:count]
-        peaks = Peaks(grid_hz, power, above_noise(grid_hz, power, independent * averaged))
-        spectrum = Spectrum(grid_hz, np.maximum(peaks.excess, 0))
-        self._rate_hz = self._rate(peaks, times_s, features, both, before_hz)
+        of_qrs = slice(-t_waves.shape[1])
+        peaks = self._peaks(spectra[:, of_qrs], variances[of_qrs])
+        with_t_waves = self._peaks(spectra, variances)
+        spectrum = Spectrum(peaks.grid_hz, np.maximum(peaks.excess, 0))
+        self._rate_hz = self._rate(peaks, with_t_waves, times_s, features, both, before_hz)
         if self._rate_hz is None and len(self._beats) < _MIN_WINDOW_S:
             return Breathing("ecg", Withheld.for_now(_MIN_WINDOW_S - len(self._beats)))
         if self._rate_hz is None:
@@ -130,17 +126,19 @@ class BeatShape:
         for each, value in zip(kept, values.tolist(), strict=True):
             each.fused = each.fused or value
         # The median of a noise's periodogram is ln 2 of its mean.
-        noise = median(np.abs(spectra[:count] @ mix) ** 2) / (np.log(2) * (taper @ taper))
+        periodogram = np.abs(spectra[: len(peaks.grid_hz)] @ mix) ** 2
+        noise = median(periodogram) / (np.log(2) * (taper @ taper))
         return Breathing("ecg", self._rate_hz, spectrum, BreathingWave(times_s, values, noise))
 
-    def _summed(self, spectra: ComplexArray, t_columns: int) -> Array:
-        """The T waves carry baseline wander too, so they may not suggest a very slow rate."""
-        power = self._smoothing @ (spectra.real**2 + spectra.imag**2)
-        of_qrs, of_t = power[:, :-t_columns].sum(axis=1), power[:, -t_columns:].sum(axis=1)
-        slow = self._grid_hz < _WANDER_HZ
-        of_t[slow] = np.minimum(of_t[slow], median(of_t))
-        summed: Array = of_qrs + of_t
-        return summed
+    def _peaks(self, spectra: ComplexArray, variances: Array) -> Peaks:
+        """The summed spectrum of some features, whose independent parts have these variances."""
+        power = self._smoothing @ (spectra.real**2 + spectra.imag**2).sum(axis=1)
+        # Beats sample the breathing, so above half their rate a peak may be a mirror image.
+        count = int(np.searchsorted(self._grid_hz, sum(self._beats) / len(self._beats) / 2))
+        averaged = np.hypot(1, 2 * np.sqrt(np.pi) * _SMOOTHING_HZ * len(self._beats))
+        independent = variances.sum() ** 2 / (variances @ variances)
+        grid_hz, power = self._grid_hz[:count], power[:count]
+        return Peaks(grid_hz, power, above_noise(grid_hz, power, independent * averaged))
 
     def _oriented(self, values: Array, sizes: Array, kept: list[_Kept]) -> Array:
         """Keep the wave's sign by how the beats' size has gone with it since the start."""
@@ -196,13 +194,17 @@ class BeatShape:
     def _rate(
         self,
         peaks: Peaks,
+        with_t_waves: Peaks,
         times_s: Array,
         features: Array,
         both: ComplexArray,
         before_hz: float | None,
     ) -> float | None:
-        """Noise seldom keeps one given phase, so a test finds what a search would miss."""
-        if self._pacer_hz and (rate_hz := peaks.near(self._pacer_hz)):
+        """Noise seldom keeps one given phase, so a test finds what a search would miss.
+
+        The T waves carry baseline wander too, so they take part in the tests but not in the search.
+        """
+        if self._pacer_hz and (rate_hz := with_t_waves.near(self._pacer_hz)):
             stays = abs((before_hz or 0) / self._pacer_hz - 1) <= PACER_TOLERANCE
             paced_rad = 2 * np.pi * self._pacer_hz * times_s
             if chance_of_no_rhythm(features, paced_rad) < _PACED_CHANCES[stays]:
@@ -210,7 +212,7 @@ class BeatShape:
         if len(self._beats) < _MIN_WINDOW_S:
             return None
         rate_hz = peaks.search(before_hz, (self._grid_hz[0], self._grid_hz[-1]))
-        if rate_hz and peaks.hints_at(rate_hz / 2):
+        if rate_hz and with_t_waves.hints_at(rate_hz / 2):
             stays = abs(rate_hz / 2 - (before_hz or -1)) <= PEAK_HZ
             half_rad = unwrapped_phase(times_s, features @ self._mix(both, rate_hz), rate_hz) / 2
             if chance_of_no_rhythm(features, half_rad) < _HALF_CHANCES[stays]:
