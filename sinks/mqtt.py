@@ -194,6 +194,9 @@ class MqttSink:
             with suppress(Fault, TimeoutError):
                 async with asyncio.timeout(FAREWELL_S):
                     await client.publish(*farewell, qos=1, retain=True)
+                    if not client.limits.qos:
+                        # Closing can discard what the broker has not read, so await an answer.
+                        await client.subscribe(farewell.topic)
             raise
 
     async def _listen_to_status(self, client: Connection) -> None:
