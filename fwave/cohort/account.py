@@ -87,12 +87,10 @@ def _notes(cohort: Cohort) -> Iterator[str]:
         for phase in compared:
             if caution := caution_sentence(phase):
                 yield f"{patient.name} has a caution in {phase.name}, but counts. {caution}"
-        inner = {
-            *patient.folder.glob("run-*"),
-            *(p.parent for p in patient.folder.glob("*/*.json")),
-        }
+        inner = {p.parent for p in patient.folder.glob("*/*.json")}
+        inner -= set(patient.folder.glob("run-*"))  # tries, which `repeats` tells of
         if later := ", ".join(sorted(folder.name for folder in inner)):
-            yield f"{patient.name} holds {later}; a later run or analysis counts only if named."
+            yield f"{patient.name} holds {later}; a later analysis counts only if named."
 
 
 def _described(cohort: Cohort, measure: str) -> Iterator[str]:

@@ -97,7 +97,9 @@ def test_options_override_the_config_file(run, tmp_path):
     )
     assert load_patient(config, seed=4, rhythm=None) == Patient(seed=4, fs=125)
     assert run("simulate", "p.hea", "--duration", 3, "--config", config) == (0, [])
-    assert run("analyze", "p.hea", "--out", ".", "--lead", "II", "--config", config) == (0, [])
+    status, (warning,) = run("analyze", "p.hea", "--out", ".", "--lead", "II", "--config", config)
+    assert status == 0
+    assert "too short" in warning
     summary = json.loads((tmp_path / "p" / "summary.json").read_text())
     assert (summary["settings"]["lead"], summary["settings"]["osp_delays"]) == ("II", 9)
     assert summary["source"]["fs"] == 125
