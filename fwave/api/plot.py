@@ -14,6 +14,7 @@ from sinks.report.findings import modulation
 
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _MINUTES_FROM_S = 900
+_LABEL_SHARE = 0.18  # of the axis, which a phase's name and cautions may take
 
 
 class NotebookFigure(Figure):
@@ -47,8 +48,10 @@ def draw(
     swing.plot(time, metrics["modulation_floor_hz"], ":", color=_GREY, label="Floor (p = 0.05)")
     heart.plot(time, metrics["heart_rate_bpm"], color=_BLUE)
     breathing.plot(time, metrics["resp_rate_hz"] * 60, color=_BLUE)
-    for phase in phases:
-        _draw_phase(panels, phase, unit_s)
+    crowded = any(phase.end_s - phase.start_s < _LABEL_SHARE * end_s for phase in phases)
+    label_lines = max((1 + len(list(cautions(phase))) for phase in phases), default=0)
+    for number, phase in enumerate(phases):
+        _draw_phase(panels, phase, unit_s, label_lines if crowded and number % 2 else 0)
 
     labels = {
         "afr_hz": "F-wave frequency (Hz)",
@@ -77,15 +80,17 @@ def draw(
     return figure
 
 
-def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int) -> None:
+def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int, lift: int) -> None:
+    """Its name stands `lift` lines higher."""
     frequency, swing, _, breathing = panels
     span = np.array([phase.start_s, phase.end_s]) / unit_s
     for panel in panels:
-        panel.axvline(span[0], color="0.7", lw=0.8)
+        for edge in span:
+            panel.axvline(edge, color="0.7", lw=0.8)
     frequency.text(
         span.mean(),
         1.02,
-        "\n".join([phase.name, *(f"({note})" for note in cautions(phase))]),
+        "\n".join([phase.name, *(f"({note})" for note in cautions(phase)), *[""] * lift]),
         transform=frequency.get_xaxis_transform(),
         ha="center",
         va="bottom",

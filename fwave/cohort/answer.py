@@ -45,15 +45,15 @@ class Answer:
     @property
     def headline(self) -> str:
         """Whether the group's f-wave frequency follows breathing."""
-        found = [
-            f"{each.subject} (may not be atrial)"
-            if each.verdict == _MAYBE_NOT_ATRIAL
-            else each.subject
-            for each in self.swings
-            if each.detected
-        ]
-        if found:
-            return f"In this group, the f-wave frequency follows breathing in: {', '.join(found)}."
+        detected = [each for each in self.swings if each.detected]
+        sure = ", ".join(each.subject for each in detected if each.verdict != _MAYBE_NOT_ATRIAL)
+        doubted = ", ".join(each.subject for each in detected if each.verdict == _MAYBE_NOT_ATRIAL)
+        doubt = f"A swing follows breathing, but may not be atrial, in: {doubted}."
+        if sure:
+            found = f"In this group, the f-wave frequency follows breathing in: {sure}."
+            return f"{found} {doubt}" if doubted else found
+        if doubted:
+            return doubt
         if any(each.pooled for each in self.swings):
             return "This group cannot tell whether the f-wave frequency follows breathing."
         return "Too few patients have a measured swing to give an answer for the group."

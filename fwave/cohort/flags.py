@@ -43,6 +43,7 @@ def _departures(cohort: Cohort) -> Iterator[tuple[Patient, str]]:
             yield from _unusual(f"The setting {name}", values, "automatic")
     versions = ((each, each.software) for each in patients)
     yield from _unusual("The version of fwave", versions, "the first release")
+    yield from _unusual("The protocol", ((each, each.protocol) for each in patients), "none")
     for name in cohort.phases:
         pacers = ((each, phase.pacer_hz) for each in patients if (phase := each.phase(name)))
         yield from _unusual(f"The pacer's rate in {name} (Hz)", pacers, "none")

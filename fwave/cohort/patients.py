@@ -66,6 +66,7 @@ class Patient:
     id: str | None = None
     software: str | None = None
     choice: tries.Choice | None = None
+    protocol: str | None = None
 
     def phase(self, name: str) -> PhaseSummary | None:
         """The first compared phase of this name, in any case."""
@@ -135,6 +136,7 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
                 patient_id,
                 summary.software,
                 choice,
+                summary.protocol.name if summary.protocol else None,
             )
         )
     counts = Counter(each.name for each in patients)

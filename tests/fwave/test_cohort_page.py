@@ -133,5 +133,14 @@ def test_a_swing_that_needs_the_patients_with_a_caution_may_not_be_atrial(tmp_pa
         result(tmp_path / "study" / f"plain{number}", 0, phase={"follows_pacer": False})
         result(tmp_path / "study" / f"moved{number}", phase={"modulation_caution": "it moves"})
     html = page(tmp_path)
-    assert "follows breathing in: rest (may not be atrial)" in html
+    assert "A swing follows breathing, but may not be atrial, in: rest" in html
+    assert "the f-wave frequency follows breathing in" not in html
     assert "3 of 6 did not follow the pacer. The swing has a caution in 3 of 6." in html
+
+
+def test_a_patient_of_another_protocol_is_flagged(tmp_path):
+    result(tmp_path / "study/a")
+    result(tmp_path / "study/b")
+    result(tmp_path / "study/c", protocol=msgspec.to_builtins(PROTOCOL) | {"name": "other"})
+    html = page(tmp_path)
+    assert "Flagged: 1." in html and "The protocol is other" in html
