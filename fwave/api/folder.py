@@ -12,11 +12,17 @@ from fwave.wiring.result_folders import FINGERPRINT_FILE, read_fingerprint
 from replay_tools.readers.fingerprint import FilePrint, Fingerprint
 from sinks.files import folders
 from sinks.files.disk import replace_whole
-from sinks.files.folders import METRICS_FILE, REPORT_FILE, SUMMARY_FILE
+from sinks.files.folders import (
+    BEATS_FILE,
+    EVENTS_FILE,
+    FWAVE_FILE,
+    METRICS_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+)
 
 Files = Mapping[str, bytes]
 
-BEATS_FILE, EVENTS_FILE, FWAVE_FILE = "beats.csv", "events.csv", "fwave.csv"
 # The summary is last, since it is what says that a folder is complete.
 _NAMES = (METRICS_FILE, BEATS_FILE, EVENTS_FILE, FWAVE_FILE, REPORT_FILE, SUMMARY_FILE)
 

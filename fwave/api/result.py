@@ -12,18 +12,10 @@ import pandas as pd
 from dsp import InputError, PhaseSummary
 from dsp.results import SCHEMA
 from fwave.api import overview, tables
-from fwave.api.folder import (
-    BEATS_FILE,
-    EVENTS_FILE,
-    FWAVE_FILE,
-    Files,
-    origin_of,
-    read_files,
-    write_files,
-)
+from fwave.api.folder import Files, origin_of, read_files, write_files
 from fwave.api.options import StrPath
 from replay_tools.readers.fingerprint import Fingerprint
-from sinks.files.folders import METRICS_FILE, SUMMARY_FILE
+from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE, METRICS_FILE, SUMMARY_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,7 +16,13 @@ from streamer.version import SOFTWARE_VERSION
 
 DONE_FILE = ".done"
 _HEADER_BYTES = 2**16
-_SIZED = folders.METRICS_FILE, folders.REPORT_FILE, "beats.csv", "fwave.csv", "events.csv"
+_SIZED = (
+    folders.METRICS_FILE,
+    folders.REPORT_FILE,
+    folders.BEATS_FILE,
+    folders.FWAVE_FILE,
+    folders.EVENTS_FILE,
+)
 
 
 def hash_inputs(recording: Path, options: Options) -> str:

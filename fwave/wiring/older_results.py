@@ -12,7 +12,7 @@ from dsp import Array, Settings, Step
 from fwave.config.plan import Options
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
-from sinks.files.folders import SUMMARY_FILE
+from sinks.files.folders import BEATS_FILE, FWAVE_FILE, SUMMARY_FILE
 from streamer.bed.bed import Bed
 
 _COMPARED_S = 60
@@ -59,7 +59,7 @@ def _starts_alike(folder: Path, recording: Recording, settings: Settings) -> boo
             break
     steps = [item for item in (*items, *bed.finish()) if isinstance(item, Step)]
     beats = np.array([b.time_s for step in steps for b in step.beats if b.time_s < _COMPARED_S])
-    stored = _first_values(folder / "beats.csv", "time_s")
+    stored = _first_values(folder / BEATS_FILE, "time_s")
     if min(len(beats), len(stored)) < _MIN_BEATS:
         return False
     shared = (np.abs(beats[:, None] - stored).min(axis=1) < _BEAT_TOLERANCE_S).sum()
@@ -67,7 +67,7 @@ def _starts_alike(folder: Path, recording: Recording, settings: Settings) -> boo
         return False
     traces = [step.frequency_hz for step in steps]
     now = np.concatenate([trace.values[trace.times_s < _COMPARED_S] for trace in traces])
-    now, then = now[np.isfinite(now)], _first_values(folder / "fwave.csv", "frequency_hz")
+    now, then = now[np.isfinite(now)], _first_values(folder / FWAVE_FILE, "frequency_hz")
     if not (len(now) and len(then)):
         return len(now) == len(then)
     return bool(abs(np.median(now) - np.median(then)) < _FREQUENCY_TOLERANCE_HZ)

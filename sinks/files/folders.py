@@ -11,6 +11,9 @@ from streamer.contracts import RunStarted
 
 RECORDING_FILE = "recording.xdf"
 METRICS_FILE = "metrics.jsonl"
+BEATS_FILE = "beats.csv"
+EVENTS_FILE = "events.csv"
+FWAVE_FILE = "fwave.csv"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 _LIVE_MARK = ".live"

@@ -12,6 +12,7 @@ from dsp import Event, PhaseSummary, Step
 from dsp.results import SCHEMA
 from sinks.files import folders
 from sinks.files.disk import Disk, GrowingFile, replace_whole
+from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
 from sinks.phase_status import phases_not_run
 from sinks.report import Report
 from sinks.safe_text import no_formula
@@ -37,9 +38,9 @@ class RunFiles:
                 return opened.enter_context(closing(file))
 
             self._metrics = start(folders.METRICS_FILE, b"")
-            self._beats = start("beats.csv", b"time_s,kind\n")
-            self._fwave = start("fwave.csv", b"time_s,fwave_uv,frequency_hz\n")
-            self._events = start("events.csv", b"time_s,kind,text,time\n")
+            self._beats = start(BEATS_FILE, b"time_s,kind\n")
+            self._fwave = start(FWAVE_FILE, b"time_s,fwave_uv,frequency_hz\n")
+            self._events = start(EVENTS_FILE, b"time_s,kind,text,time\n")
             self._opened = opened.pop_all()
 
     def handle(self, item: BedItem) -> None:
