@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import percent, print_table
 from dsp import Array, PhaseSummary
 from dsp.modulation.inference import infer
-from fwave.cohort.pooling import Pooled, pooled_swing, swing_difference
+from fwave.studies.pooling import Pooled, pooled_swing, swing_difference
 
 
 @dataclass(frozen=True)

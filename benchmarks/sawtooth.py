@@ -6,12 +6,12 @@ import numpy as np
 from scipy import signal
 
 from dsp import Array, Settings
-from dsp.atrial import analytic, harmonic
-from dsp.atrial.tracker import AtrialActivity, FwaveTracker
 from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.core.filters import HighPass
 from dsp.core.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
 from dsp.ecg.condition import HIGH_PASS_HZ
+from dsp.fwaves import analytic, harmonic
+from dsp.fwaves.tracker import AtrialActivity, FwaveTracker
 from dsp.modulation.measures import ModulationMeasures
 from dsp.session.fields import Values
 

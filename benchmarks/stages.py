@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import percent, print_table
 from dsp import Analyzer
-from dsp.atrial.tracker import FwaveTracker
-from dsp.breathing.qrs_slopes import QrsSlopes
+from dsp.breathing.published.qrs_slopes import QrsSlopes
 from dsp.breathing.respiration import Respiration
-from dsp.cancel.canceller import Canceller
 from dsp.ecg.condition import Conditioner
 from dsp.ecg.detect import BeatDetector
+from dsp.fwaves.tracker import FwaveTracker
 from dsp.modulation.measures import ModulationMeasures
+from dsp.qrst.canceller import Canceller
 from dsp.rhythm.classifier import RhythmClassifier
 from dsp.rhythm.flutter import FlutterDetector
 from replay_tools.simulator import Patient, simulate

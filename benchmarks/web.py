@@ -17,7 +17,7 @@ from playwright.async_api import Browser, async_playwright
 from benchmarks.harness import percent, print_table
 from benchmarks.processes import FWAVE, HOST, cpu_s, running
 from dsp import Array, Phase, Protocol, Settings
-from fwave.wiring.demo_patient import DemoPatient
+from fwave.live.demo_patient import DemoPatient
 from replay_tools.players.playback import Playback
 from replay_tools.simulator import Patient, write_recording
 from sinks.bed_state.state import BedState

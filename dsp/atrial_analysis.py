@@ -5,15 +5,15 @@ from collections import deque
 import numpy as np
 from msgspec import Struct
 
-from dsp.atrial.tracker import AtrialActivity, FwaveTracker
-from dsp.breathing.qrs_slopes import QrsSlopes
-from dsp.cancel.canceller import Canceller, ClassedBeat
+from dsp.breathing.published.qrs_slopes import QrsSlopes
 from dsp.core.deferred import DeferredWork
 from dsp.core.signals import ECG_FS, FWAVE_FS, Leads, Value, Withheld
 from dsp.ecg import condition
 from dsp.ecg.channels import Montage
 from dsp.ecg.preprocess import NO_SENSOR, Preprocessed
 from dsp.frame import LAG_S, Frame
+from dsp.fwaves.tracker import AtrialActivity, FwaveTracker
+from dsp.qrst.canceller import Canceller, ClassedBeat
 from dsp.results import Beat
 from dsp.rhythm.classifier import RhythmClassifier, RhythmDecision
 from dsp.rhythm.flutter import IN_FLUTTER, NO_FLUTTER, FlutterDetector

@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
-from dsp.atrial.tracker import AtrialActivity
-from dsp.cancel.canceller import ClassedBeat
 from dsp.core.signals import Leads
+from dsp.fwaves.tracker import AtrialActivity
+from dsp.qrst.canceller import ClassedBeat
 from dsp.results import Array
 
 # A second's frame is complete this long after that second has ended.

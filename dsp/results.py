@@ -14,6 +14,7 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 SCHEMA = 1
+ALPHA = 0.05  # the significance level of every test; each interval covers 1 - ALPHA
 _NO_PROTOCOL = Position(None, 0, None)
 
 Rhythm = Literal["af", "not_af", "unknown"]
@@ -73,6 +74,10 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
         abandoned: Whether the operator started the phase again, so that a later try counts.
         afr_low_hz: With `afr_high_hz`, the 95% interval of `afr_hz`.
         modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
+        modulation_raw_power_hz2: The measured amplitude squared, with the noise's power still in
+            it. With the next two, which are not rounded either, it is all that pooling needs.
+        modulation_noise_hz2: The variance that noise gives each of the amplitude's two components.
+        modulation_degrees: The degrees of freedom with which that variance was estimated.
         breath_cycle_hz: The mean frequency at even steps through one breath, less its overall
             mean; may be empty. Against a sensor or the pacer it starts at the end of breathing in.
         breath_cycle_margin_hz: Half the width of the 95% band around each of those values.
@@ -95,6 +100,9 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
     seconds: dict[str, int] = {}
     spectrum_hz: list[float] = []
     spectrum_hz2_per_hz: list[float] = []
+    modulation_raw_power_hz2: float | None = None
+    modulation_noise_hz2: float | None = None
+    modulation_degrees: float | None = None
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dsp.breathing.envelope import EcgEnvelope
 from dsp.breathing.estimate import Breathing, RespirationEstimator
-from dsp.breathing.lead_fusion import LeadFusion
+from dsp.breathing.published.envelope import EcgEnvelope
+from dsp.breathing.published.lead_fusion import LeadFusion
+from dsp.breathing.published.slope_range import SlopeRange
 from dsp.breathing.sensor import RespirationSensor
 from dsp.breathing.shape import BeatShape
-from dsp.breathing.slope_range import SlopeRange
 from dsp.core.signals import Withheld
 from dsp.frame import Frame
 from dsp.settings import Settings

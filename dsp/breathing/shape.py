@@ -9,9 +9,9 @@ from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
 from dsp.breathing.features import MAX_LEADS, QrsFeatures, cleaned
 from dsp.breathing.in_step import chance_of_no_rhythm, unwrapped_phase
 from dsp.breathing.peaks import PACER_TOLERANCE, PEAK_HZ, STEP_HZ, Peaks, above_noise
-from dsp.cancel.canceller import ClassedBeat
 from dsp.core.signals import ComplexArray, Withheld, median
 from dsp.frame import Frame
+from dsp.qrst.canceller import ClassedBeat
 from dsp.results import Array, Spectrum
 from dsp.settings import Settings
 

@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from dsp.breathing.cycle import Breaths
-from dsp.modulation.shift import MOTION, SCORE, SENSITIVITY, WEIGHT, FrequencyShifts, window_gains
+from dsp.modulation.frequency_shift import (
+    MOTION,
+    SCORE,
+    SENSITIVITY,
+    WEIGHT,
+    FrequencyShifts,
+    window_gains,
+)
 
 BINS = 12
 _BIN_NUMBERS = np.arange(BINS)[:, None, None]

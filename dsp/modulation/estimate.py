@@ -4,9 +4,9 @@ from dsp.breathing.cycle import Breaths
 from dsp.breathing.estimate import Reference
 from dsp.core.signals import Value, Withheld
 from dsp.modulation.breath_cycle import BreathCycle
-from dsp.modulation.coherent import CoherentAverage, NoiseInStep
+from dsp.modulation.demodulation import CoherentAverage, NoiseInStep
+from dsp.modulation.frequency_shift import FrequencyShifts
 from dsp.modulation.inference import Modulation
-from dsp.modulation.shift import FrequencyShifts
 from dsp.session.fields import Values
 
 FIELDS = (

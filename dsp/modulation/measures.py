@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from msgspec import Struct
 
-from dsp.atrial.tracker import AtrialActivity
 from dsp.breathing.cycle import REACH_S, breaths
 from dsp.breathing.estimate import Breathing, Reference
 from dsp.breathing.pacer import PacerCheck
 from dsp.core.signals import FWAVE_FS, SLOW_FS, Value, Withheld
-from dsp.modulation.bandpass import BandPass
+from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.estimate import ModulationEstimate
-from dsp.modulation.osp import SubspaceProjection
+from dsp.modulation.frequency_shift import BATCH_S, NO_SHIFTS, SENSITIVITY, SpectralShift
 from dsp.modulation.profile import SpectralProfile
-from dsp.modulation.shift import BATCH_S, NO_SHIFTS, SENSITIVITY, SpectralShift
-from dsp.modulation.spectral import ModulationSpectrum
+from dsp.modulation.published.abdollahpur_2021 import BandPass
+from dsp.modulation.published.abdollahpur_2022 import SubspaceProjection
+from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum
 from dsp.results import Array, Spectrum
 from dsp.session.fields import Values
 from dsp.settings import Settings

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp.atrial.tracker import AtrialActivity
 from dsp.core.signals import FWAVE_FS, Samples, vertex
+from dsp.fwaves.tracker import AtrialActivity
 
 _WINDOW = 128
 _STEP = 0.015

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from dsp.atrial.rate import FibrillatoryRate
-from dsp.atrial.tracker import AtrialActivity
 from dsp.breathing.estimate import Breathing
 from dsp.breathing.pacer import PacerCheck
 from dsp.breathing.respiration import Respiration
@@ -14,6 +12,8 @@ from dsp.core.deferred import DeferredWork
 from dsp.core.signals import Value, Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
+from dsp.fwaves.rate import FibrillatoryRate
+from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.measures import ModulationMeasures
 from dsp.results import Rhythm, Spectrum
 from dsp.rhythm.classifier import prevailing

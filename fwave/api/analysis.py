@@ -22,8 +22,8 @@ from fwave.api.progress import progress_line
 from fwave.api.recording import Recording
 from fwave.api.result import Result
 from fwave.api.tables import lead_table
+from fwave.batch.recording_job import bed_items, shortness
 from fwave.config.plan import Options
-from fwave.wiring.recording_job import bed_items, shortness
 from replay_tools import recording as readers
 from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import Fingerprint, fingerprint

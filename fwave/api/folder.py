@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 
 from dsp import InputError
-from fwave.wiring.done_mark import DONE_FILE
-from fwave.wiring.result_folders import FINGERPRINT_FILE, read_fingerprint
+from fwave.batch.done_mark import DONE_FILE
+from fwave.batch.result_folders import FINGERPRINT_FILE, read_fingerprint
 from replay_tools.readers.fingerprint import FilePrint, Fingerprint
 from sinks.files import folders
 from sinks.files.disk import replace_whole

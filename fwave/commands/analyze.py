@@ -53,7 +53,7 @@ def analyze(
     device: GivenOptions,
 ) -> int:
     """Analyse recordings into result folders."""
-    from fwave.wiring.analyze import analyze
+    from fwave.batch.analyze import analyze
 
     options = load_options(
         config,

@@ -11,6 +11,6 @@ def cohort(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write.")] = Path("cohort"),
 ) -> int:
     """Compare phases across result folders."""
-    from fwave.cohort import cohort
+    from fwave.studies import cohort
 
     return cohort(folders, out)

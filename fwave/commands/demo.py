@@ -17,8 +17,8 @@ def demo(
     if sys.stdout.isatty():  # the imports below take a few seconds
         print("fwave: starting a simulated patient in atrial fibrillation…", flush=True)
     from fwave.config.protocol_files import load_protocol
-    from fwave.wiring.demo import demo
-    from fwave.wiring.web import WebOptions
+    from fwave.live.demo import demo
+    from fwave.live.web import WebOptions
 
     chosen = None if protocol is None else load_protocol(protocol)
     pages = WebOptions(web, web_url)

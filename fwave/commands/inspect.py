@@ -17,6 +17,6 @@ def inspect(
     device: GivenOptions,
 ) -> int:
     """Say how a recording is read, and which options it still needs."""
-    from fwave.wiring.inspection import inspect
+    from fwave.batch.inspection import inspect
 
     return inspect(recording, load_options(config, None, device, lead=lead))

@@ -70,8 +70,8 @@ def monitor(
     A topic with +, as in fwave/+/ecg, is a ward: each match is a bed.
     """
     from fwave.config.config_file import load_access
-    from fwave.wiring.bed import monitor
-    from fwave.wiring.web import WebOptions
+    from fwave.live.bed import monitor
+    from fwave.live.web import WebOptions
 
     options = load_options(
         config, protocol, device, bed=bed, patient=patient, lead=lead, known_af=known_af

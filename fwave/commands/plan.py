@@ -32,7 +32,7 @@ def plan(
     if not all(1 <= each <= 1440 for each in minutes or ()):
         raise BadParameter("--minutes must be from 1 to 1440")
 
-    from fwave.cohort import planning
+    from fwave.studies import planning
 
     floors = planning.pilot_floors(pilot) if pilot else planning.floors_around(floor)
     print(*planning.lines(swing, floors, minutes or _MINUTES), sep="\n")

@@ -34,7 +34,7 @@ def replay(
 ) -> None:
     """Send a recording as if it were a device."""
     from fwave.config.config_file import load_access
-    from fwave.wiring.replay import replay
+    from fwave.live.replay import replay
     from replay_tools.players.playback import Playback
     from replay_tools.readers import open_recording
     from streamer.address import parse_replay_target

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 
 from dsp import Cue, InputError, Protocol, Settings
-from replay_tools.readers.xdf_recording import is_own_recording
+from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
 from streamer.bed.markers import marker_cue
 from streamer.device import NOTHING_ADDED, Device

@@ -14,14 +14,14 @@ from streamer.device import NOTHING_ADDED, Device
 
 # By suffix, the module and what in it takes a path and a Device. Each is imported when needed.
 _READERS = {
-    ".hea": ("wfdb_record", "WfdbRecord"),
+    ".hea": ("wfdb.record", "WfdbRecord"),
     ".edf": ("edf", "EdfRecording"),
     ".bdf": ("edf", "EdfRecording"),
-    ".xdf": ("xdf_recording", "open_xdf"),
+    ".xdf": ("xdf.recording", "open_xdf"),
     ".ecg": ("ishne", "IshneRecording"),
     ".vhdr": ("brainvision", "open_brainvision"),
     ".acq": ("biopac_acq", "AcqRecording"),
-    ".mat": ("matlab", "open_matlab"),
+    ".mat": ("matlab.recording", "open_matlab"),
     ".npy": ("numpy_file", "open_numpy"),
     ".npz": ("numpy_file", "open_numpy"),
     ".csv": ("text", "open_text"),

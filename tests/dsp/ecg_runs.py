@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.cancel.canceller import DETECTION_DELAY
 from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import ECG_FS
 from dsp.ecg.condition import DELAY, Conditioner
 from dsp.ecg.detect import BeatDetector
+from dsp.qrst.canceller import DETECTION_DELAY
 
 
 @dataclass

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from sinks.json_lines import JsonLines
+from sinks.publish.json_lines import JsonLines
 from tests.sinks.items import block, started, step, stream
 
 

@@ -11,8 +11,8 @@ import aiomqtt
 import pytest
 
 from dsp import Event
-from sinks import mqtt
-from sinks.mqtt import MqttSink
+from sinks.publish import mqtt
+from sinks.publish.mqtt import MqttSink
 from streamer.address import MqttAddress
 from streamer.contracts import Behind, Link
 from streamer.mqtt import connection as mqtt_connection

@@ -6,9 +6,9 @@ from benchmarks.false_alarms import p_values
 from benchmarks.sawtooth import Sawtooth, known_breathing, measure, track
 from dsp import Analyzer, Settings
 from dsp.core.signals import Withheld
-from dsp.modulation.bandpass import coefficients
 from dsp.modulation.inference import infer
-from dsp.modulation.spectral import ModulationSpectrum
+from dsp.modulation.published.abdollahpur_2021 import coefficients
+from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum
 from replay_tools.simulator import Patient, Simulator
 from tests.dsp.runs import analyse, patient, rows
 

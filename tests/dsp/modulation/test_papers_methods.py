@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from dsp import Settings
-from dsp.atrial.harmonic import HarmonicFit
-from dsp.breathing.peak_conditioned import averaged_rate
+from dsp.breathing.published.peak_conditioned import averaged_rate
 from dsp.core.signals import Withheld
-from dsp.modulation.osp import SubspaceProjection
+from dsp.fwaves.harmonic import HarmonicFit
+from dsp.modulation.published.abdollahpur_2022 import SubspaceProjection
 
 SLOW_TIME_S = np.arange(450) / 5
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from dsp import Analyzer, InputError
+from fwave.batch import recording_job
+from fwave.batch.analyze import analyze
 from fwave.config.plan import Options
 from fwave.runtime import stop_signals
-from fwave.wiring import recording_job
-from fwave.wiring.analyze import analyze
 from replay_tools.readers import open_recording
 from tests.replay_tools.recordings import edf
 

@@ -11,8 +11,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dsp import InputError
-from replay_tools.readers import frames, open_recording, timestamps, xdf_file, xdf_timed
+from replay_tools.readers import frames, open_recording, timestamps
 from replay_tools.readers.text import lines as text_lines
+from replay_tools.readers.xdf import container as xdf_file
+from replay_tools.readers.xdf import timed as xdf_timed
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
 SIGNAL = "r.dat {} 200(3)/mV 12 0 0 0 0 {}\n"

@@ -7,7 +7,7 @@ import pytest
 import pyxdf
 
 from replay_tools.readers import open_recording
-from replay_tools.readers.xdf_file import XdfFile
+from replay_tools.readers.xdf.container import XdfFile
 from streamer.contracts import Block
 from streamer.device import Device
 from streamer.timing.timekeeper import Timekeeper

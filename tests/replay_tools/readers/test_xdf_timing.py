@@ -4,8 +4,8 @@ import pyxdf
 
 from dsp import InputError
 from replay_tools.readers import open_recording
-from replay_tools.readers.xdf_clock import RecorderClock
-from replay_tools.readers.xdf_file import XdfFile
+from replay_tools.readers.xdf.clock import RecorderClock
+from replay_tools.readers.xdf.container import XdfFile
 from streamer.device import Device
 from tests.replay_tools.recordings import read, xdf_stream
 

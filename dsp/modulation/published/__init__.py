@@ -1,0 +1,1 @@
+"""The papers' measures of modulation, by author and year, kept for comparison."""

@@ -1,0 +1,127 @@
+"""One recording to one result folder, as a job that any process can run."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dsp import InputError, PhaseSummary, Protocol
+from dsp.ecg.channels import Montage
+from fwave.batch.done_mark import DONE_FILE, hash_inputs, mark_done
+from fwave.batch.exclusion import Exclusion
+from fwave.batch.result_folders import claim_folder
+from fwave.config.plan import Options, first_wait, make_plan
+from fwave.runtime import BAD_INPUT, DONE, FAILED
+from replay_tools.readers import open_recording
+from replay_tools.recording import Recording
+from sinks.files.result_files import ResultFiles
+from sinks.phase_status import phases_not_run
+from streamer.bed.bed import Bed
+from streamer.contracts import BedItem, RunEnded, RunStarted
+
+_PIECE_S = 30  # nothing else waits for its turn
+_NEEDED_S = {"the rhythm": 15, "the fibrillatory rate": 26, "the modulation": 52}  # of clean AF
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """A recording, and where its results go."""
+
+    recording: Path
+    folder: Path
+    options: Options
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """An exit status, and what the user should be told."""
+
+    status: int
+    problem: str | None = None
+
+
+def run_job(
+    job: Job,
+    report: Callable[[float], None] = lambda share: None,
+    stopped: Callable[[], bool] = lambda: False,
+) -> Outcome:
+    """Write the result folder. `report` takes the share done, and `stopped` can end it early."""
+    if stopped():
+        return Outcome(FAILED)
+    unreached = None
+    try:
+        recording = open_recording(job.recording, job.options.device_for(job.recording))
+        items = bed_items(recording, job.options, job.recording.stem, report)
+        started = next(items)  # before the folder is made, so that a refusal leaves nothing
+        inputs = hash_inputs(job.recording, job.options)
+        with ResultFiles(job.folder) as files:
+            claim_folder(job.folder, job.recording)
+            (job.folder / DONE_FILE).unlink(missing_ok=True)
+            files.handle(started)
+            for item in items:
+                if stopped():
+                    return Outcome(FAILED)
+                files.handle(item)
+                if isinstance(started, RunStarted) and isinstance(item, RunEnded):
+                    too_short = shortness(item.rows / started.info.fs)
+                    unreached = too_short or _unreached(started.protocol, item.phases)
+        mark_done(job.folder, inputs)
+    except InputError as error:
+        return Outcome(BAD_INPUT, str(error))
+    except OSError as error:
+        return Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
+    except Exception as error:  # a fault of ours with one recording must not cost the rest
+        return Outcome(FAILED, f"its analysis failed ({error!r}); please report this")
+    return Outcome(DONE, unreached)
+
+
+def shortness(duration_s: float) -> str | None:
+    """What a recording of this length is too short for, if anything."""
+    lacking = [what for what, needed_s in _NEEDED_S.items() if duration_s < needed_s]
+    needs = ", ".join(f"{what} needs {_NEEDED_S[what]} s" for what in lacking)
+    return f"at {duration_s:.3g} s it is too short for some results: {needs}" if lacking else None
+
+
+def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str | None:
+    """What the user should know if the protocol was not gone through."""
+    missing = phases_not_run(protocol, phases)
+    if not missing:
+        return None
+    if phases and phases[-1].name == first_wait(protocol):
+        return f"nothing ended the phase '{phases[-1].name}'; say when it ended with --next SECONDS"
+    return f"the recording ends before these phases began: {', '.join(missing)}"
+
+
+def bed_items(
+    recording: Recording,
+    options: Options,
+    default_bed: str,
+    report: Callable[[float], None] = lambda share: None,
+) -> Iterator[BedItem]:
+    """Analyse an open recording, from RunStarted to RunEnded. `report` takes the share done."""
+    plan = make_plan(options, default_bed, recording)
+    # No ECG matters more than its rate.
+    Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
+    exclusion = Exclusion(options.exclude, recording)
+    start_s = None if plan.steered else 0.0
+    bed = Bed(
+        plan.bed,
+        plan.settings,
+        patient=plan.patient,
+        protocol=plan.protocol,
+        start_s=start_s,
+        cues=(*plan.cues, *exclusion.marks()),
+        piece_s=_PIECE_S,
+    )
+    info = recording.info
+    if recording.session:  # the results speak of the session, and not of this reading of it
+        info = replace(info, origin=replace(info.origin, replay=recording.session.replay))
+    yield from bed.take(info)
+    rows, percent = 0, 0
+    for block in recording.blocks():
+        yield from map(exclusion.explained, bed.take(exclusion.blanked(block)))
+        rows += len(block.samples)
+        if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
+            report(percent / 100)
+    if not rows:
+        raise InputError("the recording holds no samples; choose another one")
+    yield from map(exclusion.explained, bed.finish())

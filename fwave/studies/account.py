@@ -1,0 +1,208 @@
+"""Word the statistics."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from dsp import Array, InputError, Metrics, Settings
+from fwave.studies import statistics, windows
+from fwave.studies.patients import MEASURES, Cohort, Patient, repeats
+from fwave.studies.statistics import ALPHA, MIN_PATIENTS, MIN_WINDOWS, NoGrounds, Outcome
+from sinks.modulation_caution import caution_sentence
+
+_WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
+_BETWEEN_CHANGES = (
+    ("modulation_hz", "afr_hz"),
+    ("osp_hz", "afr_hz"),
+    ("osp_hz", "heart_rate_bpm"),
+    ("afr_hz", "heart_rate_bpm"),
+)
+_UNCALIBRATED = (
+    "Uncalibrated: the rate drifts by itself, so p may fall below 0.05 when nothing was done."
+)
+
+
+def lines(cohort: Cohort, problems: Sequence[str]) -> Iterator[str]:
+    """The whole account."""
+    yield f"Patients: {len(cohort.patients)}. Phases: {', '.join(cohort.phases) or 'none'}."
+    yield from (f"Left out: {problem}" for problem in problems)
+    yield from (f"Note: {note}" for note in _notes(cohort))
+    enough = len(cohort.patients) >= MIN_PATIENTS
+    if not enough:
+        yield f"No tests across patients: they take {MIN_PATIENTS} patients or more."
+    for measure, title in MEASURES.items():
+        yield from _section(f"{title}: {measure}", _described(cohort, measure))
+        if enough:
+            yield from (f"  {line}" for line in _compared(cohort, cohort.values(measure)))
+    if enough:
+        yield from _section("Correlations across patients", _correlations(cohort))
+    if len(cohort.phases) > 1:
+        within = (line for each in cohort.patients for line in _within(each, cohort.phases))
+        title = "Within each patient, on windows that do not overlap"
+        yield from _section(title, itertools.chain([_UNCALIBRATED], within))
+    yield ""
+    yield "A p of 0.05 or more means 'cannot tell'. None is corrected for the number of measures."
+    yield "The papers' measures read above zero even when nothing follows breathing."
+    yield "For research only: fwave is not a medical device."
+
+
+def _section(title: str, body: Iterator[str]) -> list[str]:
+    return ["", title, *(f"  {line}" for line in body)]
+
+
+def _notes(cohort: Cohort) -> Iterator[str]:
+    patients = cohort.patients
+    yield from (f"{warning}." for warning in repeats(patients))
+    for name in Settings.__struct_fields__:
+        if len({getattr(each.settings, name) for each in patients}) > 1:
+            yield f"the setting {name} differs between patients."
+    if vouched := [each.name for each in patients if each.settings.known_af]:
+        yield f"the operator vouched for AF, overruling fwave's verdict, in {', '.join(vouched)}."
+    waits = {
+        phase.name: 0
+        for each in patients
+        for phase in each.phases
+        if not (phase.compared or phase.abandoned)
+    }
+    if waits:
+        yield f"not compared, as the protocol says: {', '.join(waits)}."
+    if len(cohort.phases) < 2:
+        yield "there are no two phases to compare; analyse with --protocol."
+    for patient in patients:
+        compared = [phase for phase in patient.phases if phase.compared]
+        for name, count in Counter(phase.name.casefold() for phase in compared).items():
+            if count > 1:
+                yield f"{patient.name} has {name} {count} times; the first counts."
+        if short := [phase.name for phase in compared if phase.cut_short]:
+            yield f"{patient.name} had {', '.join(short)} cut short, but counts."
+        if tries := [phase.name for phase in patient.phases if phase.abandoned]:
+            yield f"{patient.name} has an abandoned try, not compared, of {', '.join(tries)}."
+        if patient.phases_not_run:
+            yield f"{patient.name} never ran {', '.join(patient.phases_not_run)}."
+        if astray := [phase.name for phase in compared if phase.follows_pacer is False]:
+            yield f"{patient.name} did not follow the pacer in {', '.join(astray)}, but counts."
+        for phase in compared:
+            if caution := caution_sentence(phase):
+                yield f"{patient.name} has a caution in {phase.name}, but counts. {caution}"
+        inner = {p.parent for p in patient.folder.glob("*/*.json")}
+        inner -= set(patient.folder.glob("run-*"))  # tries, which `repeats` tells of
+        if later := ", ".join(sorted(folder.name for folder in inner)):
+            yield f"{patient.name} holds {later}; a later analysis counts only if named."
+
+
+def _described(cohort: Cohort, measure: str) -> Iterator[str]:
+    width = max(map(len, cohort.phases), default=0)
+    for name, column in zip(cohort.phases, cohort.values(measure).T, strict=True):
+        known = column[np.isfinite(column)]
+        text = f"{name:{width}}  n = {len(known)}"
+        if len(known) == 1:
+            text += f", {known[0]:.3g}"
+        elif len(known):
+            text += f", median {np.median(known):.3g} ({known.min():.3g} to {known.max():.3g})"
+            text += f", mean {known.mean():.3g} ± {known.std(ddof=1):.2g} SD"
+        yield text
+        reasons = Counter(
+            phase.withheld.get(measure, "withheld") if phase else "no such phase"
+            for phase in (patient.phase(name) for patient in cohort.patients)
+            if getattr(phase, measure, None) is None
+        )
+        yield from (f"{'':{width}}  {count} without: {why}" for why, count in reasons.items())
+
+
+def _pairs(cohort: Cohort, values: Array) -> dict[str, Array]:
+    return {
+        f"{later} minus {earlier}": statistics.changes(values[:, i], values[:, j])
+        for (i, earlier), (j, later) in itertools.combinations(enumerate(cohort.phases), 2)
+    }
+
+
+def _compared(cohort: Cohort, values: Array) -> Iterator[str]:
+    # One patient's stray phase must not cost everyone else the test.
+    common = np.isfinite(values).sum(axis=0) >= MIN_PATIENTS
+    if common.sum() > 2:
+        names = ", ".join(itertools.compress(cohort.phases, common))
+        yield f"{names}: {_tried(partial(statistics.friedman, values[:, common]))}"
+    pairs, outcomes = _pairs(cohort, values), {}
+    for title, change in pairs.items():
+        try:
+            outcomes[title] = statistics.paired(change)
+        except NoGrounds as why:
+            yield f"{title}: not tested; {why}"
+    for title, outcome in outcomes.items():
+        change = pairs[title]
+        yield f"{title}: median {np.nanmedian(change):+.3g}, mean {np.nanmean(change):+.3g}"
+        text = f"  {_said(outcome)}"
+        if len(outcomes) > 1:
+            text += f"; Šidák {_p(statistics.sidak(outcome.p, len(outcomes)))}"
+        if outcome.normality_p is not None:
+            text += f" (normality: Lilliefors {_p(outcome.normality_p)})"
+        yield text
+
+
+def _correlations(cohort: Cohort) -> Iterator[str]:
+    for x, y in _WITHIN_A_PHASE:
+        yield f"{x} against {y}"
+        for name, *both in zip(cohort.phases, cohort.values(x).T, cohort.values(y).T, strict=True):
+            yield f"  {name}: {_tried(partial(statistics.spearman, *both))}"
+    for x, y in _BETWEEN_CHANGES if len(cohort.phases) > 1 else ():
+        yield f"change in {x} against change in {y}"
+        others = _pairs(cohort, cohort.values(y))
+        for title, change in _pairs(cohort, cohort.values(x)).items():
+            yield f"  {title}: {_tried(partial(statistics.spearman, change, others[title]))}"
+
+
+def _within(patient: Patient, names: Sequence[str]) -> Iterator[str]:
+    try:
+        metrics = windows.read_metrics(patient)
+    except InputError as why:
+        yield f"{patient.name}: not tested; {why}"
+        return
+    for measure in windows.WINDOWED:
+        yield from _windows_compared(patient, names, metrics, measure)
+
+
+def _windows_compared(
+    patient: Patient, names: Sequence[str], metrics: Sequence[Metrics], measure: str
+) -> Iterator[str]:
+    found = {
+        name: windows.separate_values(metrics, phase, measure, patient.settings)
+        for name in names
+        if (phase := patient.phase(name))
+    }
+    tested = [name for name, values in found.items() if len(values) >= MIN_WINDOWS]
+    groups = [found[name] for name in tested]
+    counts = (
+        f"{name} {len(found[name])}{'' if name in tested else ' (too few)'}" for name in found
+    )
+    yield f"{patient.name}, {measure}; windows: {', '.join(counts) or 'none'}"
+    try:
+        outcome = statistics.kruskal(groups)
+    except NoGrounds as why:
+        yield f"  not tested; {why}"
+        return
+    yield f"  {_said(outcome)} (uncalibrated)"
+    if outcome.p >= ALPHA:
+        return
+    for (i, j), pair in statistics.dunn_sidak(groups).items():
+        verdict = f"{tested[j]} ranks {'above' if pair.statistic > 0 else 'below'} {tested[i]}"
+        # For a single pair, Dunn's p would only approximate the one above.
+        yield f"  {verdict}: {_said(pair)}" if len(groups) > 2 else f"  {verdict}"
+
+
+def _tried(test: Callable[[], Outcome]) -> str:
+    try:
+        return _said(test())
+    except NoGrounds as why:
+        return f"not tested; {why}"
+
+
+def _said(outcome: Outcome) -> str:
+    statistic = f"{outcome.symbol} = {outcome.statistic:.3g}"
+    return f"{outcome.test}, n = {outcome.n}, {statistic}, {_p(outcome.p)}"
+
+
+def _p(p: float) -> str:
+    return "p ≤ 0.001" if p <= 0.001 else f"p = {p:.3f}"

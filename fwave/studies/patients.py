@@ -1,0 +1,229 @@
+"""Find and read result folders. Of several tries of one patient, one is used."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dsp import Array, InputError, PhaseSummary, Protocol, Settings
+from dsp.results import SCHEMA
+from fwave.batch.result_folders import read_fingerprint
+from fwave.studies import tries
+from sinks.files.folders import SUMMARY_FILE
+from sinks.phase_status import phases_not_run
+
+MEASURES = {
+    "modulation_hz": "Modulation (Hz)",
+    "afr_hz": "Fibrillatory rate (Hz)",
+    "heart_rate_bpm": "Heart rate (per minute)",
+    "bandpass_hz": "Band-pass, 2021 (Hz)",
+    "osp_hz": "Projection, 2022 (Hz)",
+    "spectral_ratio": "Spectral ratio, 2005",
+    "spectral_total_hz2": "Total power, 2005 (Hz²)",
+    "spectral_low_hz2": "Low band, 2005 (Hz²)",
+    "spectral_high_hz2": "High band, 2005 (Hz²)",
+}
+_MAX_DEPTH = 3
+
+
+class _Versioned(msgspec.Struct):
+    schema: int
+
+
+class _Source(msgspec.Struct, frozen=True):
+    start_time: str | None = None
+
+
+class _Summary(msgspec.Struct):
+    complete: bool
+    settings: Settings
+    phases: tuple[PhaseSummary, ...]
+    protocol: Protocol | None = None
+    patient: str | None = None
+    software: str | None = None
+    source: _Source = _Source()
+
+
+@dataclass(frozen=True, slots=True)
+class Patient:
+    """One result folder.
+
+    Attributes:
+        name: The `id`, with the folder if another has the same name; or just the folder's name.
+        software: The version of fwave, which the first release did not store.
+        choice: Which of the patient's tries this is and why, if there were several.
+    """
+
+    name: str
+    folder: Path
+    settings: Settings
+    phases: tuple[PhaseSummary, ...]
+    phases_not_run: tuple[str, ...] = ()
+    id: str | None = None
+    software: str | None = None
+    choice: tries.Choice | None = None
+    protocol: str | None = None
+
+    def phase(self, name: str) -> PhaseSummary | None:
+        """The first compared phase of this name, in any case."""
+        named = (each for each in self.phases if each.name.casefold() == name.casefold())
+        return next((each for each in named if each.compared), None)
+
+
+class Cohort:
+    """Patients, and the names of their compared phases in the order of the fullest session."""
+
+    def __init__(self, patients: Sequence[Patient]) -> None:
+        self.patients = patients
+        names: dict[str, str] = {}
+        for patient in sorted(patients, key=lambda each: -len(each.phases)):
+            for phase in patient.phases:
+                if phase.compared:
+                    names.setdefault(phase.name.casefold(), phase.name)
+        self.phases = list(names.values())
+
+    def values(self, measure: str) -> Array:
+        """Shaped (patients, phases), with NaN for a missing phase or a withheld value."""
+        rows = [
+            [getattr(patient.phase(name), measure, None) for name in self.phases]
+            for patient in self.patients
+        ]
+        return np.array(rows, dtype=np.float64)
+
+
+def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
+    """The patients in or under these folders, and why any folder was left out."""
+    found: dict[Path, None] = {}
+    problems = []
+    for folder in folders:
+        try:
+            inside = list(_result_folders(folder, _MAX_DEPTH))
+        except OSError as error:
+            problems.append(f"{folder} cannot be read ({error.strerror}); check the path")
+            continue
+        if not inside:
+            problems.append(f"{folder} holds no {SUMMARY_FILE}; give a result folder or its parent")
+        found |= dict.fromkeys(each.resolve() for each in inside)
+    names = dict(zip(found, _names(list(found)), strict=True))
+    summaries = {}
+    for folder in found:
+        try:
+            summaries[folder] = _read(folder / SUMMARY_FILE)
+        except InputError as error:
+            problems.append(str(error))
+    patients = []
+    for group in tries.by_patient([_try(f, names[f], each) for f, each in summaries.items()]):
+        if not any(each.complete for each in group):
+            problems += [
+                f"{each.folder} is incomplete; let it finish, or analyse its recording"
+                for each in group
+            ]
+            continue
+        used, choice = tries.choose(group)
+        summary = summaries[used.folder]
+        patient_id = used.id or next((each.id for each in group if each.id), None)
+        patients.append(
+            Patient(
+                patient_id or names.get(tries.session_folder(used.folder), used.name),
+                used.folder,
+                summary.settings,
+                summary.phases,
+                tuple(phases_not_run(summary.protocol, summary.phases)),
+                patient_id,
+                summary.software,
+                choice,
+                summary.protocol.name if summary.protocol else None,
+            )
+        )
+    counts = Counter(each.name for each in patients)
+    return [
+        replace(each, name=f"{each.name} ({names[each.folder]})") if counts[each.name] > 1 else each
+        for each in patients
+    ], problems
+
+
+def repeats(patients: Sequence[Patient]) -> Iterator[str]:
+    """Which try was used of each patient who has several, and who may be counted twice."""
+    for each in patients:
+        if each.choice:
+            yield f"{each.name} has {each.choice.text}"
+        if other := namesake(each, patients):
+            yield f"{each.name} may be the same patient as {other.name}, and both count"
+
+
+def namesake(patient: Patient, patients: Sequence[Patient]) -> Patient | None:
+    """For a patient without an id, another whose id is the name of this one's folder."""
+    named = (each for each in patients if each.id == patient.folder.name)
+    return None if patient.id else next(named, None)
+
+
+def _try(folder: Path, name: str, summary: _Summary) -> tries.Try:
+    counted = [phase for phase in summary.phases if not phase.abandoned]
+    return tries.Try(
+        name=name,
+        folder=folder,
+        id=summary.patient,
+        fingerprint=read_fingerprint(folder),
+        started=summary.source.start_time,
+        complete=summary.complete,
+        went_through=bool(summary.protocol and counted)
+        and not phases_not_run(summary.protocol, counted)
+        and not any(phase.cut_short and phase.compared for phase in counted),
+        compared_s=sum(phase.end_s - phase.start_s for phase in counted if phase.compared),
+    )
+
+
+def _with_cut_short(summary: _Summary) -> tuple[PhaseSummary, ...]:
+    """The first release did not say which phases were cut short, but its protocol shows it."""
+    planned = list(summary.protocol.phases if summary.protocol else ())
+    phases = []
+    for phase in summary.phases:
+        named = [each for each in planned if each.name.casefold() == phase.name.casefold()]
+        if len(named) > 1:
+            planned.remove(named[0])
+        short = bool(named) and phase.end_s - phase.start_s < (named[0].duration_s or 0)
+        phases.append(msgspec.structs.replace(phase, cut_short=short))
+    return tuple(phases)
+
+
+def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
+    """Of the folders inside a result folder, only the monitor's later runs are taken."""
+    if (folder / SUMMARY_FILE).exists():
+        yield folder
+        runs = (path.parent for path in folder.glob(f"run-*/{SUMMARY_FILE}"))
+        yield from sorted(filter(tries.run_number, runs), key=tries.run_number)
+    elif depth:
+        for inner in sorted(folder.iterdir()):
+            if inner.is_dir():
+                yield from _result_folders(inner, depth - 1)
+
+
+def _names(folders: Sequence[Path]) -> list[str]:
+    """Folder names, with as much of the path as tells them apart."""
+    names = [
+        f"{folder.parent.name}/{folder.name}" if tries.run_number(folder) else folder.name
+        for folder in folders
+    ]
+    if len(set(names)) == len(folders):
+        return names
+    shared = os.path.commonpath([folder.parent for folder in folders])
+    return [folder.relative_to(shared).as_posix() for folder in folders]
+
+
+def _read(path: Path) -> _Summary:
+    try:
+        data = path.read_bytes()
+        if (schema := msgspec.json.decode(data, type=_Versioned).schema) > SCHEMA:
+            raise InputError(f"{path} has schema {schema}, newer than {SCHEMA}; upgrade fwave")
+        summary = msgspec.json.decode(data, type=_Summary)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from error
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is no summary of fwave's ({error}); analyse again") from error
+    if summary.software:
+        return summary
+    return msgspec.structs.replace(summary, phases=_with_cut_short(summary))

@@ -1,1 +1,0 @@
-"""Connect sources, beds and sinks as the options ask."""

@@ -1,0 +1,1 @@
+"""MATLAB files, and the exports of BIOPAC and LabChart among them."""

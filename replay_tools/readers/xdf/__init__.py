@@ -1,0 +1,1 @@
+"""XDF: fwave's own recordings, and those of LabRecorder and other programs."""

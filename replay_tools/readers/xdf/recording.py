@@ -1,0 +1,125 @@
+"""XDF files, and among them fwave's own recordings."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dsp import Cue, InputError
+from replay_tools.readers.checks import numbered, reading, unbroken
+from replay_tools.readers.xdf.container import XdfFile, XdfStream
+from replay_tools.readers.xdf.corrections import corrected_cue, renamed_lead, stretched_protocol
+from replay_tools.readers.xdf.foreign import ForeignXdf
+from replay_tools.recording import RecordedSession, Recording
+from streamer.contracts import Block, Origin, StreamInfo
+from streamer.device import Device
+from streamer.xdf import CUES_TYPE, VERSION, RunHeader
+
+log = logging.getLogger(__name__)
+
+_HEADER_BYTES = 2**20
+
+
+def open_xdf(path: Path, device: Device) -> Recording:
+    """Open the file's ECG. In fwave's own recordings, `device` corrects what was stored."""
+    file = XdfFile(path)
+    own = [s for s in file.streams.values() if s.xml.find("desc/fwave/run") is not None]
+    return _Own(path, file, own[0], device) if own else ForeignXdf(path, file, device)
+
+
+def is_own_recording(path: Path) -> bool:
+    """Whether fwave recorded the file, from a look at its start."""
+    if path.suffix.lower() != ".xdf" or not path.is_file():
+        return False
+    with reading(path), path.open("rb") as file:
+        return b"<fwave><version>" in file.read(_HEADER_BYTES)
+
+
+def _folder_as_patient(path: Path) -> str | None:
+    folder = path.resolve().parent
+    if re.fullmatch(r"run-\d+", folder.name):  # it may or may not be its parent's patient
+        return f"{folder.parent.name}/{folder.name}"
+    return folder.name or None
+
+
+class _Own(Recording):
+    """Timestamps are sample numbers over the rate, and the cues say all that the markers do."""
+
+    def __init__(self, path: Path, file: XdfFile, ecg: XdfStream, device: Device) -> None:
+        if (version := ecg.xml.findtext("desc/fwave/version")) != str(VERSION):
+            raise InputError(f"{path} is a version {version} recording; upgrade fwave to read it")
+        streams = [stream for stream in file.streams.values() if stream.type == CUES_TYPE]
+        texts = [text for stream in streams for _, text in file.texts(stream)]
+        try:
+            run = msgspec.json.decode(ecg.xml.findtext("desc/fwave/run", ""), type=RunHeader)
+            cues = tuple(msgspec.json.decode(text, type=Cue) for text in texts)
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"cannot read the session in {path} ({error}); use the fwave that recorded it"
+            ) from error
+        if not (
+            run.fs == ecg.fs
+            and 0 < run.fs < 1e6
+            and len(run.channels) == ecg.width > 0
+            and len(run.types) in (0, ecg.width)
+        ):
+            raise InputError(f"{path} has a header that contradicts itself; check that it is whole")
+        fs, channels = device.fs or run.fs, device.name(path, run.channels)
+        origin, settings, stretch = run.origin or Origin(path.name), run.settings, run.fs / fs
+        self.cues = tuple(corrected_cue(cue, stretch, run.channels, channels) for cue in cues)
+        if settings.lead:
+            lead = renamed_lead(settings.lead, run.channels, channels)
+            settings = msgspec.structs.replace(settings, lead=lead)
+        try:
+            protocol = stretched_protocol(run.protocol, stretch)
+        except InputError as error:
+            raise InputError(
+                f"at {fs:g} Hz, the protocol in {path} ran at another pace ({error}); check --fs"
+            ) from error
+        patient = run.patient if run.software else _folder_as_patient(path)
+        self.session = RecordedSession(run.bed, settings, protocol, patient, origin.replay)
+        # A channel that keeps its name keeps its type.
+        kinds = zip(run.types, run.channels, channels, strict=False)
+        types = tuple(kind if old == new else "" for kind, old, new in kinds)
+        as_run = msgspec.structs.replace(device, channels=None, lead=device.lead or settings.lead)
+        self._scales = as_run.scales(channels, ["uV"] * len(channels), types)
+        factors = set(self._scales.tolist()) - {1.0}
+        changes = [f"ECG multiplied by {factor:g}" for factor in factors]
+        changes += [f"{fs:g} Hz in place of {run.fs:g} Hz"] * (fs != run.fs)
+        changes += [f"channels renamed from {', '.join(run.channels)}"] * (channels != run.channels)
+        origin = replace(origin, correction="; ".join(changes) or origin.correction)
+        self.info = StreamInfo(
+            fs, channels, run.start_time, origin, types, is_recorded_session=True
+        )
+        for factor in factors:
+            log.warning(
+                "multiplying the ECG in %s by %g, on top of any unit that its session applied",
+                path,
+                factor,
+            )
+        if device.unit and not factors:
+            log.warning(
+                "--unit %s changes nothing in %s, whose numbers are taken as microvolts already; "
+                "if its session took microvolts for millivolts, give --scale 0.001",
+                device.unit,
+                path,
+            )
+        self.rows = ecg.size // (9 + ecg.width * np.dtype(ecg.dtype).itemsize)
+        self._path, self._file, self._ecg = path, file, ecg
+        file.warn_if_cut_short(ecg)
+
+    def blocks(self) -> Iterator[Block]:
+        """The samples under their numbers in the live run, whose start a full disk can take."""
+        with reading(self._path):
+            yield from unbroken(self._path, self._blocks(), self.info.fs)
+        self._file.warn_if_cut_short(self._ecg)
+
+    def _blocks(self) -> Iterator[Block]:
+        for stamps, values in self._file.numbers(self._ecg):
+            with np.errstate(over="ignore"):
+                samples = values * self._scales
+            yield from numbered(np.rint(stamps * self._ecg.fs), samples)

@@ -1,0 +1,1 @@
+"""Results for other programs: MQTT, LSL and lines of JSON."""
