@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from dsp import InputError
-from streamer.mqtt.access import ANONYMOUS, MqttAccess
+from streamer.broker_access import ANONYMOUS, MqttAccess
 
 _SCHEME = re.compile(r"([a-z][a-z0-9+.-]+)://|(lsl|mqtts?):", re.IGNORECASE)
 # Before the first "/", or after what cannot be a port: a password may hold a "/" itself.

@@ -15,7 +15,7 @@ LAYOUT = re.compile(r"(u?int(?:8|16|24|32)|float(?:32|64))(le|be)?")
 NO_UNIT = "gives no unit, so it is taken as microvolts; if it is not, give --unit or --scale"
 
 
-class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class DeviceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Each field has an option of the same name, and wins over what the source says.
 
     Attributes:
@@ -97,4 +97,4 @@ class Device(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         )
 
 
-NOTHING_ADDED = Device()
+NO_OPTIONS = DeviceOptions()

@@ -7,8 +7,7 @@ from collections.abc import AsyncGenerator, Callable, Coroutine
 from dataclasses import replace
 
 from streamer.contracts import Block, Link, SourceItem, StreamInfo
-from streamer.tasks import cancel
-from streamer.wakeup import Wakeup
+from streamer.tasks import Wakeup, cancel
 
 CAPACITY_BYTES = 64 * 2**20
 SILENCE_S = 2.0

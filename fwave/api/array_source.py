@@ -14,13 +14,13 @@ from replay_tools.readers.frames import Signal
 from replay_tools.readers.missing_unit import with_inferred_unit
 from replay_tools.recording import Recording
 from streamer.contracts import Origin
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 ARRAY_NAME = "array"
 _IN_MESSAGES = Path("the array")
 
 
-def open_array(samples: ArrayLike, device: Device) -> tuple[Recording, Fingerprint]:
+def open_array(samples: ArrayLike, device: DeviceOptions) -> tuple[Recording, Fingerprint]:
     """The array as a recording in microvolts, and what tells it from any other."""
     values = _numbers(samples)
     if device.fs is None or device.channels is None:

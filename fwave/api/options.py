@@ -10,7 +10,7 @@ import msgspec
 from dsp import InputError
 from fwave.config.config_file import load_device, load_settings
 from fwave.config.plan import Options
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 StrPath = str | PathLike[str]
 
@@ -18,15 +18,17 @@ StrPath = str | PathLike[str]
 def reading_options(
     config: StrPath | None, lead: str | None, channels: Sequence[str] | None, **device: Any
 ) -> Options:
-    """How to open a source. `device` holds fields of `Device`, with None for those not given."""
+    """How to open a source. `device` holds fields of `DeviceOptions`, or None if not given."""
     path = None if config is None else Path(config)
     given = {name: value for name, value in device.items() if value is not None}
     for name in given.keys() & {"fs", "scale"}:
         given[name] = number(name, given[name])
 
-    def described(file: Path | None) -> Device:
+    def described(file: Path | None) -> DeviceOptions:
         fields = msgspec.structs.asdict(load_device(file, given))
-        return Device(**fields if channels is None else fields | {"channels": _names(channels)})
+        return DeviceOptions(
+            **fields if channels is None else fields | {"channels": _names(channels)}
+        )
 
     return Options(
         settings=load_settings(path), lead=lead, device=described(path), corrections=described(None)

@@ -17,7 +17,7 @@ from replay_tools import recording as readers
 from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
 from streamer.contracts import Block
-from streamer.device import NOTHING_ADDED, Device
+from streamer.device import NO_OPTIONS, DeviceOptions
 
 
 class Recording(readers.Recording):
@@ -29,7 +29,7 @@ class Recording(readers.Recording):
     """
 
     def __init__(
-        self, path: Path, device: Device, opened: readers.Recording, blocks: Sequence[Block]
+        self, path: Path, device: DeviceOptions, opened: readers.Recording, blocks: Sequence[Block]
     ) -> None:
         self.path, self.fingerprint, self._device = path, fingerprint(path), device
         self.info, self.session = opened.info, opened.session
@@ -69,7 +69,7 @@ class Recording(readers.Recording):
         """Raise InputError if these options would have read the file differently."""
         device = options.device_for(self.path)
         asked, used = (msgspec.structs.replace(d, lead=None) for d in (device, self._device))
-        if asked not in (NOTHING_ADDED, used):
+        if asked not in (NO_OPTIONS, used):
             raise InputError(
                 f"{self.path} has been read already; give fs, channels, unit, scale and stream "
                 "to fwave.read"

@@ -7,8 +7,8 @@ import msgspec
 
 from dsp import InputError, Settings
 from fwave.config.toml_file import checked, read_tables
-from streamer.device import NOTHING_ADDED, Device
-from streamer.mqtt.access import ANONYMOUS, MqttAccess
+from streamer.broker_access import ANONYMOUS, MqttAccess
+from streamer.device import NO_OPTIONS, DeviceOptions
 
 if TYPE_CHECKING:
     from replay_tools.simulator import Patient
@@ -20,7 +20,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The file's tables."""
 
     analysis: Settings | None = None
-    device: Device = NOTHING_ADDED
+    device: DeviceOptions = NO_OPTIONS
     mqtt: MqttAccess = ANONYMOUS
     patient: dict[str, Any] = {}  # checked on use, since the simulator is slow to import
 
@@ -30,7 +30,7 @@ def load_settings(path: Path | None) -> Settings | None:
     return _load(path).analysis if path else None
 
 
-def load_device(path: Path | None, options: dict[str, Any]) -> Device:
+def load_device(path: Path | None, options: dict[str, Any]) -> DeviceOptions:
     """The file's description of the source, with the options laid over it."""
     fields = msgspec.structs.asdict(_load(path).device) if path else {}
     if {"unit", "scale"} & options.keys():
@@ -38,7 +38,7 @@ def load_device(path: Path | None, options: dict[str, Any]) -> Device:
     if "channels" in options:
         options = options | {"channels": tuple(map(str.strip, options["channels"].split(",")))}
     try:
-        return Device(**fields | options)
+        return DeviceOptions(**fields | options)
     except InputError as error:
         raise InputError(f"bad option: {error}") from None
 

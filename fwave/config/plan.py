@@ -9,8 +9,8 @@ import msgspec
 from dsp import Cue, InputError, Protocol, Settings
 from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
-from streamer.bed.markers import marker_cue
-from streamer.device import NOTHING_ADDED, Device
+from streamer.device import NO_OPTIONS, DeviceOptions
+from streamer.markers import marker_cue
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +26,11 @@ class Options:
     settings: Settings | None = None
     lead: str | None = None
     protocol: Protocol | None = None
-    device: Device = NOTHING_ADDED
+    device: DeviceOptions = NO_OPTIONS
     start_s: float | None = None
     next_s: tuple[float, ...] = ()
     # `device` without the config file's part, which a recorded session has already applied.
-    corrections: Device | None = None
+    corrections: DeviceOptions | None = None
     known_af: bool = False
     exclude: tuple[tuple[float, float], ...] = ()  # from and to, in seconds of signal time
 
@@ -47,7 +47,7 @@ class Options:
             if lead and (device := getattr(self, name)):
                 object.__setattr__(self, name, msgspec.structs.replace(device, lead=lead))
 
-    def device_for(self, recording: Path) -> Device:
+    def device_for(self, recording: Path) -> DeviceOptions:
         """What to open this file with."""
         if self.corrections is not None and is_own_recording(recording):
             return self.corrections

@@ -25,10 +25,10 @@ from streamer.address import (
 )
 from streamer.bed.bed import Bed
 from streamer.bed.loop import run_bed
+from streamer.broker_access import ANONYMOUS, MqttAccess
 from streamer.contracts import Sink, Source
 from streamer.lsl.markers import LslMarkers
 from streamer.lsl.source import LslSource
-from streamer.mqtt.access import ANONYMOUS, MqttAccess
 from streamer.mqtt.faults import check_access
 from streamer.mqtt.source import MqttSource
 

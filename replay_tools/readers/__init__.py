@@ -10,9 +10,9 @@ from replay_tools.readers.missing_unit import with_inferred_unit
 from replay_tools.readers.unread_formats import refuse_unread_format
 from replay_tools.recording import Recording
 from streamer.contracts import Origin
-from streamer.device import NOTHING_ADDED, Device
+from streamer.device import NO_OPTIONS, DeviceOptions
 
-# By suffix, the module and what in it takes a path and a Device. Each is imported when needed.
+# By suffix, a module that is imported when needed, and what in it takes a path and the options.
 _READERS = {
     ".hea": ("wfdb.record", "WfdbRecord"),
     ".edf": ("edf", "EdfRecording"),
@@ -31,7 +31,7 @@ _READERS = {
 }
 
 
-def open_recording(path: Path, device: Device = NOTHING_ADDED) -> Recording:
+def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
     """Open a file by its suffix. A WFDB record may also be named bare, or by its signal file."""
     with reading(path):
         path = main_file(path)

@@ -14,7 +14,7 @@ import numpy as np
 from dsp import Array, InputError
 from replay_tools.readers.checks import LONGEST_OUTAGE_S, MAX_DAYS, check_size, parsing
 from replay_tools.readers.frames import Chunk, Framed, Signal
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 
 log = logging.getLogger(__name__)
@@ -81,7 +81,7 @@ class ArrayRecording(Framed):
     def __init__(
         self,
         path: Path,
-        device: Device,
+        device: DeviceOptions,
         signals: Sequence[Signal],
         frame_hz: float,
         stretches: Sequence[Stretch],

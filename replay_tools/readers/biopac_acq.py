@@ -18,7 +18,7 @@ from replay_tools.readers.checks import (
     parsing,
 )
 from replay_tools.readers.frames import Chunk, Framed, Signal
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 
 _KIND = "an AcqKnowledge file"
@@ -30,7 +30,7 @@ _APPEND = "apnd"  # the type of the marker where recording began, or began again
 class AcqRecording(Framed):
     """Each channel runs at the file's rate over a whole divider. Events become markers."""
 
-    def __init__(self, path: Path, device: Device) -> None:
+    def __init__(self, path: Path, device: DeviceOptions) -> None:
         self._reader = import_extra(path, "bioread.reader", "biopac").Reader
         logging.getLogger("bioread").setLevel(logging.CRITICAL)  # it prints errors that we word
         with parsing(path, _KIND), path.open("rb") as file:

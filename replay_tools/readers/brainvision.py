@@ -14,7 +14,7 @@ from replay_tools.readers.arrays import ArrayRecording, Column, Stretch, tidy
 from replay_tools.readers.brainvision_header import Sections, fields, named_file, read_sections
 from replay_tools.readers.checks import check_size, first_markers, parsing
 from replay_tools.readers.frames import Signal
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class _Marker(NamedTuple):
     clock_s: float
 
 
-def open_brainvision(path: Path, device: Device) -> ArrayRecording:
+def open_brainvision(path: Path, device: DeviceOptions) -> ArrayRecording:
     """The pause before each new segment becomes a gap."""
     sections = read_sections(path)
     with parsing(path, "BrainVision"):

@@ -15,7 +15,7 @@ import numpy as np
 
 from dsp import Array, InputError
 from streamer.contracts import Block
-from streamer.device import NO_UNIT, Device
+from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_GAP_S
 
 log = logging.getLogger(__name__)
@@ -93,7 +93,7 @@ def decode(text: bytes) -> str:
 
 
 def describe(
-    path: Path, device: Device, names: Sequence[str], units: Sequence[str]
+    path: Path, device: DeviceOptions, names: Sequence[str], units: Sequence[str]
 ) -> tuple[tuple[str, ...], Array]:
     """The channels' names, and the factors that bring their ECG to microvolts."""
     channels = device.name(path, names)

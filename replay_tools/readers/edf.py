@@ -12,7 +12,7 @@ from dsp import InputError
 from replay_tools.readers.checks import decode, first_markers
 from replay_tools.readers.edf_header import read_header
 from replay_tools.readers.frames import Chunk, Framed
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 # An onset, perhaps a duration, and texts that each end in byte 20.
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
@@ -22,7 +22,7 @@ _TIME_ROUNDING_S = 0.001
 class EdfRecording(Framed):
     """The breaks of a discontinuous file become gaps, and annotations become markers."""
 
-    def __init__(self, path: Path, device: Device) -> None:
+    def __init__(self, path: Path, device: DeviceOptions) -> None:
         self._header = header = read_header(path)
         self._records, spare = divmod(path.stat().st_size - header.size, header.record_bytes)
         if not self._records:

@@ -13,7 +13,7 @@ from dsp import Array, InputError
 from replay_tools.readers.checks import check_size, reading, unbroken
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,12 @@ class Framed(Recording):
     """
 
     def __init__(
-        self, path: Path, device: Device, signals: Sequence[Signal], frame_hz: float, frames: int
+        self,
+        path: Path,
+        device: DeviceOptions,
+        signals: Sequence[Signal],
+        frame_hz: float,
+        frames: int,
     ) -> None:
         self._path = path
         self._warnings: set[str] = set()

@@ -9,7 +9,7 @@ import numpy as np
 from dsp import InputError
 from replay_tools.readers.checks import MAX_DAYS, check_size
 from replay_tools.readers.frames import Chunk, Framed, Signal
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 _MAGIC = b"ISHNE1.0"
 _HEADER_BYTES = 522
@@ -28,7 +28,7 @@ _LEADS = dict(
 class IshneRecording(Framed):
     """Every channel is ECG, whether or not the header says which lead it is."""
 
-    def __init__(self, path: Path, device: Device) -> None:
+    def __init__(self, path: Path, device: DeviceOptions) -> None:
         with path.open("rb") as file:
             header = file.read(_HEADER_BYTES)
         if len(header) < _HEADER_BYTES or not header.startswith(_MAGIC):

@@ -9,15 +9,15 @@ from dsp.core.signals import MAX_FS, MIN_FS
 from dsp.ecg.channels import lead_columns
 from replay_tools.recording import Recording
 from streamer.contracts import Block
-from streamer.device import NO_UNIT, Device
-from streamer.unit_inference import UnitInference, inference_notice
+from streamer.device import NO_UNIT, DeviceOptions
+from streamer.units import UnitInference, inference_notice
 
 log = logging.getLogger(__name__)
 
 _LONGEST_LOOK_S = 600
 
 
-def with_inferred_unit(path: Path, recording: Recording, device: Device) -> Recording:
+def with_inferred_unit(path: Path, recording: Recording, device: DeviceOptions) -> Recording:
     """The recording with its ECG in microvolts. A warning says what was assumed."""
     info = recording.info
     columns = lead_columns(info.channels, device.lead, info.types)

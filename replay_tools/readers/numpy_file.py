@@ -13,14 +13,14 @@ from dsp import InputError
 from replay_tools.readers.arrays import ArrayRecording, Stored
 from replay_tools.readers.checks import check_expansion, parsing
 from replay_tools.readers.variables import open_variables
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 log = logging.getLogger(__name__)
 
 _SAVE_PLAIN = "save the samples with numpy.save as a plain array of numbers"
 
 
-def open_numpy(path: Path, device: Device) -> ArrayRecording:
+def open_numpy(path: Path, device: DeviceOptions) -> ArrayRecording:
     """A .npy file is mapped, and a .npz file is read whole."""
     with parsing(path, "a NumPy file"):
         with path.open("rb") as file:

@@ -14,7 +14,7 @@ from dsp.ecg.channels import is_ecg, is_respiration
 from replay_tools.readers.arrays import ArrayRecording, Column, Stored, Stretch, tidy
 from replay_tools.readers.checks import check_size
 from replay_tools.readers.frames import Signal
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 from streamer.units import microvolt_scale
 
@@ -33,7 +33,7 @@ _PIECE = 2**14  # how many times are checked at once
 _RATES_HZ = (50, 25_000)  # less than a factor of 1000, so seconds and milliseconds cannot both fit
 
 
-def open_variables(path: Path, device: Device, variables: Variables) -> ArrayRecording:
+def open_variables(path: Path, device: DeviceOptions, variables: Variables) -> ArrayRecording:
     """The longer axis of a matrix is time. Vectors of one length are channels."""
     arrays = {name: array for name, array in variables.items() if _holds_samples(array)}
     clocks = {name: arrays.pop(name) for name in list(arrays) if _TIME.fullmatch(_role(name))}
@@ -97,7 +97,7 @@ def _holds_samples(array: Stored) -> bool:
     return numeric and min(shape) > 0 and max(shape) >= _FEWEST_SAMPLES
 
 
-def _choose(path: Path, device: Device, arrays: Variables) -> str:
+def _choose(path: Path, device: DeviceOptions, arrays: Variables) -> str:
     if not arrays:
         raise InputError(f"{path} holds no vector or matrix of samples; save the ECG as one")
     listed = ", ".join(map(tidy, list(arrays)[:20]))

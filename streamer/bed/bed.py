@@ -12,7 +12,6 @@ import numpy as np
 
 from dsp import Analyzer, Array, Cue, Event, InputError, Protocol, Settings, Step
 from dsp.ecg.channels import lead_columns
-from streamer.bed.markers import marker_cue
 from streamer.bed.numbering import Numbering
 from streamer.bed.restart import MAX_AWAY_S, Continuity
 from streamer.contracts import (
@@ -29,7 +28,8 @@ from streamer.contracts import (
     StreamInfo,
 )
 from streamer.limits import MAX_GAP_S
-from streamer.unit_inference import UnitInference, inference_notice, size_advice
+from streamer.markers import marker_cue
+from streamer.units import UnitInference, inference_notice, size_advice
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it

@@ -8,7 +8,7 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.ecg.channels import channel_types, lead_columns
 from streamer.contracts import Origin, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.lsl.library import REPLAY_KEY, load_pylsl
 from streamer.units import scaling_factor
@@ -67,7 +67,7 @@ def has_ecg_lead(stream: Any) -> bool:
     return bool(lead_columns(labels, None, channel_types(labels, kinds, stream.type())))
 
 
-def describe(stream: Any, device: Device) -> Description:
+def describe(stream: Any, device: DeviceOptions) -> Description:
     """Raises InputError, naming the option that is needed."""
     origin = f"the LSL stream {stream.name()}"
     labels, kinds, units, factors = zip(*_channels(stream), strict=True)

@@ -9,10 +9,10 @@ from contextlib import suppress
 from typing import Any
 
 from streamer.address import LslAddress
-from streamer.bed.markers import is_marker_stream, marker_text
 from streamer.lsl.connection import Connection
 from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
+from streamer.markers import is_marker_stream, marker_text
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from streamer.address import LslAddress
 from streamer.contracts import Block, Link, Note, Origin, SourceItem, StreamInfo
-from streamer.device import NO_UNIT, NOTHING_ADDED, Device
+from streamer.device import NO_OPTIONS, NO_UNIT, DeviceOptions
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.lsl import description
 from streamer.lsl.connection import OPEN_S, Connection
@@ -42,7 +42,7 @@ class _Outlet:
 class LslSource:
     """Finds a stream, and from then on takes that device's only. Each outlet has a StreamInfo."""
 
-    def __init__(self, address: LslAddress, device: Device = NOTHING_ADDED) -> None:
+    def __init__(self, address: LslAddress, device: DeviceOptions = NO_OPTIONS) -> None:
         self._address, self._device = address, device
         self._pylsl = load_pylsl()
         self._inbox = Inbox(str(address))

@@ -12,8 +12,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from dsp import InputError
 from streamer.address import MqttAddress
+from streamer.broker_access import PASSWORD_VARIABLE, MqttAccess
 from streamer.limits import MAX_NAME
-from streamer.mqtt.access import PASSWORD_VARIABLE, MqttAccess
 from streamer.mqtt.terms import Limits
 
 log = logging.getLogger(__name__)

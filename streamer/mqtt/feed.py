@@ -10,7 +10,7 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.core.signals import MAX_FS, MIN_FS
 from streamer.contracts import Block, Dropped, Link, Note, Origin, SourceItem, StreamInfo
-from streamer.device import NO_UNIT, Device
+from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
 from streamer.mqtt.payloads import Header, Payload, parse
@@ -39,7 +39,7 @@ class MqttFeed:
         heard_s: When the last message that held samples arrived.
     """
 
-    def __init__(self, topic: str, device: Device) -> None:
+    def __init__(self, topic: str, device: DeviceOptions) -> None:
         self._topic, self._device = topic, device
         self._format: _Format | None = None
         self._info: StreamInfo | None = None

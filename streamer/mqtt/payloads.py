@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg
-from streamer.device import LAYOUT, Device
+from streamer.device import LAYOUT, DeviceOptions
 from streamer.limits import MAX_MESSAGE_BYTES
 from streamer.mqtt import binary_message, sample_message
 
@@ -39,7 +39,7 @@ class Payload:
     is_text: bool = False
 
 
-def parse(payload: bytes, device: Device) -> Payload:
+def parse(payload: bytes, device: DeviceOptions) -> Payload:
     """Raises InputError, naming the option that would make the message readable."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise InputError(f"it is larger than {MAX_MESSAGE_BYTES >> 20} MiB; send smaller ones")
@@ -65,7 +65,7 @@ def _header_of(message: sample_message.Message | binary_message.Message) -> Head
     return Header(message.fs, message.channels, message.unit, message.index, message.replay)
 
 
-def _unpack(payload: bytes, device: Device) -> Array:
+def _unpack(payload: bytes, device: DeviceOptions) -> Array:
     layout = LAYOUT.fullmatch(device.binary or "")
     assert layout
     kind, order = layout[1], ">" if layout[2] == "be" else "<"
@@ -96,7 +96,7 @@ def _from_text(payload: bytes) -> Array:
     return values
 
 
-def _from_json(value: Any, device: Device) -> Payload:
+def _from_json(value: Any, device: DeviceOptions) -> Payload:
     header = msgspec.convert(value, Header, strict=False) if isinstance(value, dict) else Header()
     path = device.field.split(".") if device.field else _only_path(value)
     samples = _rows(_numbers(_follow(value, path), "--field"), device.channels or header.channels)

@@ -9,13 +9,12 @@ from contextlib import aclosing
 
 from streamer.address import MqttAddress
 from streamer.contracts import Block, Dropped, Link, SourceItem, StreamInfo
-from streamer.device import NOTHING_ADDED, Device
+from streamer.device import NO_OPTIONS, DeviceOptions
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.limits import MAX_MESSAGE_BYTES
 from streamer.mqtt.feed import MqttFeed
 from streamer.mqtt.subscription import stay_subscribed
-from streamer.tasks import cancel
-from streamer.wakeup import Wakeup
+from streamer.tasks import Wakeup, cancel
 
 UNREAD_BYTES = 2 * MAX_MESSAGE_BYTES
 _MESSAGE_BYTES = 256  # what holding one costs, beside its payload
@@ -31,7 +30,7 @@ class TopicSource:
     subscription next to nothing, and topics take turns.
     """
 
-    def __init__(self, address: MqttAddress, device: Device) -> None:
+    def __init__(self, address: MqttAddress, device: DeviceOptions) -> None:
         self._feed, self._inbox = MqttFeed(address.topic, device), Inbox(str(address))
         self._unread: deque[tuple[bytes, float] | Link] = deque()
         self._room, self._dropped = UNREAD_BYTES, 0
@@ -124,7 +123,7 @@ class TopicSource:
 class MqttSource:
     """One topic, on a connection of its own."""
 
-    def __init__(self, address: MqttAddress, device: Device = NOTHING_ADDED) -> None:
+    def __init__(self, address: MqttAddress, device: DeviceOptions = NO_OPTIONS) -> None:
         self.subscribed = asyncio.Event()
         self._address, self._topic = address, TopicSource(address, device)
 

@@ -29,8 +29,7 @@ from streamer.ward.channel import (
     Show,
     Stop,
 )
-from streamer.ward.launch import worker_process, worker_task
-from streamer.ward.worker import BedRecipe, current_bed
+from streamer.ward.worker import BedRecipe, current_bed, worker_process, worker_task
 
 log = logging.getLogger(__name__)
 

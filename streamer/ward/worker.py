@@ -4,10 +4,13 @@ import asyncio
 import ctypes
 import gc
 import logging
+import os
 import signal
 import socket
+import subprocess
 import sys
 from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -17,12 +20,13 @@ from dsp import Step
 from streamer.bed.bed import Bed
 from streamer.bed.loop import run_bed
 from streamer.contracts import LEFT, BedItem, RunStarted, Sink
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt.source import TopicSource
 from streamer.ward.channel import Admit, Channel, Deliver, Ended, Log, PressKey, SetLink, Show, Stop
 
 current_bed: ContextVar[str | None] = ContextVar("current_bed", default=None)
 """The bed that the running task works for, so that its log lines can say so."""
+_LAST_REPORTS_S = 600.0  # a worker that has hung up may still be drawing its beds' reports
 
 
 class BedRecipe(NamedTuple):
@@ -34,7 +38,7 @@ class BedRecipe(NamedTuple):
     """
 
     make: Callable[[str], tuple[Bed, list[Sink]]]
-    device: Device
+    device: DeviceOptions
     metrics_only: bool
 
 
@@ -138,3 +142,38 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     threadpool_limits(1)
     asyncio.run(_serve_standard_input())
+
+
+@asynccontextmanager
+async def worker_task() -> AsyncIterator[Channel]:
+    """The channel to a worker that shares this process."""
+    ours, theirs = [await Channel.over(sock) for sock in socket.socketpair()]
+    task = asyncio.create_task(serve(theirs))
+    try:
+        yield ours
+    finally:
+        await ours.close()
+        await task
+
+
+@asynccontextmanager
+async def worker_process() -> AsyncIterator[Channel]:
+    """The channel to a worker with a process of its own."""
+    ours, theirs = socket.socketpair()
+    with theirs:
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-c", "from streamer.ward.worker import main; main()"),
+            stdin=theirs.fileno(),
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            process_group=0,  # out of reach of the terminal's Ctrl-C
+        )
+    channel = await Channel.over(ours)
+    try:
+        yield channel
+        await asyncio.wait_for(process.wait(), _LAST_REPORTS_S)
+    finally:
+        if process.returncode is None:
+            process.kill()
+            await process.wait()
+        await channel.close()

@@ -5,12 +5,12 @@ import struct
 import numpy as np
 
 from replay_tools.readers import open_recording
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 
 def read(path, **device):
     """The samples under their numbers, with NaN in the gaps."""
-    blocks = list(open_recording(path, Device(**device)).blocks())
+    blocks = list(open_recording(path, DeviceOptions(**device)).blocks())
     samples = np.full(
         (blocks[-1].index + len(blocks[-1].samples), blocks[0].samples.shape[1]), np.nan
     )

@@ -13,7 +13,7 @@ from replay_tools.simulator import Patient, Simulator
 from streamer.address import LslAddress, MqttAddress
 from streamer.bed.bed import Bed
 from streamer.contracts import Link, RunStarted
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.lsl import source as lsl_source
 from streamer.lsl.library import load_pylsl, streams_in_reach
 from streamer.lsl.source import LslSource
@@ -85,7 +85,7 @@ def over_lsl(monkeypatch):
                 outlet.push_chunk(samples[rows], stamps[rows].tolist())
                 await asyncio.sleep(0.02)
 
-        return await analyse(LslSource(LslAddress(name), Device(**device)), send())
+        return await analyse(LslSource(LslAddress(name), DeviceOptions(**device)), send())
 
     return run
 
@@ -217,7 +217,7 @@ async def test_firmware_messages_without_rate_or_counter(
     # Without a counter, a stall of this machine would be taken for a gap.
     monkeypatch.setattr("streamer.timing.arrivals._SILENCE_S", np.inf)
     address = MqttAddress("127.0.0.1", lossless_broker, topic=uuid.uuid4().hex)
-    source = MqttSource(address, Device(fs=FS, unit="uV", **device))
+    source = MqttSource(address, DeviceOptions(fs=FS, unit="uV", **device))
 
     async def send():
         await source.subscribed.wait()

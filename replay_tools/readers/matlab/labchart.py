@@ -13,7 +13,7 @@ from replay_tools.readers.arrays import ArrayRecording, Column, Stretch, tidy
 from replay_tools.readers.checks import first_markers
 from replay_tools.readers.frames import Signal
 from replay_tools.readers.variables import Variables
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.units import microvolt_scale
 
 _SLOWEST_SHARE = 10_000  # of the fastest channel's rate
@@ -24,7 +24,7 @@ def is_labchart(variables: Variables) -> bool:
     return {"data", "datastart", "dataend", "samplerate", "titles"} <= variables.keys()
 
 
-def open_labchart(path: Path, device: Device, variables: Variables) -> ArrayRecording:
+def open_labchart(path: Path, device: DeviceOptions, variables: Variables) -> ArrayRecording:
     """The pauses between blocks become gaps, and comments become markers."""
     titles = [tidy(title) for title in variables["titles"].ravel()]
 

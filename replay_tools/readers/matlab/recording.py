@@ -7,10 +7,10 @@ from replay_tools.readers.checks import parsing
 from replay_tools.readers.matlab.container import read_variables
 from replay_tools.readers.matlab.labchart import is_labchart, open_labchart
 from replay_tools.readers.variables import open_variables
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 
-def open_matlab(path: Path, device: Device) -> ArrayRecording:
+def open_matlab(path: Path, device: DeviceOptions) -> ArrayRecording:
     """BIOPAC's export is a plain matrix with labels, units and a sample interval."""
     with parsing(path, "a MATLAB file"):
         variables = read_variables(path)

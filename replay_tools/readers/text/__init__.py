@@ -14,18 +14,18 @@ from replay_tools.readers.text.layout import Layout, find_layout
 from replay_tools.readers.text.lines import first_lines
 from replay_tools.readers.text.recording import TextRecording
 from replay_tools.recording import Recording
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 
 
-def open_text(path: Path, device: Device) -> Recording:
+def open_text(path: Path, device: DeviceOptions) -> Recording:
     """Tell the layout from the first lines, then read the file through for its rate and unit."""
     if path.suffix.lower() == ".gz" and not path.stem.lower().endswith((".csv", ".tsv", ".txt")):
         raise InputError(f"{path} is compressed, and is no .csv, .tsv or .txt; unpack it first")
     return TextRecording(path, _layout(path, first_lines(path), device), device)
 
 
-def _layout(path: Path, head: list[str], device: Device) -> Layout:
+def _layout(path: Path, head: list[str], device: DeviceOptions) -> Layout:
     if is_opensignals(head):
         return opensignals_layout(path, head, device)
     for maker, dialect in DIALECTS.items():
@@ -41,7 +41,7 @@ def _layout(path: Path, head: list[str], device: Device) -> Layout:
     return find_layout(path, head, device)
 
 
-def _named(path: Path, layout: Layout, device: Device) -> Layout:
+def _named(path: Path, layout: Layout, device: DeviceOptions) -> Layout:
     own = [column.name or f"column {column.position + 1}" for column in layout.signals]
     named = zip(layout.signals, device.name(path, own), strict=True)
     return replace(layout, signals=[replace(column, name=name) for column, name in named])

@@ -9,9 +9,8 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.ecg.channels import is_respiration, lead_columns
 from dsp.ecg.size import POSSIBLE_UV
-from streamer.device import NO_UNIT, Device
-from streamer.unit_inference import inference_notice, inferred_unit
-from streamer.units import is_unstated
+from streamer.device import NO_UNIT, DeviceOptions
+from streamer.units import inference_notice, inferred_unit, is_unstated
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +47,7 @@ class Amplitude:
                 self._spans.append(spans)
                 self._whole &= ~(window % 1 > 0).any(axis=0)
 
-    def scales(self, path: Path, device: Device) -> Array:
+    def scales(self, path: Path, device: DeviceOptions) -> Array:
         """The factor for each channel, with a warning wherever it rests on a guess."""
         names, units = list(self._names), list(self._units)
         told = device.unit is not None or device.scale is not None

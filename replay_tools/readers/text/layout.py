@@ -15,7 +15,7 @@ from replay_tools.readers.text.header import Header, find_header
 from replay_tools.readers.text.headings import may_count, name_and_unit, seconds_in, tells_time
 from replay_tools.readers.text.sources import only_ecg_rows
 from replay_tools.readers.text.table import Column, Shape, Table, ambiguous
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 
 _SAMPLED_CELLS = 20_000
@@ -50,7 +50,7 @@ class Layout:
     markers: tuple[tuple[float, str], ...] = ()
 
 
-def find_layout(path: Path, lines: list[str], device: Device) -> Layout:
+def find_layout(path: Path, lines: list[str], device: DeviceOptions) -> Layout:
     """Tell the columns apart by their headings and their first rows."""
     header = only_ecg_rows(path, find_header(path, lines), lines)
     shape, body = header.shape, lines[header.shape.skip :]

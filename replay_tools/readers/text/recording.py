@@ -26,7 +26,7 @@ from replay_tools.readers.timestamps import measure
 from replay_tools.readers.timing import Timeline, Timing, true_rate
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
-from streamer.device import NO_UNIT, Device
+from streamer.device import NO_UNIT, DeviceOptions
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ _BLOCK_ROWS = 2**13
 class TextRecording(Recording):
     """The signal columns, with gaps where the time column or the counter shows them."""
 
-    def __init__(self, path: Path, layout: Layout, device: Device) -> None:
+    def __init__(self, path: Path, layout: Layout, device: DeviceOptions) -> None:
         self._path, self._layout = path, layout
         self._start_time = layout.start_time
         self._timed: tuple[Column, float, Timing] | None = None

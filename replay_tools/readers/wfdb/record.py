@@ -12,7 +12,7 @@ from replay_tools.readers.checks import describe
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from replay_tools.readers.wfdb.header import WfdbHeader, read_header
 from replay_tools.readers.wfdb.signals import SignalFile
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 _NOTHING = "~"  # as the name of a segment or a signal file
 
@@ -20,7 +20,7 @@ _NOTHING = "~"  # as the name of a segment or a signal file
 class WfdbRecord(Framed):
     """The first segment names the channels. One that a later segment lacks is NaN there."""
 
-    def __init__(self, path: Path, device: Device) -> None:
+    def __init__(self, path: Path, device: DeviceOptions) -> None:
         self._path, self._device = path, device
         self._header = first = read_header(path)
         if first.segments:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp import Array, InputError
-from streamer.bed.markers import marker_text
+from streamer.markers import marker_text
 from streamer.xdf import MAGIC, Tag
 
 log = logging.getLogger(__name__)

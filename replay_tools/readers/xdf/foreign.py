@@ -16,9 +16,9 @@ from replay_tools.readers.xdf.clock import RecorderClock
 from replay_tools.readers.xdf.container import LATEST_STAMP_S, XdfFile, XdfStream
 from replay_tools.readers.xdf.timed import TimedStream, declared_rate, rough_rate
 from replay_tools.recording import Recording
-from streamer.bed.markers import is_marker_stream
 from streamer.contracts import Block, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
+from streamer.markers import is_marker_stream
 from streamer.units import scaling_factor
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ _BELT_GAP_S = 2.0
 class ForeignXdf(Recording):
     """One stream's samples at their true rate, with another's breathing if it has none."""
 
-    def __init__(self, path: Path, file: XdfFile, device: Device) -> None:
+    def __init__(self, path: Path, file: XdfFile, device: DeviceOptions) -> None:
         self._path, self._file = path, file
         stream = _choose_ecg(path, file, device)
         if next(file.numbers(stream), None) is None:
@@ -164,7 +164,7 @@ def _sampled_streams(file: XdfFile) -> list[XdfStream]:
     return [s for s in streams if s.dtype and s.width and s.size and not _holds_markers(s)]
 
 
-def _choose_ecg(path: Path, file: XdfFile, device: Device) -> XdfStream:
+def _choose_ecg(path: Path, file: XdfFile, device: DeviceOptions) -> XdfStream:
     """The stream asked for; or one of type ECG, then one with an ECG lead, then the largest."""
     sampled = _sampled_streams(file)
     if device.stream:

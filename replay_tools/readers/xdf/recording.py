@@ -16,7 +16,7 @@ from replay_tools.readers.xdf.corrections import corrected_cue, renamed_lead, st
 from replay_tools.readers.xdf.foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording
 from streamer.contracts import Block, Origin, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.xdf import CUES_TYPE, VERSION, RunHeader
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _HEADER_BYTES = 2**20
 
 
-def open_xdf(path: Path, device: Device) -> Recording:
+def open_xdf(path: Path, device: DeviceOptions) -> Recording:
     """Open the file's ECG. In fwave's own recordings, `device` corrects what was stored."""
     file = XdfFile(path)
     own = [s for s in file.streams.values() if s.xml.find("desc/fwave/run") is not None]
@@ -49,7 +49,7 @@ def _folder_as_patient(path: Path) -> str | None:
 class _Own(Recording):
     """Timestamps are sample numbers over the rate, and the cues say all that the markers do."""
 
-    def __init__(self, path: Path, file: XdfFile, ecg: XdfStream, device: Device) -> None:
+    def __init__(self, path: Path, file: XdfFile, ecg: XdfStream, device: DeviceOptions) -> None:
         if (version := ecg.xml.findtext("desc/fwave/version")) != str(VERSION):
             raise InputError(f"{path} is a version {version} recording; upgrade fwave to read it")
         streams = [stream for stream in file.streams.values() if stream.type == CUES_TYPE]

@@ -13,7 +13,7 @@ from replay_tools.simulator import Patient, Simulator
 from sinks.files import xdf_chunks
 from streamer.bed.bed import Bed
 from streamer.contracts import RunStarted, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from tests.replay_tools.recordings import read
 
 FS = 200
@@ -33,7 +33,9 @@ def write_session(folder, values, info):
 
 
 def faults(path, lead=None, **device):
-    recording = open_recording(path, Options(lead=lead, device=Device(**device)).device_for(path))
+    recording = open_recording(
+        path, Options(lead=lead, device=DeviceOptions(**device)).device_for(path)
+    )
     bed = Bed("bed", Settings(lead=lead))
     items = [out for item in (recording.info, *recording.blocks()) for out in bed.take(item)]
     return [item for item in items if isinstance(item, Step)][-1].lead_faults

@@ -27,7 +27,7 @@ from sinks.files import syncer
 from sinks.files.recorder import Recorder
 from streamer.bed.bed import Bed
 from streamer.contracts import Origin, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from tests.sinks.items import FS, block, fed_by, started, stream, until
 
 RELEASED = Path(__file__).parents[2] / "released/22e291b/session"
@@ -139,7 +139,7 @@ def test_a_released_recording_is_named_by_its_folder_and_finds_its_released_resu
 
 def test_options_put_a_sessions_unit_rate_and_labels_right(tmp_path):
     path = session(tmp_path / "a", "A")
-    read = open_recording(path, Device(unit="mV", fs=2 * FS, channels=("I", "V2", "Resp")))
+    read = open_recording(path, DeviceOptions(unit="mV", fs=2 * FS, channels=("I", "V2", "Resp")))
     samples = np.concatenate([each.samples for each in read.blocks()])
     assert (read.info.fs, len(samples)) == (2 * FS, 11 * FS)
     assert samples.max(axis=0).tolist() == [1e6, 1e6, 1e3]
@@ -147,11 +147,11 @@ def test_options_put_a_sessions_unit_rate_and_labels_right(tmp_path):
     paced = read.session.protocol.phases[1]
     assert (paced.duration_s, paced.pacer_hz) == (5, 0.25)
     with pytest.raises(InputError, match="3 channels"):
-        open_recording(path, Device(channels=("V1",)))
+        open_recording(path, DeviceOptions(channels=("V1",)))
 
 
 def test_a_config_files_unit_is_not_applied_to_a_session_twice(tmp_path, recording):
-    options = Options(device=Device(unit="mV"), corrections=Device())
+    options = Options(device=DeviceOptions(unit="mV"), corrections=DeviceOptions())
     assert options.device_for(session(tmp_path, "A")).unit is None
     assert options.device_for(recording).unit == "mV"
 

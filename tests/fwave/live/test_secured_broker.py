@@ -12,9 +12,9 @@ import pytest
 from dsp import InputError
 from sinks.publish import mqtt
 from streamer.address import MqttAddress
+from streamer.broker_access import MqttAccess
 from streamer.mqtt import connection as mqtt_connection
 from streamer.mqtt import faults as mqtt_faults
-from streamer.mqtt.access import MqttAccess
 from streamer.mqtt.connection import connect
 from streamer.mqtt.faults import Fault, check_access, explain
 from tests.sinks.items import fed_by, until

@@ -9,7 +9,7 @@ from scipy.io import savemat
 
 from dsp import InputError
 from replay_tools.readers import checks, frames, open_recording
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from tests.replay_tools.recordings import read
 
 TIME = np.arange(5000) / 500
@@ -121,7 +121,7 @@ def test_labcharts_blocks_rates_scales_and_comments_are_read(tmp_path):
 def test_a_doubtful_rate_is_refused_until_fs_is_given(tmp_path, variables, cause):
     with pytest.raises(InputError, match=f"{cause}.*--fs"):
         open_recording(path := save(tmp_path, variables))
-    assert open_recording(path, Device(fs=500)).info.fs == 500
+    assert open_recording(path, DeviceOptions(fs=500)).info.fs == 500
 
 
 def test_stream_chooses_among_several_arrays(tmp_path, caplog):
@@ -205,7 +205,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, kind):
             save_v73(path := path.with_suffix(".mat"), {"ecg": ecg})
         tracemalloc.start()
         try:
-            deque(open_recording(path, Device(fs=500, unit="mV")).blocks(), 0)
+            deque(open_recording(path, DeviceOptions(fs=500, unit="mV")).blocks(), 0)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

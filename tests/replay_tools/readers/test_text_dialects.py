@@ -13,7 +13,7 @@ from dsp import InputError
 from dsp.ecg.channels import Montage
 from replay_tools.readers import open_recording
 from replay_tools.readers.text import compressed, lines
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 ROW = np.arange(1500)
 UV = np.rint(900 * np.sin(ROW / 7))
@@ -31,7 +31,7 @@ def read(tmp_path):
     def read(text, name="r.txt", **options):
         path = tmp_path / name
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        recording = open_recording(path, Device(**options))
+        recording = open_recording(path, DeviceOptions(**options))
         blocks = list(recording.blocks())
         samples = np.full(blocks[-1].index + len(blocks[-1].samples), np.nan)
         for block in blocks:

@@ -9,7 +9,7 @@ import pytest
 from dsp import InputError
 from replay_tools.readers import open_recording
 from replay_tools.readers.text import lines
-from streamer.device import Device
+from streamer.device import DeviceOptions
 
 ROW = np.arange(1000)
 UV = np.rint(np.column_stack([1200 * np.sin(ROW / 7), 300 * np.cos(ROW / 11)]))
@@ -29,7 +29,7 @@ def read(tmp_path):
     def read(text, **options):
         path = tmp_path / "r.csv"
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        recording = open_recording(path, Device(**options))
+        recording = open_recording(path, DeviceOptions(**options))
         blocks = list(recording.blocks())
         rows = blocks[-1].index + len(blocks[-1].samples)
         samples = np.full((rows, len(recording.info.channels)), np.nan)

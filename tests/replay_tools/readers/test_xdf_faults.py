@@ -9,7 +9,7 @@ import pyxdf
 from replay_tools.readers import open_recording
 from replay_tools.readers.xdf.container import XdfFile
 from streamer.contracts import Block
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.timing.timekeeper import Timekeeper
 from tests.replay_tools.recordings import read, xdf_chunk, xdf_header, xdf_stream
 
@@ -148,4 +148,4 @@ def test_a_channel_of_type_ecg_is_a_lead_whatever_its_label(write):
 def test_the_lead_that_the_user_names_finds_its_stream(write):
     described = channel(label="Aux 3", unit="mV")
     path = write(xdf_header(1, "ExG", FS, "float32", described), samples(N[:500]), FOOTER)
-    assert next(open_recording(path, Device(lead="Aux 3")).blocks()).samples[1, 0] == 1000
+    assert next(open_recording(path, DeviceOptions(lead="Aux 3")).blocks()).samples[1, 0] == 1000

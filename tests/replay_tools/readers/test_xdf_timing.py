@@ -6,7 +6,7 @@ from dsp import InputError
 from replay_tools.readers import open_recording
 from replay_tools.readers.xdf.clock import RecorderClock
 from replay_tools.readers.xdf.container import XdfFile
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from tests.replay_tools.recordings import read, xdf_stream
 
 N = np.arange(14_600)
@@ -61,7 +61,7 @@ def test_half_the_declared_rate_is_not_guessed_at(write):
     path = write(500, SENDERS["bursts"](250), N)
     with pytest.raises(InputError, match=r"lost or the rate is wrong.*--fs"):
         open_recording(path)
-    assert open_recording(path, Device(fs=250.0)).info.fs == 250
+    assert open_recording(path, DeviceOptions(fs=250.0)).info.fs == 250
 
 
 @pytest.mark.parametrize(("sender", "packet", "lost"), [("jittery", 10, 0.1), ("bursts", 73, 0.35)])

@@ -8,7 +8,7 @@ from streamer.address import MqttAddress
 from streamer.bed import loop
 from streamer.bed.bed import Bed
 from streamer.contracts import Behind, Block, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt import sample_message
 from streamer.mqtt.source import TopicSource
 
@@ -17,7 +17,7 @@ INFO, SECONDS = StreamInfo(125, ("V1",)), 100
 
 async def test_a_backlog_is_reported_in_seconds_of_signal_until_it_is_gone(monkeypatch, caplog):
     monkeypatch.setattr(loop, "HEALTH_EVERY_S", 0)
-    source = TopicSource(MqttAddress("127.0.0.1", topic="ecg"), Device())
+    source = TopicSource(MqttAddress("127.0.0.1", topic="ecg"), DeviceOptions())
     for second in range(SECONDS):
         message = sample_message.encode(INFO, Block(second * 125, np.zeros((125, 1))))
         source.deliver(message, time.monotonic() + 3600)  # so that no wait counts

@@ -3,8 +3,8 @@ import pytest
 
 from dsp import Cue, Phase, Protocol, Settings
 from streamer.bed.bed import Bed
-from streamer.bed.markers import marker_cue
 from streamer.contracts import Block, StreamInfo
+from streamer.markers import marker_cue
 
 STUDY = Protocol(name="study", phases=(Phase(name="rest"),))
 

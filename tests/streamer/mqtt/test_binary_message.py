@@ -10,7 +10,7 @@ from hypothesis.extra.numpy import arrays
 
 from dsp import InputError
 from streamer.contracts import Block, Dropped, Link, Origin, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt import binary_message
 from streamer.mqtt.feed import MqttFeed
 from streamer.mqtt.payloads import parse
@@ -26,7 +26,7 @@ def message(names=b"mV\0II\0Resp\0", samples=b"\1\0\2\0\3\0\4\0", **changes):
 
 
 def read(payload, **device):
-    return list(MqttFeed("ecg", Device(**device)).take(payload, 0.0))
+    return list(MqttFeed("ecg", DeviceOptions(**device)).take(payload, 0.0))
 
 
 @pytest.mark.parametrize(
@@ -67,14 +67,16 @@ def test_it_is_not_taken_for_a_layout_that_an_option_names(device):
 
 def test_packed_values_that_begin_alike_stay_packed_values():
     for payload in (MAGIC[:1], MAGIC[:7] + bytes(60)):
-        assert parse(payload, Device(binary="uint8")).samples.ravel().tolist() == list(payload)
+        assert parse(payload, DeviceOptions(binary="uint8")).samples.ravel().tolist() == list(
+            payload
+        )
 
 
 def test_a_message_cut_anywhere_is_said_to_be_cut_short():
     whole = message()
     for size in range(1, len(whole)):
         with pytest.raises(InputError, match="cut short"):
-            parse(whole[:size], Device())
+            parse(whole[:size], DeviceOptions())
 
 
 @pytest.mark.parametrize(

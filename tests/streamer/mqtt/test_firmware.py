@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamer.contracts import Block, Dropped, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt.feed import MqttFeed
 
 FS = 250
@@ -12,7 +12,7 @@ VALUES = np.random.default_rng(0).integers(300, 700, 20 * FS)
 
 
 def read(messages, seconds_each, **options):
-    feed = MqttFeed("ecg", Device(scale=1, **options))
+    feed = MqttFeed("ecg", DeviceOptions(scale=1, **options))
     items = [i for n, m in enumerate(messages) for i in feed.take(m.encode(), n * seconds_each)]
     items += feed.flush()
     assert not [item for item in items if isinstance(item, Dropped)]

@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 from dsp import InputError
 from streamer.contracts import Block, Dropped, Link, Note, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_MESSAGE_BYTES
 from streamer.mqtt import sample_message
 from streamer.mqtt.feed import MqttFeed
@@ -26,7 +26,7 @@ def message(**changes):
 
 
 def read(*payloads, every_s=0.01, **device):
-    feed = MqttFeed("ecg", Device(**device))
+    feed = MqttFeed("ecg", DeviceOptions(**device))
     items = [item for n, each in enumerate(payloads) for item in feed.take(each, n * every_s)]
     return [*items, *feed.flush()]
 
@@ -182,11 +182,11 @@ def test_arbitrary_messages_give_well_formed_samples_or_are_counted(payloads, de
 )
 def test_a_senseless_option_is_refused_by_name(fields):
     with pytest.raises(InputError, match=next(iter(fields))):
-        Device(**fields)
+        DeviceOptions(**fields)
 
 
 def test_samples_held_after_a_silence_are_kept_when_the_sender_begins_to_number_them():
-    feed = MqttFeed("ecg", Device(fs=250, scale=1))
+    feed = MqttFeed("ecg", DeviceOptions(fs=250, scale=1))
     numbered = json.dumps({"index": 0, "samples": [3]}).encode()
     arrivals = [(b"1", 0.0), (b"2", 1.6), (numbered, 1.7)]
     items = [item for payload, now_s in arrivals for item in feed.take(payload, now_s)]

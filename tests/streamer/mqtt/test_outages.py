@@ -11,10 +11,10 @@ import pytest
 from replay_tools.players.mqtt import play_to_mqtt
 from replay_tools.players.playback import Playback
 from streamer.address import MqttAddress
+from streamer.broker_access import MqttAccess
 from streamer.contracts import Block, Dropped, Origin, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt import connection, sample_message, subscription, terms
-from streamer.mqtt.access import MqttAccess
 from streamer.mqtt.connection import connect
 from streamer.mqtt.feed import MqttFeed
 from streamer.mqtt.source import MqttSource
@@ -190,7 +190,7 @@ async def test_samples_pass_a_broker_with_limits(make_mosquitto, topic, setting)
 
 
 def test_a_senders_repeats_from_long_ago_are_no_new_start():
-    feed = MqttFeed("ecg", Device())
+    feed = MqttFeed("ecg", DeviceOptions())
     sent = [
         sample_message.encode(INFO, Block(250 * n, np.full((250, 1), n)))
         for n in [*range(30), *range(10, 31)]
@@ -203,7 +203,7 @@ def test_a_senders_repeats_from_long_ago_are_no_new_start():
 
 
 def test_a_slow_backlog_in_two_parts_opens_no_gap_without_a_counter():
-    feed, due = MqttFeed("ecg", Device(fs=250, scale=1)), np.arange(80 * 250) / 250
+    feed, due = MqttFeed("ecg", DeviceOptions(fs=250, scale=1)), np.arange(80 * 250) / 250
     arrivals = np.where(due < 1, due, np.maximum(due, np.where(due < 3, 61, 65 + due / 10)))
     items = [item for now_s in arrivals for item in feed.take(b"1", now_s)]
     assert [item.index for item in items if isinstance(item, Block)] == list(range(len(due)))

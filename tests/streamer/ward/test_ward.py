@@ -14,7 +14,7 @@ from dsp import Cue, Settings, Step
 from streamer.address import MqttAddress
 from streamer.bed.bed import Bed
 from streamer.contracts import LEFT, Block, Link, Losses, RunEnded, StreamInfo
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.mqtt import sample_message
 from streamer.mqtt import source as mqtt_source
 from streamer.mqtt.connection import connect
@@ -67,7 +67,7 @@ class Site:
     def __init__(self, port, **options):
         self.address = MqttAddress("127.0.0.1", port, topic=f"{uuid.uuid4().hex}/+/ecg")
         self.stop, self.items, self.keys = asyncio.Event(), defaultdict(list), {}
-        recipe = BedRecipe(make_bed, Device(), metrics_only=False)
+        recipe = BedRecipe(make_bed, DeviceOptions(), metrics_only=False)
         self.ward = Ward(self.address, recipe, self.display, **options)
 
     def display(self, name, address, on_cue):
@@ -140,7 +140,9 @@ async def test_a_bed_is_served_while_another_works_through_a_flood(mosquitto):
 
 async def test_unread_messages_are_bounded_and_counted(monkeypatch):
     monkeypatch.setattr(mqtt_source, "UNREAD_BYTES", 10_000)
-    source = mqtt_source.TopicSource(MqttAddress("127.0.0.1", topic="ecg"), Device(fs=FS, scale=1))
+    source = mqtt_source.TopicSource(
+        MqttAddress("127.0.0.1", topic="ecg"), DeviceOptions(fs=FS, scale=1)
+    )
     for _ in range(1000):
         source.deliver(b"1", 0.0)
     source.end(LEFT)

@@ -13,7 +13,7 @@ from replay_tools.readers.text.cells import SPACES
 from replay_tools.readers.text.headings import name_and_unit
 from replay_tools.readers.text.layout import Layout, counts_rows
 from replay_tools.readers.text.table import Column, Shape, Table
-from streamer.device import Device
+from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 
 # The ECG sensor's span in microvolts: its supply over its gain. Half of the counts is 0 V.
@@ -44,7 +44,7 @@ def is_opensignals(lines: list[str]) -> bool:
     return bool(lines) and "# opensignals" in lines[0][:40].casefold()
 
 
-def opensignals_layout(path: Path, lines: list[str], device: Device) -> Layout:
+def opensignals_layout(path: Path, lines: list[str], device: DeviceOptions) -> Layout:
     """The sensors of every device in the header, with the first device's counter."""
     boards = _boards(path, lines)
     signals, counts, width = [], {}, 0

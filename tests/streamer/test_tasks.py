@@ -1,6 +1,6 @@
 import asyncio
 
-from streamer.wakeup import Wakeup
+from streamer.tasks import Wakeup
 
 
 async def test_a_nearer_deadline_replaces_the_one_left_from_an_earlier_wait():
