@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Itera
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import TypeVar
 
-from sinks.safe_text import printable
+from sinks.formatting import printable
 from streamer.tasks import cancel
 
 T = TypeVar("T")

@@ -9,9 +9,7 @@ from typing import TextIO
 from dsp import PhaseSummary
 from dsp.session.phases import WHOLE
 from sinks.files.folders import REPORT_FILE
-from sinks.modulation_caution import caution_sentence
-from sinks.rhythm_words import flutter_rate, overruled_sentence
-from sinks.safe_text import printable
+from sinks.formatting import atrial_rate, caution_sentence, overruled_sentence, printable
 from streamer.contracts import RunEnded, RunStarted
 
 ALPHA = 0.05
@@ -72,7 +70,7 @@ def _phase_lines(phase: PhaseSummary) -> Iterator[str]:
         return
     yield f"  {phase.name}: {length}"
     if phase.flutter_hz:
-        yield f"    flutter at {flutter_rate(phase.flutter_hz)}"
+        yield f"    flutter at {atrial_rate(phase.flutter_hz)}"
     if phase.afr_hz is None:
         yield f"    fibrillatory rate not measured: {phase.withheld.get('afr_hz', 'unknown')}"
     else:

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from dsp import PhaseSummary
+from sinks.formatting import printable
 from sinks.report.findings import Interval, hertz, modulation, rate
-from sinks.safe_text import printable
 
 
 def title(summary: Mapping[str, Any]) -> str:

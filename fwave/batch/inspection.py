@@ -16,7 +16,7 @@ from fwave.config.plan import Options, make_plan
 from fwave.runtime import BAD_INPUT, DONE
 from replay_tools.readers import main_file, open_recording
 from replay_tools.recording import Recording
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 _MOST_LISTED = 8
 _SIZED_S = 10

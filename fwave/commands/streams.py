@@ -2,7 +2,7 @@
 
 import logging
 
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from msgspec.structs import asdict
 from dsp import InputError, Phase, Protocol
 from dsp.session.protocol import PatientWords
 from fwave.config.toml_file import checked, read_tables
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 VERSION = 1
 

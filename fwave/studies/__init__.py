@@ -7,7 +7,7 @@ from pathlib import Path
 from dsp import InputError
 from fwave.runtime import BAD_INPUT, DONE
 from fwave.studies.patients import Cohort, read_patients
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from dsp import Array, InputError, Metrics, Settings
 from fwave.studies import statistics, windows
 from fwave.studies.patients import MEASURES, Cohort, Patient, repeats
 from fwave.studies.statistics import ALPHA, MIN_PATIENTS, MIN_WINDOWS, NoGrounds, Outcome
-from sinks.modulation_caution import caution_sentence
+from sinks.formatting import caution_sentence
 
 _WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
 _BETWEEN_CHANGES = (

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from dsp import Settings
 from fwave.studies.patients import Cohort, Patient, namesake
-from sinks.modulation_caution import caution_sentence
+from sinks.formatting import caution_sentence
 
 
 def flags(cohort: Cohort) -> dict[str, list[str]]:

@@ -7,8 +7,8 @@ import jinja2
 from fwave.studies import forest
 from fwave.studies.patients import Cohort
 from fwave.studies.review import Review
+from sinks.formatting import printable
 from sinks.report import svg
-from sinks.safe_text import printable
 from streamer.version import SOFTWARE_VERSION
 
 

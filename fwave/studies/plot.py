@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fwave.studies.patients import MEASURES, Cohort
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 _MARKERS = "osD^vP*Xph"
 _MAX_NAMED = 30

@@ -7,7 +7,7 @@ from pathlib import Path
 from dsp.results import SCHEMA
 from dsp.session.fields import MEASURES
 from fwave.studies.patients import Patient
-from sinks.safe_text import no_formula, printable
+from sinks.formatting import no_formula, printable
 
 # Columns keep their places from one release to the next, so new ones go at the end.
 _LAST = ("modulation_caution", "modulation_lag_deg", "afr_low_hz", "afr_high_hz", "flutter_hz")

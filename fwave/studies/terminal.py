@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fwave.studies.review import Review
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 
 def lines(review: Review, out: Path, room: int) -> list[str]:

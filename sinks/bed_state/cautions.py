@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from sinks.bed_state.state import BedState
-from sinks.modulation_caution import caution_sentence
+from sinks.formatting import caution_sentence
 
 Level = Literal["alarm", "warning", "caution", "notice", "remark"]
 

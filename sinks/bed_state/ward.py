@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from sinks.bed_state import cautions
 from sinks.bed_state.cautions import Alert
 from sinks.bed_state.state import BedState
-from sinks.modulation_caution import caution_sentence
-from sinks.rhythm_words import rhythm_with_rate
+from sinks.formatting import caution_sentence, rhythm_with_rate
 
 
 def in_order(names: Iterable[str]) -> list[str]:

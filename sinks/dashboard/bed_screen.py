@@ -15,7 +15,7 @@ from sinks.dashboard.log_lines import LogLines, Warnings
 from sinks.dashboard.panel import BedPanel
 from sinks.dashboard.session import PatientView
 from sinks.dashboard.web_links import WebLinksScreen
-from sinks.safe_text import printable
+from sinks.formatting import printable
 from sinks.web_link import WebLink
 
 FRAME_S = 1 / 15

@@ -8,7 +8,7 @@ from textual.strip import Strip
 
 from sinks.bed_state.state import BedState
 from sinks.dashboard import look
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 Row = list[tuple[str, str]]  # pieces of text, each with its style
 

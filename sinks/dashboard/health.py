@@ -4,7 +4,7 @@ from rich.text import Text
 
 from sinks.bed_state import cautions
 from sinks.dashboard import look
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 
 class Alerts(look.BedWidget):

@@ -7,8 +7,7 @@ from rich.text import Text
 
 from sinks.bed_state.state import BedState
 from sinks.dashboard import look
-from sinks.rhythm_words import rhythm_with_rate
-from sinks.safe_text import printable
+from sinks.formatting import printable, rhythm_with_rate
 
 try:
     SOFTWARE = f"fwave {version('fwave')}"

@@ -9,7 +9,7 @@ from dsp import Array
 from sinks.bed_state.state import BedState
 from sinks.dashboard import braille, look
 from sinks.dashboard.canvas import Canvas, Row, heading
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 AXIS_WIDTH = 6
 

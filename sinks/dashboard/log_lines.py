@@ -9,7 +9,7 @@ from rich.text import Text
 from textual.widgets import Static
 
 from sinks.dashboard import look
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 KEPT = 20
 

@@ -4,7 +4,7 @@ from rich.text import Text
 from textual.widget import Widget
 
 from sinks.bed_state.state import BedState
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 DISCLAIMER = "For research only: not a medical device."
 

@@ -4,8 +4,8 @@ from rich.text import Text
 
 from dsp import Metrics, PhaseSummary
 from sinks.dashboard import look
+from sinks.formatting import printable
 from sinks.outcome import is_detected
-from sinks.safe_text import printable
 
 _SCALES_HZ = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
 _REFERENCES = {"ecg": "ECG breathing", "sensor": "sensor", "pacer": "pacer"}

@@ -10,8 +10,7 @@ from textual.renderables.digits import Digits
 from dsp import Metrics
 from sinks.bed_state.state import BedState
 from sinks.dashboard import letters, look
-from sinks.rhythm_words import rhythm_with_rate
-from sinks.safe_text import printable
+from sinks.formatting import printable, rhythm_with_rate
 
 BLOCK_DIGITS_FROM = 154  # columns of the screen, so that the four numbers change together
 RESPIRATION_SOURCES = {"ecg": "from ECG", "sensor": "sensor"}

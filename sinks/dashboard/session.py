@@ -5,7 +5,7 @@ from rich.text import Text
 from sinks.bed_state.pacer import Guide
 from sinks.dashboard import letters, look
 from sinks.dashboard.canvas import Canvas, Row
-from sinks.safe_text import printable
+from sinks.formatting import printable
 
 _FROM_LEFT, _FROM_BELOW = " ▏▎▍▌▋▊▉", " ▁▂▃▄▅▆▇"
 _TRACK = "#1c2530"

@@ -19,7 +19,7 @@ from sinks.dashboard.identity import SOFTWARE
 from sinks.dashboard.log_lines import LogLines, Warnings
 from sinks.dashboard.ward_table import note, table
 from sinks.dashboard.web_links import WebLinksScreen
-from sinks.safe_text import printable
+from sinks.formatting import printable
 from sinks.web_link import WebLinksOf
 from streamer.contracts import Link
 

@@ -9,8 +9,7 @@ from rich.text import Text
 from sinks.bed_state.state import BedState
 from sinks.bed_state.ward import ward_note
 from sinks.dashboard import look
-from sinks.rhythm_words import rhythm_name
-from sinks.safe_text import printable
+from sinks.formatting import printable, rhythm_name
 
 _WIDEST_NAME = 20
 _LEAST_NOTE = 22

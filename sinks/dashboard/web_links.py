@@ -7,7 +7,7 @@ from textual.events import Key
 from textual.screen import Screen
 
 from sinks.dashboard import look
-from sinks.safe_text import printable
+from sinks.formatting import printable
 from sinks.web_link import WebLink
 
 _GAP = 3

@@ -13,9 +13,9 @@ from dsp.results import SCHEMA
 from sinks.files import folders
 from sinks.files.disk import Disk, GrowingFile, replace_whole
 from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
+from sinks.formatting import no_formula
 from sinks.phase_status import phases_not_run
 from sinks.report import Report
-from sinks.safe_text import no_formula
 from streamer.contracts import BedItem, RunEnded, RunStarted
 from streamer.version import SOFTWARE_VERSION
 

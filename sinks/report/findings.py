@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from dsp import PhaseSummary
 from dsp.rhythm.flutter import IN_FLUTTER
-from sinks.modulation_caution import caution_sentence
-from sinks.rhythm_words import flutter_rate
+from sinks.formatting import atrial_rate, caution_sentence
 
 _ALL_PAIRS_UP_TO = 3
 _REFERENCES = {
@@ -138,7 +137,7 @@ def _pairs(
 def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
     why = reason(phase, "modulation_hz")
     if phase.flutter_hz and why == IN_FLUTTER:
-        verdict = f"Not measured: flutter at {flutter_rate(phase.flutter_hz)}"
+        verdict = f"Not measured: flutter at {atrial_rate(phase.flutter_hz)}"
         return verdict, "The atria beat regularly in flutter, so there are no f-waves to measure."
     if why == "not in AF":
         return "Not measured: not in AF", "Without AF there are no f-waves to measure."

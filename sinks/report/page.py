@@ -9,10 +9,10 @@ import jinja2
 import msgspec
 
 from dsp import PhaseSummary, Settings
+from sinks.formatting import atrial_rate, overruled_sentence
 from sinks.phase_status import phases_not_run
 from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
-from sinks.rhythm_words import flutter_rate, overruled_sentence
 from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
@@ -23,7 +23,7 @@ _RATES: tuple[_Column, ...] = (
     ("Heart rate", "heart_rate_bpm", "{:.0f}/min".format),
     ("Breathing", "resp_rate_hz", lambda hz: f"{60 * hz:.1f}/min"),
 )
-_FLUTTER: _Column = ("Flutter rate", "flutter_hz", flutter_rate)
+_FLUTTER: _Column = ("Flutter rate", "flutter_hz", atrial_rate)
 _PAPERS: tuple[_Column, ...] = (
     ("Band-pass, 2021 (Hz)", "bandpass_hz", "{:.2f}".format),
     ("Projection, 2022 (Hz)", "osp_hz", "{:.2f}".format),

@@ -9,9 +9,8 @@ from dsp import Array, Metrics, PhaseSummary
 from sinks.bed_state import cautions
 from sinks.bed_state.state import TRACE_S, BedState, History, minutes
 from sinks.bed_state.ward import in_order, ward_note
-from sinks.modulation_caution import caution_sentence
+from sinks.formatting import caution_sentence, rhythm_with_rate
 from sinks.outcome import REFERENCES, is_detected
-from sinks.rhythm_words import rhythm_with_rate
 from sinks.web.bed import WebBed
 
 View = dict[str, Any]

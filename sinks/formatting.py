@@ -1,0 +1,200 @@
+"""The words for every interval, verdict, p-value and time that a person reads.
+
+Every display takes them from here, so that no two can disagree. Rounding never contradicts a
+verdict: only zero is written as zero, and a p-value stays on its side of the significance level.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dsp import PhaseSummary
+from dsp.results import ALPHA, Measures
+
+INTERVAL = f"{1 - ALPHA:.0%} interval"
+CANNOT_TELL = "cannot tell"
+_LEAST_P = 0.001
+_RHYTHMS = {"af": "AF", "not_af": "not AF", "unknown": "unknown"}
+_REFERENCES = {"ecg": "ECG breathing", "sensor": "the sensor", "pacer": "the pacer"}
+
+
+def number(value: float, decimals: int = 2, *, signed: bool = False) -> str:
+    """With that many decimals, or as many as it takes not to show something as nothing."""
+    if value == 0:
+        return "0"
+    if round(value, decimals) == 0:
+        decimals = -math.floor(math.log10(abs(value)))
+    return f"{value:{'+' * signed}.{decimals}f}".replace("-", "−")
+
+
+def p_value(p: float) -> str:
+    """To two figures, such as "p = 0.012", or as a bound where those would mislead."""
+    if p < _LEAST_P:
+        return f"p < {_LEAST_P}"
+    rounded = f"{p:.2g}"
+    return f"p < {ALPHA}" if p < ALPHA <= float(rounded) else f"p = {rounded}"
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """A value in hertz with its interval, and with the p-value against zero if it was tested.
+
+    Attributes:
+        decimals: How many to show.
+        signed: Whether to show a plus sign, as for a difference.
+
+    Example:
+        >>> str(Estimate(0.094, 0.003, 0.188, p=0.046))
+        '0.09 Hz (95% interval 0.003 to 0.19; p = 0.046)'
+    """
+
+    value: float
+    low: float
+    high: float
+    p: float | None = None
+    decimals: int = 2
+    signed: bool = False
+
+    @property
+    def detected(self) -> bool:
+        """Whether it is told from zero. A stored p of just ALPHA was rounded, and has no say."""
+        return not self.low <= 0 <= self.high and (self.p is None or self.p <= ALPHA)
+
+    @property
+    def size(self) -> str:
+        """The value alone: "0.09"."""
+        return self._number(self.value)
+
+    @property
+    def limits(self) -> str:
+        """The interval alone: "0.003 to 0.19"."""
+        return f"{self._number(self.low)} to {self._number(self.high)}"
+
+    @property
+    def brief(self) -> str:
+        """For a column whose heading gives the unit: "0.09 (0.003 to 0.19)"."""
+        return f"{self.size} ({self.limits})"
+
+    def __str__(self) -> str:
+        chance = ""
+        if self.p is not None:
+            p = min(self.p, math.nextafter(ALPHA, 0)) if self.detected else self.p
+            chance = f"; {p_value(p)}"
+        return f"{self.size} Hz ({INTERVAL} {self.limits}{chance})"
+
+    def _number(self, value: float) -> str:
+        return number(value, self.decimals, signed=self.signed)
+
+
+def modulation(result: Measures | None) -> Estimate | None:
+    """The modulation, unless it is withheld."""
+    if result is None:
+        return None
+    value, low, high = result.modulation_hz, result.modulation_low_hz, result.modulation_high_hz
+    if value is None or low is None or high is None:
+        return None
+    return Estimate(value, low, high, result.modulation_p)
+
+
+def fibrillatory_rate(phase: PhaseSummary) -> Estimate | None:
+    """The phase's fibrillatory rate, unless it or its interval is withheld."""
+    value, low, high = phase.afr_hz, phase.afr_low_hz, phase.afr_high_hz
+    return None if value is None or low is None or high is None else Estimate(value, low, high)
+
+
+def verdict(result: Measures) -> str:
+    """On the modulation. A running phase has none, since a p watched each second dips by chance."""
+    if not (found := modulation(result)):
+        return "not measured"
+    if not isinstance(result, PhaseSummary):
+        return "provisional"
+    return "detected" if found.detected else CANNOT_TELL
+
+
+def modulation_result(phase: PhaseSummary) -> str:
+    """The modulation with its verdict, or why there is none."""
+    if not (found := modulation(phase)):
+        return not_measured(phase, "modulation_hz")
+    doubt = ", but it may not be atrial" if found.detected and phase.modulation_caution else ""
+    return f"{found}: {verdict(phase)}{doubt}"
+
+
+def rate_result(phase: PhaseSummary) -> str:
+    """The fibrillatory rate, with its interval if it has one, or why there is none."""
+    if phase.afr_hz is None:
+        return not_measured(phase, "afr_hz")
+    return str(fibrillatory_rate(phase) or f"{number(phase.afr_hz)} Hz")
+
+
+def not_measured(phase: PhaseSummary, field: str) -> str:
+    """What stands in place of a withheld value."""
+    return f"not measured: {reason(phase, field)}"
+
+
+def reason(phase: PhaseSummary, field: str) -> str:
+    """Why a value is withheld. A phase that is over waits for nothing."""
+    why = phase.withheld.get(field, "no reason recorded")
+    if why.endswith("s more needed"):
+        return f"too little usable signal ({why})"
+    for live in ("waiting for more ", "waiting for "):
+        why = why.replace(live, "too little time with ")
+    return why.removesuffix(" yet")
+
+
+def reference(result: Measures) -> str:
+    """What the modulation was timed against."""
+    return _REFERENCES.get(result.modulation_reference or "", "the breathing")
+
+
+def caution_sentence(result: Measures | None) -> str | None:
+    """Why the modulation may not be atrial, as a sentence, if there is a reason."""
+    text = result.modulation_caution if result else None
+    return f"{text[0].upper()}{text[1:].removesuffix('.')}." if text else None
+
+
+def rhythm_name(result: Measures) -> str:
+    """What to call fwave's own verdict on the rhythm."""
+    return "flutter" if result.flutter_hz else _RHYTHMS[result.rhythm]
+
+
+def rhythm_with_rate(result: Measures) -> str:
+    """The same, with the atrial rate if it is flutter."""
+    return rhythm_name(result) + (f" {number(result.flutter_hz)} Hz" if result.flutter_hz else "")
+
+
+def atrial_rate(hz: float) -> str:
+    """In hertz, and per minute as clinicians count it."""
+    return f"{number(hz)} Hz ({60 * hz:.0f}/min)"
+
+
+def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
+    """What to say of a run in which the operator vouched for AF."""
+    verdicts = ", ".join(f"{rhythm_with_rate(phase)} in {phase.name}" for phase in phases)
+    own = f" Its own verdict was {verdicts}." if verdicts else ""
+    return f"The operator vouched for AF, so fwave's verdict on the rhythm was overruled.{own}"
+
+
+def clock(seconds: float, *, hours: bool = False) -> str:
+    """Signal time as m:ss, or as h:mm:ss from the first hour on or if `hours` is set."""
+    minutes, second = divmod(max(int(seconds), 0), 60)
+    if hours or minutes >= 60:
+        return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+    return f"{minutes}:{second:02}"
+
+
+def phase_length(phase: PhaseSummary) -> str:
+    """How long the phase lasted, and whether it ended early."""
+    length = "{} min {} s".format(*divmod(int(phase.end_s - phase.start_s), 60))
+    if phase.abandoned:
+        return f"abandoned after {length}"
+    return f"cut short after {length}" if phase.cut_short else length
+
+
+def printable(text: str) -> str:
+    """Text from outside, with line breaks and terminal escapes blanked out."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def no_formula(text: str) -> str:
+    """Text from outside, behind an apostrophe where a spreadsheet would see a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
