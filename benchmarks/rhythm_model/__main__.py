@@ -15,8 +15,7 @@ from benchmarks.harness import on_all_cores, percent, print_table
 from benchmarks.rhythm_model.corpus import NOISY_COPIES, Label, cases, noisy_copy, read_noises
 from benchmarks.rhythm_model.fitting import Observed, fit, observe, verdicts
 from dsp.rhythm.classifier import prevailing
-from dsp.rhythm.evidence import SIGNS
-from dsp.rhythm.model import RhythmModel
+from dsp.rhythm.evidence import FEATURE_NAMES, RhythmModel
 
 _FOLDS = 5
 _SETTLING_S = 20
@@ -25,7 +24,7 @@ _HEAD = '''"""The weights that `python -m benchmarks.rhythm_model --write` has f
 
 import numpy as np
 
-from dsp.rhythm.model import RhythmModel
+from dsp.rhythm.evidence import RhythmModel
 
 # fmt: off
 '''
@@ -62,8 +61,8 @@ def source_of(model: RhythmModel) -> str:
 
     units = [f"unit {n + 1}" for n in range(model.hidden.shape[1])]
     return (
-        f"{_HEAD}_SCALES = np.array([\n{rows(np.column_stack(model[:2]), SIGNS)}])\n"
-        f"_HIDDEN = np.array([\n{rows(model.hidden, [*SIGNS, 'bias'])}])\n"
+        f"{_HEAD}_SCALES = np.array([\n{rows(np.column_stack(model[:2]), FEATURE_NAMES)}])\n"
+        f"_HIDDEN = np.array([\n{rows(model.hidden, [*FEATURE_NAMES, 'bias'])}])\n"
         f"_OUTPUT = np.array([\n{rows(model.output, [*units, 'bias'])}])\n"
         "# fmt: on\n\nMODEL = RhythmModel(_SCALES[:, 0], _SCALES[:, 1], _HIDDEN, _OUTPUT)\n"
     )

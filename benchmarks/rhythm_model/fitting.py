@@ -13,10 +13,14 @@ from dsp.atrial_analysis import AtrialAnalysis
 from dsp.core.seconds import SecondSplitter
 from dsp.ecg.channels import Montage
 from dsp.ecg.preprocess import Preprocessor
-from dsp.rhythm.classifier import Observation, RhythmBelief, RhythmDecision, RhythmObserver
-from dsp.rhythm.evidence import Signs
-from dsp.rhythm.model import RhythmModel
-from dsp.rhythm.pulse import PulseWatch
+from dsp.rhythm.classifier import (
+    IrregularityCheck,
+    Observation,
+    RhythmBelief,
+    RhythmDecision,
+    RhythmObserver,
+)
+from dsp.rhythm.evidence import RhythmFeatures, RhythmModel
 
 _NETWORKS, _UNITS, _PENALTY = 3, 5, 8e-3
 _MOST_WINDOWS = 24  # from one recording, spread over it
@@ -50,7 +54,7 @@ def observe(case: Case) -> Observed:
     )
     seconds = SecondSplitter(signals.fs, len(signals.channels)).push(signals.samples)
     frames = (atrial.push(preprocessor.push(second)).frame for second in seconds)
-    pulse, observations, irregular = PulseWatch(), list[Observation](), []
+    pulse, observations, irregular = IrregularityCheck(), list[Observation](), []
     for frame in frames:
         observations.append(observer.push(frame) if frame.second >= 0 else None)
         irregular.append(pulse.push(frame))
@@ -61,9 +65,9 @@ def observe(case: Case) -> Observed:
 def fit(recordings: Sequence[Observed]) -> RhythmModel:
     """The mean of a few networks, which is one wider network."""
     rows = [row for each in recordings for row in _examples(each)]
-    signs, labels, weights = (np.array(column) for column in zip(*rows, strict=True))
-    scaling = RhythmModel(signs.mean(axis=0), signs.std(axis=0), np.empty(0), np.empty(0))
-    scaled = scaling.standardised(signs)
+    features, labels, weights = (np.array(column) for column in zip(*rows, strict=True))
+    scaling = RhythmModel(features.mean(axis=0), features.std(axis=0), np.empty(0), np.empty(0))
+    scaled = scaling.standardised(features)
     fits = [network.fit(scaled, labels, weights, _UNITS, _PENALTY, n) for n in range(_NETWORKS)]
     hidden = np.hstack([first for first, _ in fits])
     output = np.vstack(
@@ -76,7 +80,9 @@ def verdicts(recording: Observed, model: RhythmModel) -> NDArray[np.str_]:
     """The rhythm that the monitor would show at each second."""
     belief, rhythms = RhythmBelief(model), []
     for each, is_irregular in zip(recording.observations, recording.irregular, strict=True):
-        is_seen = belief.wants_signs(is_irregular=is_irregular) or isinstance(each, RhythmDecision)
+        is_seen = belief.wants_features(is_irregular=is_irregular) or isinstance(
+            each, RhythmDecision
+        )
         rhythms.append(belief.push(each if is_seen else None).rhythm)
     return np.array(rhythms)
 
@@ -84,7 +90,7 @@ def verdicts(recording: Observed, model: RhythmModel) -> NDArray[np.str_]:
 def _examples(recording: Observed) -> list[tuple[object, int, float]]:
     """A long recording counts for more than a short one, but far less than in proportion."""
     labelled = zip(recording.observations, recording.labels.tolist(), strict=True)
-    found = [(each.values, label) for each, label in labelled if isinstance(each, Signs)]
+    found = [(each.values, label) for each, label in labelled if isinstance(each, RhythmFeatures)]
     found = [each for each in found if each[1] != Label.UNSCORED]
     is_long = len(found) > 2 * _MOST_WINDOWS
     found = found[:: max(1, len(found) // _MOST_WINDOWS)]

@@ -10,10 +10,10 @@ CLASSES = 3
 
 
 def fit(
-    signs: Array, labels: NDArray[np.int_], weights: Array, units: int, penalty: float, seed: int
+    features: Array, labels: NDArray[np.int_], weights: Array, units: int, penalty: float, seed: int
 ) -> tuple[Array, Array]:
-    """The two layers, each with its bias as the last row, for signs that are standardised."""
-    inputs = np.column_stack([signs, np.ones(len(signs))])
+    """The two layers, each with its bias as the last row, for features that are standardised."""
+    inputs = np.column_stack([features, np.ones(len(features))])
     wanted, weights = np.eye(CLASSES)[labels], weights[:, None] / weights.sum()
     split = inputs.shape[1] * units
 

@@ -5,10 +5,9 @@ import numpy as np
 from dsp.core.filters import Fir, HighPass, Resampler, low_pass
 from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads, Samples, widen
+from dsp.ecg.dropouts import FLAT, OFF, GapFiller, StuckCheck
 from dsp.ecg.mains import MainsFinder
-from dsp.ecg.missing import GapFiller
-from dsp.ecg.pacing import NativeRateEcg, SpikeRemover
-from dsp.ecg.stuck import FLAT, OFF, StuckCheck
+from dsp.ecg.pacemaker_spikes import NativeRateEcg, SpikeRemover
 from dsp.results import Mask
 
 HIGH_PASS_HZ = 0.5

@@ -5,10 +5,10 @@ from msgspec import Struct
 
 from dsp.breathing.sensor import five_a_second
 from dsp.core.signals import SLOW_FS, Leads, Samples
+from dsp.ecg.beat_detection import BeatDetector
 from dsp.ecg.channels import Montage
 from dsp.ecg.condition import Conditioner
-from dsp.ecg.detect import BeatDetector
-from dsp.ecg.pacing import NativeRateEcg
+from dsp.ecg.pacemaker_spikes import NativeRateEcg
 from dsp.results import Array
 
 NO_SENSOR = np.full(SLOW_FS, np.nan)

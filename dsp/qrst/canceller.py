@@ -10,10 +10,19 @@ from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads
 from dsp.ecg import condition
 from dsp.qrst.adaptive import AdaptiveFit
-from dsp.qrst.classes import MAX_LAG, BeatClasses
 from dsp.qrst.fitting import CONTEXT, BeatFit, BeatResidual
 from dsp.qrst.spatiotemporal import Spatiotemporal
-from dsp.qrst.templates import BEFORE, LENGTH, QRS, QRS_AFTER, QRS_BEFORE, Template, shifted
+from dsp.qrst.templates import (
+    BEFORE,
+    LENGTH,
+    MAX_LAG,
+    QRS,
+    QRS_AFTER,
+    QRS_BEFORE,
+    BeatClasses,
+    Template,
+    shifted,
+)
 from dsp.results import Array, Beat, BeatKind, Mask
 from dsp.settings import Settings
 

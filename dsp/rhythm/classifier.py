@@ -1,5 +1,7 @@
 """Decide whether the rhythm is AF, and keep that decision steady."""
 
+from collections import deque
+from itertools import pairwise
 from typing import Literal
 
 from msgspec import Struct
@@ -7,9 +9,7 @@ from msgspec import Struct
 from dsp.core.signals import Withheld
 from dsp.frame import Frame
 from dsp.results import Rhythm
-from dsp.rhythm.evidence import AfEvidence, Signs, af_evidence, read_signs
-from dsp.rhythm.model import RhythmModel
-from dsp.rhythm.pulse import PulseWatch
+from dsp.rhythm.evidence import AfEvidence, RhythmFeatures, RhythmModel, af_evidence, read_features
 from dsp.rhythm.weights import MODEL
 from dsp.rhythm.window import RhythmBuffer
 
@@ -49,12 +49,12 @@ _NO_SIGNAL = RhythmDecision("unknown", "no ECG: check the electrodes")
 _NO_BEATS = RhythmDecision("unknown", "no heartbeats found: check the patient")
 _TOO_NOISY = RhythmDecision("unknown", "too noisy to tell the rhythm")
 
-# What one second brings: a window's signs, why there can be no verdict, or no news.
-Observation = Signs | RhythmDecision | Literal["unreadable"] | None
+# What one second brings: a window's features, why there can be no verdict, or no news.
+Observation = RhythmFeatures | RhythmDecision | Literal["unreadable"] | None
 
 
 class RhythmObserver:
-    """Reads the signs of the last 20 s, every other second."""
+    """Reads the features of the last 20 s, every other second."""
 
     def __init__(self, leads: int) -> None:
         self._recent = RhythmBuffer(leads)
@@ -73,7 +73,7 @@ class RhythmObserver:
             return _waiting(missing_s)
         if missing_s < 0 and (self._recent.kept % _EVERY_S or not is_wanted):
             return None
-        return read_signs(self._recent.window()) or "unreadable"
+        return read_features(self._recent.window()) or "unreadable"
 
     def _pass_over(self, frame: Frame) -> Observation:
         self._recent.skip()
@@ -95,7 +95,7 @@ class RhythmBelief:
         self._windows = self._plain_windows = self._undecided_s = 0
         self._has_ruled_out = self._was_noisy = False
 
-    def wants_signs(self, *, is_irregular: bool) -> bool:
+    def wants_features(self, *, is_irregular: bool) -> bool:
         """While the windows agree and the pulse fits the verdict, most windows say nothing new."""
         is_quiet = self._plain_windows >= _PLAIN_WINDOWS and is_irregular == (self._verdict is _AF)
         return not is_quiet or self._undecided_s >= _WHILE_PLAIN_S - _EVERY_S
@@ -105,7 +105,7 @@ class RhythmBelief:
         self._undecided_s += 1
         if isinstance(observation, RhythmDecision):
             self._give_up(observation)
-        elif isinstance(observation, Signs) and (
+        elif isinstance(observation, RhythmFeatures) and (
             found := af_evidence(observation, self._model, strict=self._has_ruled_out)
         ):
             self._weigh(found)
@@ -144,11 +144,11 @@ class RhythmClassifier:
 
     def __init__(self, leads: int) -> None:
         self._observer, self._belief = RhythmObserver(leads), RhythmBelief()
-        self._pulse = PulseWatch()
+        self._pulse = IrregularityCheck()
 
     def push(self, frame: Frame) -> RhythmDecision:
         """Take in the next second."""
-        is_wanted = self._belief.wants_signs(is_irregular=self._pulse.push(frame))
+        is_wanted = self._belief.wants_features(is_irregular=self._pulse.push(frame))
         return self._belief.push(self._observer.push(frame, is_wanted=is_wanted))
 
 
@@ -161,3 +161,21 @@ def prevailing(af_s: int, not_af_s: int, doubt_s: int) -> Rhythm:
     if not_af_s > af_s:
         return "not_af"
     return "af" if af_s and af_s >= min(doubt_s - _START_S, _SURE_AFTER_S) else "unknown"
+
+
+_GLANCE_BEATS = 7
+_UNLIKE = 0.05  # of an interval, beside the one before
+_LEAST_UNLIKE = 2
+
+
+class IrregularityCheck:
+    """A glance at the last few beats. It decides nothing, but says when a closer look is due."""
+
+    def __init__(self) -> None:
+        self._times_s: deque[float] = deque(maxlen=_GLANCE_BEATS)
+
+    def push(self, frame: Frame) -> bool:
+        """Take in the next second. Returns whether the latest beats are irregular."""
+        self._times_s.extend(beat.time_s for beat in frame.beats)
+        intervals_s = (later - earlier for earlier, later in pairwise(self._times_s))
+        return sum(abs(b - a) > _UNLIKE * a for a, b in pairwise(intervals_s)) >= _LEAST_UNLIKE

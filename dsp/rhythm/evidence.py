@@ -1,27 +1,65 @@
-"""Read the signs of a rhythm from one window, and weigh them."""
+"""Weigh the features of one window, with a small fitted network and a rule for plain f-waves."""
+
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from dsp.results import Array
-from dsp.rhythm.fwaves import Oscillation, oscillation
-from dsp.rhythm.intervals import IntervalSigns, interval_signs
-from dsp.rhythm.model import RhythmModel
-from dsp.rhythm.pwave import PWaveSigns, p_wave_signs
-from dsp.rhythm.signal_quality import QualitySigns, quality_signs
+from dsp.rhythm.features import (
+    IntervalFeatures,
+    Oscillation,
+    PWaveFeatures,
+    QualityFeatures,
+    interval_features,
+    oscillation,
+    p_wave_features,
+    quality_features,
+)
 from dsp.rhythm.window import RhythmWindow
 
-SIGNS = (
-    *IntervalSigns._fields,
-    *(f"p_wave_{name}" for name in PWaveSigns._fields),
-    *QualitySigns._fields,
+_FARTHEST = 4.0  # standard deviations; the network has seen nothing further out
+
+
+class Chances(NamedTuple):
+    """Of another rhythm, of AF, and of noise that hides the rhythm. They add up to 1."""
+
+    other: float
+    af: float
+    noise: float
+
+
+class RhythmModel(NamedTuple):
+    """One hidden layer. Each layer has its bias as its last row."""
+
+    centre: Array
+    spread: Array
+    hidden: Array
+    output: Array
+
+    def standardised(self, features: Array) -> Array:
+        """The features on the scale that the network was fitted on."""
+        scaled: Array = np.clip((features - self.centre) / self.spread, -_FARTHEST, _FARTHEST)
+        return scaled
+
+    def chances(self, features: Array) -> Chances:
+        """For one window."""
+        units = np.tanh(self.standardised(features) @ self.hidden[:-1] + self.hidden[-1])
+        odds = np.exp(units @ self.output[:-1] + self.output[-1])
+        return Chances(*(odds / odds.sum()).tolist())
+
+
+FEATURE_NAMES = (
+    *IntervalFeatures._fields,
+    *(f"p_wave_{name}" for name in PWaveFeatures._fields),
+    *QualityFeatures._fields,
     "fwave_order",
     "fwave_continuity",
     "fwave_frequency_hz",
 )
 _NO_OSCILLATION = Oscillation(frequency_hz=5.0, order=0.0, floor_uv=0.0, continuity=0.0)
 
-# Each pair runs from where a sign is plainly absent to where it is plainly there.
+# Each pair runs from where a feature is plainly absent to where it is plainly there.
 # Changes between intervals of 0.5% to 2%, and of 2% to 6%.
 _IRREGULAR, _PLAINLY_IRREGULAR = (-4.2, -3.5), (-3.5, -2.65)
 _P_WAVE = (0.12, 0.36)
@@ -38,11 +76,11 @@ _MOST_NOISE = 0.5
 _VETO = 0.5  # what an unmistakable P wave takes off the chance of AF
 
 
-class Signs(Struct, frozen=True):
+class RhythmFeatures(Struct, frozen=True):
     """What one window shows.
 
     Attributes:
-        values: One for each of `SIGNS`.
+        values: One for each of `FEATURE_NAMES`.
         fwaves: How plain the f-waves are, from 0 to 1.
     """
 
@@ -59,16 +97,16 @@ class AfEvidence(Struct, frozen=True):
     p_wave: float
 
 
-def read_signs(window: RhythmWindow) -> Signs | None:
+def read_features(window: RhythmWindow) -> RhythmFeatures | None:
     """None if the window has too few beats of one shape."""
-    if not ((intervals := interval_signs(window)) and (p_wave := p_wave_signs(window))):
+    if not ((intervals := interval_features(window)) and (p_wave := p_wave_features(window))):
         return None
     found = oscillation(window) or _NO_OSCILLATION
     of_fwaves = found.order, found.continuity, found.frequency_hz
-    quality = quality_signs(window)
+    quality = quality_features(window)
     values = np.array([*intervals, *p_wave, *quality, *of_fwaves])
     is_clean = window.clean.max() >= _MIN_CLEAN_SHARE
-    return Signs(
+    return RhythmFeatures(
         values,
         intervals.unpatterned_change,
         p_wave.likeness,
@@ -76,23 +114,23 @@ def read_signs(window: RhythmWindow) -> Signs | None:
     )
 
 
-def af_evidence(signs: Signs, model: RhythmModel, *, strict: bool) -> AfEvidence | None:
+def af_evidence(features: RhythmFeatures, model: RhythmModel, *, strict: bool) -> AfEvidence | None:
     """AF is irregular beats that the model takes for it, or plain f-waves whatever the beats do.
 
     The databases hold almost no regular AF to fit on, so that second route is a rule.
     Ectopy has its disorderly spells, so after another rhythm the test is `strict`.
     Returns None if noise hides the rhythm.
     """
-    chances = model.chances(signs.values)
-    if chances.noise > _MOST_NOISE and signs.fwaves < 1:
+    chances = model.chances(features.values)
+    if chances.noise > _MOST_NOISE and features.fwaves < 1:
         return None
-    p_wave = _grade(signs.p_wave_likeness, _P_WAVE)
-    veto = _grade(signs.p_wave_likeness, _UNMISTAKABLE_P_WAVE)
-    irregular = _grade(signs.unpatterned_change, _PLAINLY_IRREGULAR if strict else _IRREGULAR)
-    return AfEvidence(max(chances.af * irregular * (1 - _VETO * veto), signs.fwaves), p_wave)
+    p_wave = _grade(features.p_wave_likeness, _P_WAVE)
+    veto = _grade(features.p_wave_likeness, _UNMISTAKABLE_P_WAVE)
+    irregular = _grade(features.unpatterned_change, _PLAINLY_IRREGULAR if strict else _IRREGULAR)
+    return AfEvidence(max(chances.af * irregular * (1 - _VETO * veto), features.fwaves), p_wave)
 
 
-def _fwave_grade(found: Oscillation, p_wave: PWaveSigns, quality: QualitySigns) -> float:
+def _fwave_grade(found: Oscillation, p_wave: PWaveFeatures, quality: QualityFeatures) -> float:
     """Noise lacks the order, dissociated P waves the continuity, and hum the frequency.
 
     Noise can have a little order too, so that counts only in a clean ECG with no hint of P waves.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.rhythm.model import RhythmModel
+from dsp.rhythm.evidence import RhythmModel
 
 # fmt: off
 _SCALES = np.array([

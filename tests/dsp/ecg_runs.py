@@ -6,8 +6,8 @@ import numpy as np
 
 from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import ECG_FS
+from dsp.ecg.beat_detection import BeatDetector
 from dsp.ecg.condition import DELAY, Conditioner
-from dsp.ecg.detect import BeatDetector
 from dsp.qrst.canceller import DETECTION_DELAY
 
 

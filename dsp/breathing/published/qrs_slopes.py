@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.core.ring import Ring
-from dsp.ecg.pacing import NativeRateEcg
+from dsp.ecg.pacemaker_spikes import NativeRateEcg
 from dsp.frame import LAG_S
 from dsp.results import Array
 

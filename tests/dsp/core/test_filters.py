@@ -4,7 +4,7 @@ from scipy import signal
 
 from dsp.core.filters import Fir, HighPass, Resampler, low_pass
 from dsp.core.seconds import SecondSplitter
-from dsp.ecg.missing import GapFiller
+from dsp.ecg.dropouts import GapFiller
 
 NOISE = np.random.default_rng(0).normal(size=(1000, 2))
 

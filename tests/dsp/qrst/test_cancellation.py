@@ -4,8 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp.qrst.classes import MAX_CLASSES, MAX_LAG, BeatClasses
-from dsp.qrst.templates import LENGTH, QRS, shifted
+from dsp.qrst.templates import LENGTH, MAX_CLASSES, MAX_LAG, QRS, BeatClasses, shifted
 from replay_tools.simulator import LEADS
 from tests.dsp.runs import analyse, fwave_error, patient, rows
 

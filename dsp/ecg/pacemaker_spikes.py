@@ -1,4 +1,4 @@
-"""Find pacing spikes and cut them out, before any filter smears them."""
+"""Find a pacemaker's spikes and cut them out, before any filter smears them."""
 
 import numpy as np
 from msgspec import Struct
