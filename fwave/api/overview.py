@@ -1,29 +1,29 @@
 """A result in a few lines, for a prompt or a notebook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
-from typing import Any
 
 import pandas as pd
 
 from dsp import PhaseSummary
+from sinks.files.summary import Summary
 from sinks.formatting import printable
 from sinks.report.findings import Interval, hertz, modulation, rate
 
 
-def title(summary: Mapping[str, Any]) -> str:
+def title(summary: Summary) -> str:
     """Whose results they are, and what is lacking in them."""
-    words = [summary["bed"]]
-    if summary.get("patient"):
-        words.append(f"patient {summary['patient']}")
-    if summary["protocol"]:
-        words.append(f"protocol {summary['protocol']['name']}")
-    if summary["settings"].get("known_af"):
+    words = [summary.bed]
+    if summary.patient:
+        words.append(f"patient {summary.patient}")
+    if summary.protocol:
+        words.append(f"protocol {summary.protocol.name}")
+    if summary.settings.known_af:
         words.append("AF vouched for by the operator")
-    if not summary["complete"]:
+    if not summary.complete:
         words.append("not complete")
-    if summary.get("phases_not_run"):
-        words.append(f"not run: {', '.join(summary['phases_not_run'])}")
+    if summary.phases_not_run:
+        words.append(f"not run: {', '.join(summary.phases_not_run)}")
     return printable("; ".join(words))
 
 

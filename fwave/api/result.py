@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import pandas as pd
 
-from dsp import InputError, PhaseSummary
-from dsp.results import SCHEMA
+from dsp import InputError
 from fwave.api import overview, tables
 from fwave.api.folder import Files, origin_of, read_files, write_files
 from fwave.api.options import StrPath
 from replay_tools.readers.fingerprint import Fingerprint
 from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE, METRICS_FILE, SUMMARY_FILE
+from sinks.files.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,13 +49,10 @@ class Result:
         self, files: Files, origin: Fingerprint, fwaves: pd.DataFrame | None = None
     ) -> None:
         self._files, self._origin = files, origin
-        with self._parsing(SUMMARY_FILE) as content:
-            self.summary = msgspec.json.decode(content, type=dict)
-            if self.summary["schema"] != SCHEMA:
-                raise ValueError("it is in the format of another version of fwave")
-            self._phases = msgspec.convert(self.summary["phases"], list[PhaseSummary])
-            self._title = overview.title(self.summary)
-            self.phases = tables.phase_table(self.summary["phases"])
+        summary = Summary.decode(files[SUMMARY_FILE])
+        self.summary = msgspec.json.decode(files[SUMMARY_FILE])
+        self._phases, self._title = summary.phases, overview.title(summary)
+        self.phases = tables.phase_table(summary.phases)
         with self._parsing(BEATS_FILE) as content:
             self.beats = tables.csv_table(content, numbers=("time_s",))
         with self._parsing(EVENTS_FILE) as content:
@@ -110,6 +107,6 @@ def load(folder: StrPath) -> Result:
         result = Result(files, origin_of(path, files))
     except InputError as error:
         raise InputError(f"in {path}, {error}") from error
-    if not result.summary.get("complete"):
+    if not result.summary["complete"]:
         log.warning("%s is not complete: its run was cut off, or is still going", path)
     return result

@@ -13,9 +13,10 @@ from dsp.core.signals import FWAVE_FS
 from dsp.frame import LAG_S
 
 
-def phase_table(phases: list[dict[str, Any]]) -> pd.DataFrame:
-    """A row for each phase in `summary.json`."""
-    return _records(phases, PhaseSummary, first=("name", "start_s", "end_s"))
+def phase_table(phases: Sequence[PhaseSummary]) -> pd.DataFrame:
+    """A row for each phase."""
+    rows = [phase.to_dict() for phase in phases]
+    return _records(rows, PhaseSummary, first=("name", "start_s", "end_s"))
 
 
 def metrics_table(content: bytes) -> pd.DataFrame:

@@ -2,17 +2,16 @@
 
 import csv
 import logging
-from datetime import datetime
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from dsp import Array, Settings, Step
 from fwave.config.plan import Options
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
-from sinks.files.folders import BEATS_FILE, FWAVE_FILE, SUMMARY_FILE
+from sinks.files.folders import BEATS_FILE, FWAVE_FILE
+from sinks.files.summary import Summary
 from streamer.bed.bed import Bed
 
 _COMPARED_S = 60
@@ -22,21 +21,11 @@ _MIN_SHARED = 0.9
 _FREQUENCY_TOLERANCE_HZ = 0.2
 
 
-class _Source(msgspec.Struct):
-    start_time: datetime | None
-
-
-class _Summary(msgspec.Struct):
-    bed: str
-    source: _Source
-    settings: Settings
-
-
 def made_from(folder: Path, path: Path, options: Options) -> bool:
     """Whether the results are of this recording. In any doubt they are not, and so are kept."""
     logging.disable(logging.WARNING)  # the analysis itself will give the reader's warnings
     try:
-        summary = msgspec.json.decode((folder / SUMMARY_FILE).read_bytes(), type=_Summary)
+        summary = Summary.read(folder)
         recording = open_recording(path, options.device_for(path))
         if summary.source.start_time != recording.info.start_time:
             return False

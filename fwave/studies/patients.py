@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
-from dsp import Array, InputError, PhaseSummary, Protocol, Settings
-from dsp.results import SCHEMA
+from dsp import Array, InputError, PhaseSummary, Settings
 from fwave.batch.result_folders import read_fingerprint
 from fwave.studies import tries
 from sinks.files.folders import SUMMARY_FILE
+from sinks.files.summary import Summary
 from sinks.phase_status import phases_not_run
 
 MEASURES = {
@@ -30,31 +29,13 @@ MEASURES = {
 _MAX_DEPTH = 3
 
 
-class _Versioned(msgspec.Struct):
-    schema: int
-
-
-class _Source(msgspec.Struct, frozen=True):
-    start_time: str | None = None
-
-
-class _Summary(msgspec.Struct):
-    complete: bool
-    settings: Settings
-    phases: tuple[PhaseSummary, ...]
-    protocol: Protocol | None = None
-    patient: str | None = None
-    software: str | None = None
-    source: _Source = _Source()
-
-
 @dataclass(frozen=True, slots=True)
 class Patient:
     """One result folder.
 
     Attributes:
         name: The `id`, with the folder if another has the same name; or just the folder's name.
-        software: The version of fwave, which the first release did not store.
+        software: The version of fwave that made the results.
         choice: Which of the patient's tries this is and why, if there were several.
     """
 
@@ -112,7 +93,7 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
     summaries = {}
     for folder in found:
         try:
-            summaries[folder] = _read(folder / SUMMARY_FILE)
+            summaries[folder] = Summary.read(folder)
         except InputError as error:
             problems.append(str(error))
     patients = []
@@ -161,33 +142,20 @@ def namesake(patient: Patient, patients: Sequence[Patient]) -> Patient | None:
     return None if patient.id else next(named, None)
 
 
-def _try(folder: Path, name: str, summary: _Summary) -> tries.Try:
+def _try(folder: Path, name: str, summary: Summary) -> tries.Try:
     counted = [phase for phase in summary.phases if not phase.abandoned]
     return tries.Try(
         name=name,
         folder=folder,
         id=summary.patient,
         fingerprint=read_fingerprint(folder),
-        started=summary.source.start_time,
+        started=start.isoformat() if (start := summary.source.start_time) else None,
         complete=summary.complete,
         went_through=bool(summary.protocol and counted)
         and not phases_not_run(summary.protocol, counted)
         and not any(phase.cut_short and phase.compared for phase in counted),
         compared_s=sum(phase.end_s - phase.start_s for phase in counted if phase.compared),
     )
-
-
-def _with_cut_short(summary: _Summary) -> tuple[PhaseSummary, ...]:
-    """The first release did not say which phases were cut short, but its protocol shows it."""
-    planned = list(summary.protocol.phases if summary.protocol else ())
-    phases = []
-    for phase in summary.phases:
-        named = [each for each in planned if each.name.casefold() == phase.name.casefold()]
-        if len(named) > 1:
-            planned.remove(named[0])
-        short = bool(named) and phase.end_s - phase.start_s < (named[0].duration_s or 0)
-        phases.append(msgspec.structs.replace(phase, cut_short=short))
-    return tuple(phases)
 
 
 def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
@@ -212,18 +180,3 @@ def _names(folders: Sequence[Path]) -> list[str]:
         return names
     shared = os.path.commonpath([folder.parent for folder in folders])
     return [folder.relative_to(shared).as_posix() for folder in folders]
-
-
-def _read(path: Path) -> _Summary:
-    try:
-        data = path.read_bytes()
-        if (schema := msgspec.json.decode(data, type=_Versioned).schema) > SCHEMA:
-            raise InputError(f"{path} has schema {schema}, newer than {SCHEMA}; upgrade fwave")
-        summary = msgspec.json.decode(data, type=_Summary)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check the file") from error
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is no summary of fwave's ({error}); analyse again") from error
-    if summary.software:
-        return summary
-    return msgspec.structs.replace(summary, phases=_with_cut_short(summary))

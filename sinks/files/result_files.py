@@ -1,7 +1,6 @@
 """The sink that gives each run a folder of result files."""
 
 import asyncio
-import json
 import logging
 from collections import Counter
 from collections.abc import AsyncIterator
@@ -15,6 +14,7 @@ from dsp import InputError
 from sinks.files import folders
 from sinks.files.disk import Disk
 from sinks.files.run_files import RunFiles
+from sinks.files.summary import Summary
 from streamer.contracts import BedItem, Link, RunEnded, RunStarted
 
 log = logging.getLogger(__name__)
@@ -97,8 +97,8 @@ class ResultFiles:
 
 
 def _warn_of_undone_correction(folder: Path, run: RunStarted) -> None:
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        before = json.loads((folder / folders.SUMMARY_FILE).read_bytes())["source"]["correction"]
+    with suppress(InputError):
+        before = Summary.read(folder).source.correction
         if before and not run.info.origin.correction:
             log.warning(
                 "the results in %s were corrected (%s), and those that replace them are not; "

@@ -9,10 +9,10 @@ import msgspec
 import numpy as np
 
 from dsp import Event, PhaseSummary, Step
-from dsp.results import SCHEMA
 from sinks.files import folders
 from sinks.files.disk import Disk, GrowingFile, replace_whole
 from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
+from sinks.files.summary import Source, Stretch, Summary
 from sinks.formatting import no_formula
 from sinks.phase_status import phases_not_run
 from sinks.report import Report
@@ -107,29 +107,26 @@ class RunFiles:
 
     def _write_summary(self, phases: tuple[PhaseSummary, ...], *, ended: bool) -> bool:
         run, info = self._run, self._run.info
-        source = {
-            "fs": float(info.fs),
-            "channels": info.channels,
-            "start_time": info.start_time,
-            "name": info.origin.name,
-            "id": info.origin.id,
-            "replay": info.origin.replay,
-            "correction": info.origin.correction,
-        }
-        summary = {
-            "schema": SCHEMA,
-            "bed": run.bed,
-            "patient": run.patient,
-            "software": SOFTWARE_VERSION,
-            "complete": ended and self._whole,
-            "source": source,
-            "settings": run.settings,
-            "protocol": run.protocol,
-            "excluded": [{"start_s": start, "end_s": end} for start, end in run.excluded],
-            "phases": phases,
-            "phases_not_run": phases_not_run(run.protocol, phases) if ended else [],
-        }
-        text = msgspec.json.format(msgspec.json.encode(summary)) + b"\n"
+        text = Summary(
+            bed=run.bed,
+            patient=run.patient,
+            software=SOFTWARE_VERSION,
+            complete=ended and self._whole,
+            source=Source(
+                fs=float(info.fs),
+                channels=info.channels,
+                start_time=info.start_time,
+                name=info.origin.name,
+                id=info.origin.id,
+                replay=info.origin.replay,
+                correction=info.origin.correction,
+            ),
+            settings=run.settings,
+            protocol=run.protocol,
+            excluded=tuple(Stretch(*each) for each in run.excluded),
+            phases=phases,
+            phases_not_run=tuple(phases_not_run(run.protocol, phases) if ended else ()),
+        ).encode()
         done = self._disk.attempt(
             lambda: replace_whole(self._folder() / folders.SUMMARY_FILE, text)
         )

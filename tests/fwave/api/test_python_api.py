@@ -100,7 +100,8 @@ def test_a_released_folder_loads_without_invented_fields():
     old = fwave.load(RELEASE / "session")
     stored = json.loads((RELEASE / "session" / "summary.json").read_text())["phases"]
     assert old.phases["afr_hz"][0] == stored[0]["afr_hz"]
-    assert old.phases["cut_short"].isna().all()
+    assert old.phases["afr_low_hz"].isna().all() and old.metrics["flutter_hz"].isna().all()
+    assert "software" not in old.summary
     assert list(old.fwaves) == ["V1"]
     assert old.events["text"][0] == "rest started"
     assert old.plot()._repr_png_().startswith(b"\x89PNG")
