@@ -1,19 +1,14 @@
 """The two top lines: whose signal this is, where it comes from, and where it is kept."""
 
-from importlib.metadata import PackageNotFoundError, version
-
 from rich.cells import cell_len
 from rich.text import Text
 
 from sinks.bed_state.state import BedState
 from sinks.dashboard import look
 from sinks.formatting import printable, rhythm_with_rate
+from streamer.version import RELEASE
 
-try:
-    SOFTWARE = f"fwave {version('fwave')}"
-except PackageNotFoundError:  # run from a source tree
-    SOFTWARE = "fwave, version unknown"
-
+SOFTWARE = f"fwave {RELEASE}"
 _LEAST_NAME = 8
 
 

@@ -1,7 +1,6 @@
 """What the operator is told, and asked, so that no session is spoilt unawares."""
 
 from dataclasses import replace
-from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -11,6 +10,7 @@ from dsp import PhaseSummary, Position, Protocol
 from sinks.dashboard import ward_screen
 from sinks.outcome import Outcome
 from streamer.contracts import Behind, Origin, RecordingState, RunEnded
+from streamer.version import RELEASE
 from tests.sinks.dashboard.test_dashboard import MEASURES
 from tests.sinks.dashboard.test_dashboard_session import FOUND, PACED, REST, WAIT, Session
 from tests.sinks.dashboard.test_ward_dashboard import Station
@@ -33,7 +33,7 @@ def session_of(**origin):
 async def test_the_smallest_screen_says_whose_signal_it_is_and_where_it_is_kept():
     session = session_of(name="AmpA", id="sn1")
     async with session.app.run_test(size=(80, 24)) as pilot:
-        await session.shows("Patient p-07", "AmpA (sn1)", version("fwave"), "NOT RECORDING", "LIVE")
+        await session.shows("Patient p-07", "AmpA (sn1)", RELEASE, "NOT RECORDING", "LIVE")
         session.state.handle(RECORDED)
         session.state.handle(Behind(7.2))
         await session.shows("REC study/p-07  1.2 MB", "analysis 7 s behind")
