@@ -1,4 +1,4 @@
-"""False alarms and coverage of the pooled swing and its paired difference, in simulated cohorts.
+"""False alarms and coverage of the pooled modulation and its difference, in simulated cohorts.
 
 The cohorts are drawn at the level of phase results: python -m benchmarks.pooling [COHORTS]
 """
@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks.harness import percent, print_table
 from dsp import Array, PhaseSummary
-from dsp.modulation.inference import infer
-from fwave.studies.pooling import Pooled, pooled_swing, swing_difference
+from dsp.results import ALPHA
+from fwave.studies.pooling import Pooled, modulation_difference, pooled_modulation
 
 
 @dataclass(frozen=True)
 class Study:
-    """A population, whose swings in the two phases have these root mean squares."""
+    """A population, whose modulations in the two phases have these root mean squares."""
 
     patients: int
     earlier_hz: float
@@ -40,31 +40,31 @@ STUDIES = (
 
 
 def draw_phases(
-    rng: np.random.Generator, swings_hz: Array, spreads_hz: Array, seconds: int
+    rng: np.random.Generator, modulations_hz: Array, spreads_hz: Array, seconds: int
 ) -> list[PhaseSummary]:
-    """What the product would store for these true swings, with a noise that it has to estimate."""
+    """What a phase would store for these true modulations, with a noise that it has to estimate."""
     phases, degrees = [], 0.2 * seconds
-    for swing, spread in zip(swings_hz, spreads_hz, strict=True):
-        measured = abs(swing + spread * complex(*rng.normal(size=2)))
-        found = infer(measured, spread * np.sqrt(rng.chisquare(degrees) / degrees), degrees)
+    for modulation, spread in zip(modulations_hz, spreads_hz, strict=True):
+        raw_power = abs(modulation + spread * complex(*rng.normal(size=2))) ** 2
+        noise = spread**2 * rng.chisquare(degrees) / degrees
         phases.append(
             PhaseSummary(
                 name="phase",
                 start_s=0,
                 end_s=seconds,
-                seconds={"usable": seconds},
-                modulation_hz=found.size_hz,
-                modulation_p=found.p,
-                modulation_floor_hz=found.floor_hz,
+                modulation_hz=max(raw_power - 2 * noise, 0) ** 0.5,
+                modulation_raw_power_hz2=raw_power,
+                modulation_noise_hz2=noise,
+                modulation_degrees=degrees,
             )
         )
     return phases
 
 
 def run(study: Study, cohorts: int, seed: int = 0) -> tuple[Array, Array]:
-    """For the later swing and for the difference: the share with p < 0.05, and the share held."""
+    """For the later phase and for the difference: the share with p < ALPHA, and the share held."""
     rng, count = np.random.default_rng(seed), study.patients
-    swings, differences = [], []
+    modulations, differences = [], []
     for _ in range(cohorts):
         # Floors lie around 0.1 Hz in five minutes, and from half to twice that.
         spreads = 0.04 * np.sqrt(300 / study.seconds) * rng.lognormal(0, 0.35, count)
@@ -78,22 +78,22 @@ def run(study: Study, cohorts: int, seed: int = 0) -> tuple[Array, Array]:
             )
             for size, floor in ((study.earlier_hz, 1), (study.later_hz, study.later_floor))
         )
-        swings.append(_judged(pooled_swing(later), study.later_hz))
-        change = swing_difference(list(zip(earlier, later, strict=True)))
+        modulations.append(_judged(pooled_modulation(later), study.later_hz))
+        change = modulation_difference(list(zip(earlier, later, strict=True)))
         differences.append(_judged(change, study.later_hz - study.earlier_hz))
-    return np.mean(swings, axis=0), np.mean(differences, axis=0)
+    return np.mean(modulations, axis=0), np.mean(differences, axis=0)
 
 
 def _judged(found: Pooled | None, truth: float) -> tuple[bool, bool]:
     assert found is not None
     assert found.p is not None
-    return found.p < 0.05, found.low <= truth <= found.high
+    return found.p < ALPHA, found.low <= truth <= found.high
 
 
 def main(cohorts: int) -> None:
     """Print the table."""
-    header = ["Patients", "Minutes", "True swings (Hz)", "Later floor"]
-    header += ["Later swing: p < 0.05", "Held", "Difference: p < 0.05", "Held"]
+    header = ["Patients", "Minutes", "True modulations (Hz)", "Later floor"]
+    header += ["Later modulation: p < 0.05", "Held", "Difference: p < 0.05", "Held"]
     print_table(
         header,
         (

@@ -13,7 +13,9 @@ def plan(
     pilot: Annotated[
         list[Path] | None, Argument(metavar="[DIR...]", help="A pilot's result folders.")
     ] = None,
-    swing: Annotated[float, Option(metavar="HZ", help="The swing to find.")] = 0.05,
+    modulation: Annotated[
+        float, Option("--modulation", "--swing", metavar="HZ", help="The modulation to find.")
+    ] = 0.05,
     floor: Annotated[
         float | None,
         Option(metavar="HZ", help="The median floor in five minutes; 0.1 without a pilot."),
@@ -26,7 +28,7 @@ def plan(
     if pilot and floor is not None:
         raise BadParameter("give either a pilot's folders or --floor")
     floor = _TYPICAL_FLOOR_HZ if floor is None else floor
-    for name, hertz in (("--swing", swing), ("--floor", floor)):
+    for name, hertz in (("--modulation", modulation), ("--floor", floor)):
         if not 0.001 <= hertz <= 1:
             raise BadParameter(f"{name} must be from 0.001 to 1 Hz")
     if not all(1 <= each <= 1440 for each in minutes or ()):
@@ -35,4 +37,4 @@ def plan(
     from fwave.studies import planning
 
     floors = planning.pilot_floors(pilot) if pilot else planning.floors_around(floor)
-    print(*planning.lines(swing, floors, minutes or _MINUTES), sep="\n")
+    print(*planning.lines(modulation, floors, minutes or _MINUTES), sep="\n")

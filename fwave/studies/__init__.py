@@ -29,21 +29,21 @@ def cohort(folders: Sequence[Path], out: Path) -> int:
         raise InputError("no complete results to compare; give folders that `fwave analyze` wrote")
 
     # Their libraries are slow to import.
-    from fwave.studies import account, page, plot, pooled_json, review, table, terminal
+    from fwave.studies import findings, page, plot, statistics_text, tables
 
     group = Cohort(patients)
-    reviewed = review.Review(group, problems)
-    text = "".join(f"{printable(line)}\n" for line in account.lines(group, problems))
+    review = findings.Review(group, problems)
+    text = "".join(f"{printable(line)}\n" for line in statistics_text.lines(group, problems))
     try:
         out.mkdir(parents=True, exist_ok=True)
-        table.write(patients, out / "cohort.csv")
+        tables.write_csv(patients, out / "cohort.csv")
         (out / "statistics.txt").write_text(text, encoding="utf-8")
-        pooled_json.write_json(group, out / "cohort.json")
-        page.write(reviewed, text, out / "cohort.html")
+        tables.write_json(group, out / "cohort.json")
+        page.write(review, text, out / "cohort.html")
         plot.draw(group, out / "cohort.png")
     except OSError as error:
         raise InputError(
             f"cannot write to {out}: {error.strerror}; choose another folder"
         ) from error
-    print(*terminal.lines(reviewed, out, _TERMINAL_LINES - len(errors)), sep="\n")
+    print(*findings.terminal_lines(review, out, _TERMINAL_LINES - len(errors)), sep="\n")
     return BAD_INPUT if problems else DONE

@@ -23,7 +23,7 @@ def _own_flags(patient: Patient, cohort: Cohort) -> Iterator[str]:
         if phase.follows_pacer is False:
             yield f"The pacer was not followed in {phase.name}."
         if caution := caution_sentence(phase):
-            yield f"The swing in {phase.name} has a caution. {caution}"
+            yield f"The modulation in {phase.name} has a caution. {caution}"
     if patient.phases_not_run:
         yield f"The session never ran {', '.join(patient.phases_not_run)}."
     if patient.settings.known_af:

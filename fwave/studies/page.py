@@ -1,19 +1,31 @@
-"""cohort.html: a single file with no script, which fetches nothing."""
+"""cohort.html: the findings and the forest plot, in one file that fetches and runs nothing."""
 
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
-from fwave.studies import forest
+from fwave.studies.findings import DECIMALS, Review, estimate
 from fwave.studies.patients import Cohort
-from fwave.studies.review import Review
-from sinks.formatting import printable
+from sinks.formatting import Estimate, modulation, printable
 from sinks.report import svg
 from streamer.version import SOFTWARE_VERSION
 
+_LEAST_REACH_HZ = 0.1
 
-def write(review: Review, account: str, path: Path) -> None:
-    """`account` is the text of the papers' tests."""
+
+@dataclass(frozen=True, slots=True)
+class ForestRow:
+    """One line of the forest plot. `style` is "patient", "flagged" or "pooled"."""
+
+    label: str
+    style: str
+    estimate: Estimate
+
+
+def write(review: Review, statistics: str, path: Path) -> None:
+    """`statistics` is the text of the papers' tests."""
     environment = jinja2.Environment(
         # The second folder has the style sheet of a patient's report.
         loader=jinja2.FileSystemLoader([Path(__file__).parent, Path(svg.__file__).parent]),
@@ -22,22 +34,22 @@ def write(review: Review, account: str, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    forests = forest.forests(review)
-    reach_hz = forest.reach_hz(forests)
+    forests = _forests(review)
+    reach_hz = _reach_hz(forests)
     page = environment.get_template("cohort.html.j2").render(
         review=review,
         forests=forests,
         reach=reach_hz,
         ticks=svg.ticks(0, reach_hz, 6),
         missing=_missing(review.cohort),
-        account=account,
+        statistics=statistics,
         software=SOFTWARE_VERSION,
     )
     path.write_text("\n".join(map(printable, page.split("\n"))), encoding="utf-8")
 
 
 def _missing(cohort: Cohort) -> list[tuple[str, str, str]]:
-    """Each patient without a swing, the phases that lack it, and why."""
+    """Each patient without a modulation, the phases that lack it, and why."""
     found: dict[tuple[str, str], list[str]] = {}
     for patient in cohort.patients:
         for name in cohort.phases:
@@ -46,3 +58,35 @@ def _missing(cohort: Cohort) -> list[tuple[str, str, str]]:
                 why = phase.withheld.get("modulation_hz", "withheld") if phase else "no such phase"
                 found.setdefault((patient.name, why), []).append(name)
     return [(patient, ", ".join(names), why) for (patient, why), names in found.items()]
+
+
+def _forests(review: Review) -> dict[str, list[ForestRow]]:
+    """The rows of each phase in which anyone has a modulation."""
+    found = {}
+    for number, name in enumerate(review.cohort.phases):
+        rows = []
+        for patient in review.cohort.patients:
+            if own := modulation(patient.phase(name)):
+                style = "flagged" if patient.name in review.flags else "patient"
+                rows.append(ForestRow(patient.name, style, replace(own, decimals=DECIMALS)))
+        for label, answer in (("The group", review.answer), ("Without flagged", review.unflagged)):
+            if answer and (pooled := answer.modulations[number].pooled):
+                rows.append(ForestRow(label, "pooled", estimate(pooled)))
+        if rows:
+            found[name] = rows
+    return found
+
+
+def _reach_hz(found: dict[str, list[ForestRow]]) -> float:
+    """The end of the scale. It holds every estimate, but may cut an unusually wide interval."""
+    rows = [row for each in found.values() for row in each]
+    if not rows:
+        return _LEAST_REACH_HZ
+    usual = 3 * float(np.median([row.estimate.high for row in rows]))
+    ends = (
+        row.estimate.high
+        if row.style == "pooled"
+        else max(row.estimate.value, min(row.estimate.high, usual))
+        for row in rows
+    )
+    return max(_LEAST_REACH_HZ, 1.05 * max(ends))

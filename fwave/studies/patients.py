@@ -28,6 +28,8 @@ MEASURES = {
 }
 _MAX_DEPTH = 3
 
+Pair = tuple[PhaseSummary, PhaseSummary]
+
 
 @dataclass(frozen=True, slots=True)
 class Patient:
@@ -74,6 +76,17 @@ class Cohort:
             for patient in self.patients
         ]
         return np.array(rows, dtype=np.float64)
+
+
+def phases_named(patients: Sequence[Patient], name: str) -> list[PhaseSummary]:
+    """That phase, of each patient who has it."""
+    return [phase for each in patients if (phase := each.phase(name))]
+
+
+def paired_phases(patients: Sequence[Patient], earlier: str, later: str) -> list[Pair]:
+    """Those two phases, of each patient who has both."""
+    both = ((each.phase(earlier), each.phase(later)) for each in patients)
+    return [(first, second) for first, second in both if first and second]
 
 
 def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:

@@ -7,13 +7,15 @@ import numpy as np
 from scipy import special
 
 from dsp import Array, InputError
-from fwave.studies import evidence, pooling
+from dsp.results import ALPHA
+from fwave.studies import pooling
 from fwave.studies.patients import read_patients
 
 POWER = 0.8
 MAX_PATIENTS = 500
 _COHORTS = 1000
 _FLOOR_SECONDS = 300.0
+_FLOOR_RATIO = pooling.ratio_at(ALPHA, pooling.usual_degrees(_FLOOR_SECONDS))
 _FLOOR_SCATTER = 0.3  # of its logarithm, between patients
 
 
@@ -28,56 +30,54 @@ def pilot_floors(folders: Sequence[Path]) -> Array:
     if problems:
         raise InputError(problems[0])
     compared = (phase for each in patients for phase in each.phases if phase.compared)
-    phases = list(filter(evidence.has_swing, compared))
+    phases = list(filter(pooling.has_modulation, compared))
     if not phases:
         raise InputError("no phase of the pilot has a floor; give results with AF, or use --floor")
-    seconds = np.array([evidence.usable_seconds(each) for each in phases])
-    noise = evidence.recover(phases).noise * seconds / _FLOOR_SECONDS
-    return np.asarray(np.sqrt(noise * _floor_ratio()))
+    seconds = np.array([pooling.usable_seconds(each) for each in phases])
+    noise = pooling.Evidence.of(phases).noise * seconds / _FLOOR_SECONDS
+    return np.asarray(np.sqrt(noise * _FLOOR_RATIO))
 
 
-def chance_of_finding(swing_hz: float, floors_hz: Array, patients: int, minutes: float) -> float:
-    """The share of simulated cohorts with p < 0.05, if patients differ in swing by about half."""
+def chance_of_finding(
+    modulation_hz: float, floors_hz: Array, patients: int, minutes: float
+) -> float:
+    """The share of simulated cohorts with p < ALPHA, if modulations vary by about half."""
     rng, shape = np.random.default_rng(0), (_COHORTS, patients)
-    degrees = evidence.degrees_of(np.full(shape, 60.0 * minutes))
-    noise = rng.choice(floors_hz, shape) ** 2 / _floor_ratio() * _FLOOR_SECONDS / (60 * minutes)
-    swings = swing_hz * np.sqrt(rng.exponential(size=shape))
+    degrees = np.full(shape, pooling.usual_degrees(60 * minutes))
+    noise = rng.choice(floors_hz, shape) ** 2 / _FLOOR_RATIO * _FLOOR_SECONDS / (60 * minutes)
+    modulations = modulation_hz * np.sqrt(rng.exponential(size=shape))
     along, across = np.sqrt(noise) * rng.normal(size=(2, *shape))
     estimated = noise * rng.chisquare(degrees) / degrees
-    drawn = evidence.Evidence((swings + along) ** 2 + across**2, estimated, degrees)
-    return float(np.mean(pooling.p_of_no_swing(drawn) < evidence.ALPHA))
+    drawn = pooling.Evidence((modulations + along) ** 2 + across**2, estimated, degrees)
+    return float(np.mean(pooling.p_of_no_modulation(drawn) < ALPHA))
 
 
-def patients_needed(swing_hz: float, floors_hz: Array, minutes: float) -> int | None:
-    """The fewest who find the swing in four studies of five; None if over `MAX_PATIENTS`."""
+def patients_needed(modulation_hz: float, floors_hz: Array, minutes: float) -> int | None:
+    """The fewest who find the modulation in four studies of five; None if over `MAX_PATIENTS`."""
     too_few, enough = pooling.MIN_PATIENTS - 1, pooling.MIN_PATIENTS
-    while chance_of_finding(swing_hz, floors_hz, enough, minutes) < POWER:
+    while chance_of_finding(modulation_hz, floors_hz, enough, minutes) < POWER:
         if enough == MAX_PATIENTS:
             return None
         too_few, enough = enough, min(2 * enough, MAX_PATIENTS)
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
-        if chance_of_finding(swing_hz, floors_hz, middle, minutes) < POWER:
+        if chance_of_finding(modulation_hz, floors_hz, middle, minutes) < POWER:
             too_few = middle
         else:
             enough = middle
     return enough
 
 
-def lines(swing_hz: float, floors_hz: Array, minutes: Sequence[float]) -> Iterator[str]:
+def lines(modulation_hz: float, floors_hz: Array, minutes: Sequence[float]) -> Iterator[str]:
     """The table of patients against minutes, with what it assumes."""
-    yield f"To find a swing of {swing_hz:g} Hz in one phase (p < 0.05 in {POWER:.0%} of studies),"
+    aim = f"p < {ALPHA} in {POWER:.0%} of studies"
+    yield f"To find a modulation of {modulation_hz:g} Hz in one phase ({aim}),"
     yield f"with a median floor of {np.median(floors_hz):.2g} Hz in five minutes:"
     yield ""
     yield "Usable minutes  Patients"
     for each in minutes:
-        needed = patients_needed(swing_hz, floors_hz, each) or f"over {MAX_PATIENTS}"
+        needed = patients_needed(modulation_hz, floors_hz, each) or f"over {MAX_PATIENTS}"
         yield f"{each:14g}  {needed:>8}"
     yield ""
-    yield "This assumes that patients differ in swing by about half, and that each keeps their lag."
+    yield "This assumes that modulations vary by about half, and that each patient keeps their lag."
     yield "A difference of that size between two phases takes more patients."
-
-
-def _floor_ratio() -> float:
-    degrees = evidence.degrees_of(np.array([_FLOOR_SECONDS]))
-    return float(evidence.ratio_at(evidence.ALPHA, degrees)[0])

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fwave.studies.patients import MEASURES, Cohort
-from sinks.formatting import printable
+from sinks.formatting import INTERVAL, printable
 
 _MARKERS = "osD^vP*Xph"
 _MAX_NAMED = 30
@@ -40,7 +40,7 @@ def _panel(axes: Axes, cohort: Cohort, measure: str) -> None:
         axes.plot(x, row, color=colour, marker=marker, markersize=4, linewidth=1)
         if has_intervals:
             axes.vlines(x, lows[number], highs[number], color=colour, alpha=0.35)
-    axes.set_title(MEASURES[measure] + (", with 95% intervals" if has_intervals else ""))
+    axes.set_title(MEASURES[measure] + (f", with {INTERVAL}s" if has_intervals else ""))
     labels = [textwrap.fill(printable(name), 14, max_lines=3) for name in cohort.phases]
     axes.set_xticks(places, labels, rotation=90 if len(places) > 4 else 0)
     axes.set_xlim(-0.5, max(len(places), 1) - 0.5)

@@ -1,9 +1,32 @@
 """Pool the patients' results into the group's, each with a 95% interval.
 
-The group's swing is the root mean square of the patients' true swings. A patient's weight comes
-from their floor and from the group's swing, never from their own reading.
+The modulation. Patient i has a true power θ_i, which is the amplitude squared. Their phase gives
+a raw power R_i, and an estimate v_i, with d_i degrees of freedom, of the noise's variance in each
+of the amplitude's two components. The θ_i have mean θ and variance κθ². The group's modulation
+is √θ, the root mean square of the patients' own. For a supposed θ:
+
+    n_i = v_i / (1 - 4/d_i)                  the likely true noise
+    V_i = 4 n_i (n_i (1 + 2/d_i) + θ)        the variance that noise gives a reading
+    w_i ∝ 1 / (V_i + θ²), Σ w_i = 1          the weight, which never depends on R_i
+    s_i = (2 V_i - 4 n_i θ) / (V_i + θ²)     how steeply that weight falls with v_i
+    y_i = R_i - 2 v_i / (1 - 2 s_i/d_i)      the reading, unbiased under these weights
+    T   = Σ w_i y_i - θ                      with variance Σ w_i² (V_i + κθ²), and a known skew
+
+The estimate is the θ at which T = 0, or else 0. T is judged against the gamma distribution of its
+variance and skew. p is the upper tail at θ = 0, and the interval holds each θ that is not rejected.
+
+The difference between two phases. Each patient has one weight, and the change D = Σ w_i (y'_i -
+y_i) gets a t-test. Its variance is λ S + (1 - λ) P, where P is what the noise predicts, S is what
+the patients' scatter shows, and λ is the share of θ² in Σ w_i² (V_i + V'_i + θ²).
+
+The fibrillatory rate. The rates x_i of k patients, with variances u_i, get a random-effects mean:
+
+    τ² = max(var(x) - mean(u), 0)            how much patients truly differ (Hedges)
+    w_i = 1 / (u_i + τ²),  m = Σ w_i x_i / Σ w_i
+    var(m) = max(Σ w_i (x_i - m)² / (k - 1), 1) / Σ w_i      with t on k - 1 degrees (Hartung-Knapp)
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
@@ -11,17 +34,18 @@ import numpy as np
 from scipy import special
 
 from dsp import Array, PhaseSummary
-from fwave.studies.evidence import ALPHA, Evidence, has_swing, recover
+from dsp.results import ALPHA
+from fwave.studies.patients import Pair
 
 MIN_PATIENTS = 2
 _Z = float(special.ndtri(1 - ALPHA / 2))
-# A few noisy patients cannot show how much they truly differ. So the estimate starts from powers
-# that vary by as much as their mean (swings by about half), which counts as this many patients.
-_USUAL_DIVERSITY = 1.0
-_USUAL_DIVERSITY_PATIENTS = 2.0
+# A few noisy patients cannot show how much they truly differ. So κ starts from powers that vary by
+# as much as their mean (modulations by about half), which counts as this many patients.
+_PRIOR_HETEROGENEITY = 1.0
+_PRIOR_PATIENTS = 2.0
 _CANDIDATES = 200
-
-Pair = tuple[PhaseSummary, PhaseSummary]
+# A phase's noise is read from the frequencies within 0.05 Hz on each side, and from at least four.
+_DEGREES_PER_SECOND, _MIN_DEGREES = 0.2, 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,21 +59,100 @@ class Pooled:
     p: float | None
 
 
-def pooled_swing(phases: Sequence[PhaseSummary]) -> Pooled | None:
-    """The group's swing in hertz. The interval leaves out zero exactly when p is below 0.05."""
-    known = [each for each in phases if has_swing(each)]
-    return swing_of(recover(known)) if len(known) >= MIN_PATIENTS else None
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """What one phase says about the modulation's power, with an entry for each patient.
+
+    Attributes:
+        raw_power: R, in Hz², with the noise's power still in it.
+        noise: v, in Hz².
+        degrees: d.
+    """
+
+    raw_power: Array
+    noise: Array
+    degrees: Array
+
+    @classmethod
+    def of(cls, phases: Sequence[PhaseSummary]) -> "Evidence":
+        """From phases that pass `has_modulation`."""
+        return cls(*np.array([_stored(each) or _recovered(each) for each in phases]).T)
+
+    @property
+    def likely_noise(self) -> Array:
+        """n: the true noise behind an estimate, on average among the patients who weigh most."""
+        return self.noise / (1 - 4 / self.degrees)
+
+    def variance(self, power: Array | float) -> Array:
+        """V, if this is the true power."""
+        noise = self.likely_noise
+        return 4 * noise * (noise * (1 + 2 / self.degrees) + power)
+
+    def readings(self, power: Array | float, total: Array) -> Array:
+        """y, under the weights 1 / `total`.
+
+        These favour patients whose noise was by chance underestimated, so a little more than the
+        estimate is taken off.
+        """
+        steepness = (2 * self.variance(power) - 4 * self.likely_noise * power) / total
+        return self.raw_power - 2 * self.noise / (1 - 2 * steepness / self.degrees)
 
 
-def swing_of(evidence: Evidence) -> Pooled:
-    """The interval holds every swing under which this evidence would not be surprising."""
+def has_modulation(phase: PhaseSummary) -> bool:
+    """Whether the phase holds all that pooling needs."""
+    is_recoverable = phase.modulation_p is not None and (phase.modulation_floor_hz or 0) > 0
+    return phase.modulation_hz is not None and (is_recoverable or _stored(phase) is not None)
+
+
+def usable_seconds(phase: PhaseSummary) -> float:
+    """How long the modulation was measured for."""
+    return phase.seconds.get("usable") or phase.end_s - phase.start_s
+
+
+def usual_degrees(seconds: float) -> float:
+    """The degrees of freedom that so many usable seconds give the estimate of the noise."""
+    return max(_DEGREES_PER_SECOND * seconds, _MIN_DEGREES)
+
+
+def ratio_at(p: float, degrees: float) -> float:
+    """The raw power over the noise's variance at which a phase's F test gives this p."""
+    return degrees * (math.pow(p, -2 / degrees) - 1)
+
+
+def _stored(phase: PhaseSummary) -> tuple[float, float, float] | None:
+    power, noise = phase.modulation_raw_power_hz2, phase.modulation_noise_hz2
+    if power is None or not noise or not phase.modulation_degrees:
+        return None
+    return power, noise, phase.modulation_degrees
+
+
+def _recovered(phase: PhaseSummary) -> tuple[float, float, float]:
+    """R, v and d from the rounded results, which are all that folders before 0.3.0 hold."""
+    size, p, floor = np.array([phase.modulation_hz, phase.modulation_p, phase.modulation_floor_hz])
+    degrees = usual_degrees(usable_seconds(phase))
+    noise = floor**2 / ratio_at(ALPHA, degrees)
+    # p may underflow, but it is needed only where the size was cut off at 0, and there it is large.
+    below_noise = min(ratio_at(max(p, ALPHA), degrees), 2) * noise
+    return size**2 + 2 * noise if size > 0 else below_noise, noise, degrees
+
+
+def pooled_modulation(phases: Sequence[PhaseSummary]) -> Pooled | None:
+    """The group's modulation in hertz. The interval leaves out zero exactly when p < ALPHA."""
+    known = [each for each in phases if has_modulation(each)]
+    return modulation_of(Evidence.of(known)) if len(known) >= MIN_PATIENTS else None
+
+
+def modulation_of(evidence: Evidence) -> Pooled:
+    """The interval holds every modulation under which this evidence would not be surprising."""
     power = _mean_power(evidence)
-    diversity = _diversity(evidence, power)
-    reach = np.log10([evidence.noise.min() / 1e2, (evidence.measured + evidence.noise).max() * 1e3])
+    heterogeneity = _heterogeneity(evidence, power)
+    reach = np.log10(
+        [evidence.noise.min() / 1e2, (evidence.raw_power + evidence.noise).max() * 1e3]
+    )
     powers = np.append(0.0, np.logspace(reach[0], reach[1], _CANDIDATES))
-    excess, error, skew = _excess(evidence, powers, diversity)
+    excess, error, skew = _excess(evidence, powers, heterogeneity)
     above = _chance_above(excess / error, skew)
-    # No swing lies below zero, so near zero all of the 5% goes to one side.
+    # No modulation lies below zero, so near zero all of the 5% goes to one side.
     margin = above - ALPHA / 2 * (1 + np.exp(-powers / error))
     low = _first_crossing(powers, margin)
     # Less power than the noise alone should give is luck, and must not narrow the interval.
@@ -59,46 +162,48 @@ def swing_of(evidence: Evidence) -> Pooled:
     return Pooled(len(evidence.noise), value, low, high, float(above[0]))
 
 
-def p_of_no_swing(cohorts: Evidence) -> Array:
-    """The p of `swing_of` alone, for evidence shaped (cohorts, patients)."""
-    excess, error, skew = _excess(cohorts, np.zeros(1), _USUAL_DIVERSITY)
+def p_of_no_modulation(cohorts: Evidence) -> Array:
+    """The p of `modulation_of` alone, for evidence shaped (cohorts, patients)."""
+    excess, error, skew = _excess(cohorts, np.zeros(1), _PRIOR_HETEROGENEITY)
     return _chance_above(excess / error, skew)
 
 
-def swing_difference(pairs: Sequence[Pair]) -> Pooled | None:
-    """The later phase's swing minus the earlier one's, in the patients who have both."""
-    known = [pair for pair in pairs if all(map(has_swing, pair))]
+def modulation_difference(pairs: Sequence[Pair]) -> Pooled | None:
+    """The later phase's modulation minus the earlier one's, in the patients who have both."""
+    known = [pair for pair in pairs if all(map(has_modulation, pair))]
     if len(known) < MIN_PATIENTS:
         return None
-    return difference_of(recover([pair[0] for pair in known]), recover([pair[1] for pair in known]))
+    return difference_of(
+        Evidence.of([pair[0] for pair in known]), Evidence.of([pair[1] for pair in known])
+    )
 
 
 def difference_of(earlier: Evidence, later: Evidence) -> Pooled:
     """Test the change in power, where it is unbiased, and then express it in hertz."""
     phases = (earlier, later)
-    alone = [swing_of(each) for each in phases]
+    alone = [modulation_of(each) for each in phases]
     level = _mean_power(Evidence(*np.hstack([astuple(each) for each in phases])))
     variance = earlier.variance(level) + later.variance(level)
-    total = variance + _USUAL_DIVERSITY * level**2
+    total = variance + _PRIOR_HETEROGENEITY * level**2
     weights = 1 / total / (1 / total).sum()
-    first, second = (each.power(each.variance_slope(level) / total) for each in phases)
+    first, second = (each.readings(level, total) for each in phases)
     powers = np.array([weights @ first, weights @ second])
     change = powers[1] - powers[0]
 
-    # Without a swing, patients cannot truly differ, and the floors give the change's error.
-    # The larger the swing, the more that error has to be read from the scatter.
+    # Without a modulation, patients cannot truly differ, and the floors give the change's error.
+    # The larger the modulation, the more that error has to be read from the scatter.
     predicted = weights**2 @ variance
     seen = (weights**2 / (1 - weights)) @ (second - first - change) ** 2
     from_scatter = max(1 - predicted / (weights**2 @ total), 1e-3)
     # Readings that fall short of their noise in both phases leave less room for a change.
     expected = weights @ (2 * (earlier.likely_noise + later.likely_noise))
-    predicted *= np.clip(weights @ (earlier.measured + later.measured) / expected, 0.5, 1) ** 2
+    predicted *= np.clip(weights @ (earlier.raw_power + later.raw_power) / expected, 0.5, 1) ** 2
     error = np.sqrt(from_scatter * seen + (1 - from_scatter) * predicted)
     degrees = max(1 / (weights @ weights) - 1, 1) / (from_scatter * seen / error**2 + 1e-6) ** 2
     p = 2 * special.stdtr(degrees, -abs(change) / error)
 
     spreads = [
-        weights**2 @ (each.variance(own.value**2) + _USUAL_DIVERSITY * own.value**4)
+        weights**2 @ (each.variance(own.value**2) + _PRIOR_HETEROGENEITY * own.value**4)
         for each, own in zip(phases, alone, strict=True)
     ]
     low, high = _in_hertz(powers, spreads, error, special.stdtrit(degrees, 1 - ALPHA / 2))
@@ -114,11 +219,11 @@ def difference_of(earlier: Evidence, later: Evidence) -> Pooled:
 def _in_hertz(
     powers: Array, variances: Sequence[float], error: float, reach: float
 ) -> tuple[float, float]:
-    """The extremes of the change in swing, round the joint region of the level and the change."""
+    """The extremes of the change in hertz, round the joint region of the level and the change."""
     level_error = np.sqrt(sum(variances)) / 2
-    turn = np.linspace(0, 2 * np.pi, 181)
-    changes = powers[1] - powers[0] + reach * error * np.cos(turn)
-    levels = powers.mean() + reach * level_error * np.sin(turn)
+    angle = np.linspace(0, 2 * np.pi, 181)
+    changes = powers[1] - powers[0] + reach * error * np.cos(angle)
+    levels = powers.mean() + reach * level_error * np.sin(angle)
     levels = np.maximum(levels, np.abs(changes) / 2)
     in_hz = np.sqrt(levels + changes / 2) - np.sqrt(levels - changes / 2)
     return float(in_hz.min()), float(in_hz.max())
@@ -147,48 +252,50 @@ def common_lag(phases: Sequence[PhaseSummary]) -> Pooled | None:
     count = len(lags)
     if count < MIN_PATIENTS:
         return None
-    turns = np.exp(1j * np.radians(lags))
-    length, direction = abs(turns.sum()), np.angle(turns.sum())
+    phasors = np.exp(1j * np.radians(lags))
+    length, direction = abs(phasors.sum()), np.angle(phasors.sum())
     p = np.exp(np.sqrt(1 + 4 * count + 4 * (count**2 - length**2)) - 1 - 2 * count)
-    across = (turns * np.exp(-1j * direction)).imag
+    across = (phasors * np.exp(-1j * direction)).imag
     reach = special.stdtrit(count - 1, 1 - ALPHA / 2) * across.std(ddof=1) * np.sqrt(count)
     half = np.degrees(np.arcsin(reach / length)) if p < ALPHA and reach < length else 180
     value = np.degrees(direction) % 360
     return Pooled(count, *map(float, (value, value - half, value + half, min(p, 1))))
 
 
-def _excess(evidence: Evidence, powers: Array, diversity: float) -> tuple[Array, Array, Array]:
-    """For each supposed power: how far the weighted mean lies above it, its error and its skew."""
+def _excess(evidence: Evidence, powers: Array, heterogeneity: float) -> tuple[Array, Array, Array]:
+    """For each supposed power: T, its standard error and its skew."""
     power, noise = powers[:, None], evidence.likely_noise
-    between = diversity * power**2
-    total = evidence.variance(power) + _USUAL_DIVERSITY * power**2
+    between = heterogeneity * power**2
+    total = evidence.variance(power) + _PRIOR_HETEROGENEITY * power**2
     weights = 1 / total / (1 / total).sum(axis=1, keepdims=True)
-    readings = evidence.power(evidence.variance_slope(power) / total)
+    readings = evidence.readings(power, total)
     variance = (weights**2 * (evidence.variance(power) + between)).sum(axis=1)
     # The third cumulant of a noncentral chi-square whose true power follows a gamma distribution.
-    third = 16 * noise**3 + 24 * noise**2 * power + between * (12 * noise + 2 * diversity * power)
+    third = (
+        16 * noise**3 + 24 * noise**2 * power + between * (12 * noise + 2 * heterogeneity * power)
+    )
     skew = (weights**3 * third).sum(axis=1) / variance**1.5
     return (weights * readings).sum(axis=1) - powers, np.sqrt(variance), skew
 
 
 def _mean_power(evidence: Evidence) -> float:
     """The weighted mean, under the weights that go with it. It is at least zero."""
-    power = max(float(np.mean(evidence.measured - 2 * evidence.noise)), 0.0)
+    power = max(float(np.mean(evidence.raw_power - 2 * evidence.noise)), 0.0)
     for _ in range(6):
-        excess = _excess(evidence, np.array([power]), _USUAL_DIVERSITY)[0][0]
+        excess = _excess(evidence, np.array([power]), _PRIOR_HETEROGENEITY)[0][0]
         power = max(power + float(excess), 0.0)
     return power
 
 
-def _diversity(evidence: Evidence, power: float) -> float:
-    """The variance of the patients' true powers, over their mean squared."""
+def _heterogeneity(evidence: Evidence, power: float) -> float:
+    """κ: the variance of the patients' true powers, over their mean squared."""
     variance = evidence.variance(power)
-    scale = variance + _USUAL_DIVERSITY * power**2
-    beyond_noise = (evidence.measured - 2 * evidence.noise - power) ** 2 - variance
+    scale = variance + _PRIOR_HETEROGENEITY * power**2
+    beyond_noise = (evidence.raw_power - 2 * evidence.noise - power) ** 2 - variance
     seen = max(float((beyond_noise * power**2 / scale**2).sum()), 0.0)
     worth = float((power**4 / scale**2).sum()) * (1 - 1 / len(scale))
-    usual = _USUAL_DIVERSITY * _USUAL_DIVERSITY_PATIENTS
-    return (seen + usual) / (worth + _USUAL_DIVERSITY_PATIENTS)
+    usual = _PRIOR_HETEROGENEITY * _PRIOR_PATIENTS
+    return (seen + usual) / (worth + _PRIOR_PATIENTS)
 
 
 def _chance_above(z: Array, skew: Array) -> Array:

@@ -11,13 +11,13 @@ PROTOCOL = Protocol(
 )
 
 
-def result(folder, swing_hz=0.2, names=("rest", "paced"), phase=None, **summary):
+def result(folder, modulation_hz=0.2, names=("rest", "paced"), phase=None, **summary):
     fields = {
-        "modulation_hz": swing_hz,
-        "modulation_low_hz": max(swing_hz - 0.05, 0),
-        "modulation_high_hz": swing_hz + 0.05,
+        "modulation_hz": modulation_hz,
+        "modulation_low_hz": max(modulation_hz - 0.05, 0),
+        "modulation_high_hz": modulation_hz + 0.05,
         "modulation_floor_hz": 0.05,
-        "modulation_p": 0.001 if swing_hz else 0.6,
+        "modulation_p": 0.001 if modulation_hz else 0.6,
         "afr_hz": 6.0,
     } | (phase or {})
     phases = [
@@ -128,14 +128,14 @@ def test_files_without_an_id_are_one_patient_only_if_they_are_one_recording(tmp_
     assert list(used(tmp_path).values()) == ["copy", "run-1", "run-2"]
 
 
-def test_a_swing_that_needs_the_patients_with_a_caution_may_not_be_atrial(tmp_path):
+def test_a_modulation_that_needs_the_patients_with_a_caution_may_not_be_atrial(tmp_path):
     for number in range(3):
         result(tmp_path / "study" / f"plain{number}", 0, phase={"follows_pacer": False})
         result(tmp_path / "study" / f"moved{number}", phase={"modulation_caution": "it moves"})
     html = page(tmp_path)
-    assert "A swing follows breathing, but may not be atrial, in: rest" in html
+    assert "A modulation follows breathing, but may not be atrial, in: rest" in html
     assert "the f-wave frequency follows breathing in" not in html
-    assert "3 of 6 did not follow the pacer. The swing has a caution in 3 of 6." in html
+    assert "3 of 6 did not follow the pacer. The modulation has a caution in 3 of 6." in html
 
 
 def test_a_patient_of_another_protocol_is_flagged(tmp_path):

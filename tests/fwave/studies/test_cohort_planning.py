@@ -10,11 +10,11 @@ from fwave.studies import planning, pooling
 from tests.fwave.studies.test_cohort import patient
 
 
-def test_the_planned_cohort_finds_the_swing_in_about_four_studies_of_five():
+def test_the_planned_cohort_finds_the_modulation_in_about_four_studies_of_five():
     rng, floors = np.random.default_rng(2), planning.floors_around(0.1)
     count = planning.patients_needed(0.05, floors, 5)
     found = [
-        pooling.pooled_swing(
+        pooling.pooled_modulation(
             draw_phases(
                 rng, 0.05 * rng.exponential(size=count) ** 0.5, rng.choice(floors, count) / 2.5, 300
             )
@@ -38,7 +38,7 @@ def test_a_pilot_without_floors_is_refused(tmp_path):
         plan([tmp_path])
 
 
-@pytest.mark.parametrize("options", [{"swing": 0}, {"floor": float("nan")}, {"minutes": [0]}])
+@pytest.mark.parametrize("options", [{"modulation": 0}, {"floor": float("nan")}, {"minutes": [0]}])
 def test_an_impossible_option_is_named(options):
     with pytest.raises(BadParameter, match=f"--{next(iter(options))}"):
         plan(**options)

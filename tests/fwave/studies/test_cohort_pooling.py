@@ -7,9 +7,9 @@ from pytest import approx
 from benchmarks.pooling import Study, draw_phases, run
 from dsp import PhaseSummary, Settings
 from dsp.modulation.inference import infer
-from fwave.studies import evidence, pooling, statistics
+from fwave.studies import classical_tests, pooling
 from fwave.studies.patients import Cohort, Patient
-from fwave.studies.pooled_json import write_json
+from fwave.studies.tables import write_json
 
 
 def phase(name="rest", **fields):
@@ -28,8 +28,8 @@ def measured(amplitude_hz, spread_hz=0.04, **fields):
 
 @pytest.mark.parametrize("amplitude_hz", [0.0, 0.02, 0.1, 1e6])  # the last p underflows
 def test_amplitude_and_noise_come_back_from_the_released_fields(amplitude_hz):
-    found = evidence.recover([measured(amplitude_hz)])
-    assert (found.measured[0], found.noise[0]) == approx((amplitude_hz**2, 0.04**2))
+    found = pooling.Evidence.of([measured(amplitude_hz)])
+    assert (found.raw_power[0], found.noise[0]) == approx((amplitude_hz**2, 0.04**2))
 
 
 @pytest.mark.parametrize("study", [Study(16, 0, 0), Study(16, 0.05, 0.05)])
@@ -40,9 +40,11 @@ def test_false_alarms_and_coverage_are_near_their_nominal_shares(study):
     assert min(held, change_held) >= 0.91
 
 
-def test_a_large_cohort_reads_a_swing_below_its_floors_without_bias():
+def test_a_large_cohort_reads_a_modulation_below_its_floors_without_bias():
     rng = np.random.default_rng(0)
-    found = pooling.pooled_swing(draw_phases(rng, np.full(3000, 0.03), np.full(3000, 0.04), 120))
+    found = pooling.pooled_modulation(
+        draw_phases(rng, np.full(3000, 0.03), np.full(3000, 0.04), 120)
+    )
     assert found.value == approx(0.03, abs=0.004)
 
 
@@ -53,29 +55,29 @@ def test_an_interval_leaves_out_zero_exactly_when_p_is_small():
             draw_phases(rng, np.full(count, size), np.full(count, 0.04), 300) for size in (0, 0.05)
         )
         pairs = list(zip(earlier, later, strict=True))
-        for found in (pooling.pooled_swing(later), pooling.swing_difference(pairs)):
+        for found in (pooling.pooled_modulation(later), pooling.modulation_difference(pairs)):
             assert found.low <= found.value <= found.high
             assert (found.low > 0 or found.high < 0) == (found.p < 0.05)
 
 
 def test_a_noisy_patient_hardly_moves_the_group():
     clear = [measured(0.05, 0.01)] * 8
-    found = pooling.pooled_swing([*clear, measured(0.5, 0.3)])
-    assert found.value == approx(pooling.pooled_swing(clear).value, abs=0.001)
+    found = pooling.pooled_modulation([*clear, measured(0.5, 0.3)])
+    assert found.value == approx(pooling.pooled_modulation(clear).value, abs=0.001)
 
 
-def test_readings_of_nothing_do_not_rule_out_a_small_swing():
-    assert pooling.pooled_swing([measured(0.0)] * 8).high > 0.03
+def test_readings_of_nothing_do_not_rule_out_a_small_modulation():
+    assert pooling.pooled_modulation([measured(0.0)] * 8).high > 0.03
 
 
 def test_fewer_than_two_values_give_nothing():
     one = [measured(0.1, afr_hz=6, modulation_lag_deg=10), phase()]
     for phases in (one, []):
         pairs = [(each, each) for each in phases]
-        assert pooling.pooled_swing(phases) is None
+        assert pooling.pooled_modulation(phases) is None
         assert pooling.pooled_rate(phases) is None
         assert pooling.common_lag(phases) is None
-        assert pooling.swing_difference(pairs) is None
+        assert pooling.modulation_difference(pairs) is None
         assert pooling.rate_difference(pairs) is None
 
 
@@ -94,7 +96,7 @@ def test_lags_are_averaged_round_the_circle():
 
 
 def test_wilcoxon_counts_only_the_patients_who_changed():
-    outcome = statistics.paired(np.array([0, 0, 0, 0, 0, 0.1, 0.2, 0.3, 0.4, 9]))
+    outcome = classical_tests.paired(np.array([0, 0, 0, 0, 0, 0.1, 0.2, 0.3, 0.4, 9]))
     assert (outcome.test, outcome.n) == ("Wilcoxon", 5)
 
 

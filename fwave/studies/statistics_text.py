@@ -1,17 +1,20 @@
-"""Word the statistics."""
+"""statistics.txt: each measure across the patients, with the papers' tests."""
 
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
+import msgspec
 import numpy as np
 
-from dsp import Array, InputError, Metrics, Settings
-from fwave.studies import statistics, windows
+from dsp import Array, Metrics, Settings
+from dsp.results import ALPHA
+from fwave.studies import classical_tests
+from fwave.studies.classical_tests import MIN_PATIENTS, MIN_WINDOWS, Significance, Untestable
 from fwave.studies.patients import MEASURES, Cohort, Patient, repeats
-from fwave.studies.statistics import ALPHA, MIN_PATIENTS, MIN_WINDOWS, NoGrounds, Outcome
-from sinks.formatting import caution_sentence
+from sinks.files.folders import METRICS_FILE
+from sinks.formatting import CANNOT_TELL, caution_sentence, p_value
 
 _WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
 _BETWEEN_CHANGES = (
@@ -21,7 +24,7 @@ _BETWEEN_CHANGES = (
     ("afr_hz", "heart_rate_bpm"),
 )
 _UNCALIBRATED = (
-    "Uncalibrated: the rate drifts by itself, so p may fall below 0.05 when nothing was done."
+    f"Uncalibrated: the rate drifts by itself, so p may fall below {ALPHA} when nothing was done."
 )
 
 
@@ -44,7 +47,10 @@ def lines(cohort: Cohort, problems: Sequence[str]) -> Iterator[str]:
         title = "Within each patient, on windows that do not overlap"
         yield from _section(title, itertools.chain([_UNCALIBRATED], within))
     yield ""
-    yield "A p of 0.05 or more means 'cannot tell'. None is corrected for the number of measures."
+    yield (
+        f"A p of {ALPHA} or more means '{CANNOT_TELL}'. "
+        "None is corrected for the number of measures."
+    )
     yield "The papers' measures read above zero even when nothing follows breathing."
     yield "For research only: fwave is not a medical device."
 
@@ -114,7 +120,7 @@ def _described(cohort: Cohort, measure: str) -> Iterator[str]:
 
 def _pairs(cohort: Cohort, values: Array) -> dict[str, Array]:
     return {
-        f"{later} minus {earlier}": statistics.changes(values[:, i], values[:, j])
+        f"{later} minus {earlier}": classical_tests.changes(values[:, i], values[:, j])
         for (i, earlier), (j, later) in itertools.combinations(enumerate(cohort.phases), 2)
     }
 
@@ -124,21 +130,21 @@ def _compared(cohort: Cohort, values: Array) -> Iterator[str]:
     common = np.isfinite(values).sum(axis=0) >= MIN_PATIENTS
     if common.sum() > 2:
         names = ", ".join(itertools.compress(cohort.phases, common))
-        yield f"{names}: {_tried(partial(statistics.friedman, values[:, common]))}"
+        yield f"{names}: {_tried(partial(classical_tests.friedman, values[:, common]))}"
     pairs, outcomes = _pairs(cohort, values), {}
     for title, change in pairs.items():
         try:
-            outcomes[title] = statistics.paired(change)
-        except NoGrounds as why:
+            outcomes[title] = classical_tests.paired(change)
+        except Untestable as why:
             yield f"{title}: not tested; {why}"
     for title, outcome in outcomes.items():
         change = pairs[title]
         yield f"{title}: median {np.nanmedian(change):+.3g}, mean {np.nanmean(change):+.3g}"
         text = f"  {_said(outcome)}"
         if len(outcomes) > 1:
-            text += f"; Šidák {_p(statistics.sidak(outcome.p, len(outcomes)))}"
+            text += f"; Šidák {p_value(classical_tests.sidak(outcome.p, len(outcomes)))}"
         if outcome.normality_p is not None:
-            text += f" (normality: Lilliefors {_p(outcome.normality_p)})"
+            text += f" (normality: Lilliefors {p_value(outcome.normality_p)})"
         yield text
 
 
@@ -146,21 +152,22 @@ def _correlations(cohort: Cohort) -> Iterator[str]:
     for x, y in _WITHIN_A_PHASE:
         yield f"{x} against {y}"
         for name, *both in zip(cohort.phases, cohort.values(x).T, cohort.values(y).T, strict=True):
-            yield f"  {name}: {_tried(partial(statistics.spearman, *both))}"
+            yield f"  {name}: {_tried(partial(classical_tests.spearman, *both))}"
     for x, y in _BETWEEN_CHANGES if len(cohort.phases) > 1 else ():
         yield f"change in {x} against change in {y}"
         others = _pairs(cohort, cohort.values(y))
         for title, change in _pairs(cohort, cohort.values(x)).items():
-            yield f"  {title}: {_tried(partial(statistics.spearman, change, others[title]))}"
+            yield f"  {title}: {_tried(partial(classical_tests.spearman, change, others[title]))}"
 
 
 def _within(patient: Patient, names: Sequence[str]) -> Iterator[str]:
     try:
-        metrics = windows.read_metrics(patient)
-    except InputError as why:
-        yield f"{patient.name}: not tested; {why}"
+        data = (patient.folder / METRICS_FILE).read_bytes()
+        metrics = msgspec.json.Decoder(Metrics).decode_lines(data)
+    except (OSError, msgspec.DecodeError, UnicodeDecodeError):
+        yield f"{patient.name}: not tested; {METRICS_FILE} is missing or damaged; analyse again"
         return
-    for measure in windows.WINDOWED:
+    for measure in classical_tests.WINDOWED:
         yield from _windows_compared(patient, names, metrics, measure)
 
 
@@ -168,7 +175,7 @@ def _windows_compared(
     patient: Patient, names: Sequence[str], metrics: Sequence[Metrics], measure: str
 ) -> Iterator[str]:
     found = {
-        name: windows.separate_values(metrics, phase, measure, patient.settings)
+        name: classical_tests.separate_values(metrics, phase, measure, patient.settings)
         for name in names
         if (phase := patient.phase(name))
     }
@@ -179,30 +186,26 @@ def _windows_compared(
     )
     yield f"{patient.name}, {measure}; windows: {', '.join(counts) or 'none'}"
     try:
-        outcome = statistics.kruskal(groups)
-    except NoGrounds as why:
+        outcome = classical_tests.kruskal(groups)
+    except Untestable as why:
         yield f"  not tested; {why}"
         return
     yield f"  {_said(outcome)} (uncalibrated)"
     if outcome.p >= ALPHA:
         return
-    for (i, j), pair in statistics.dunn_sidak(groups).items():
+    for (i, j), pair in classical_tests.dunn_sidak(groups).items():
         verdict = f"{tested[j]} ranks {'above' if pair.statistic > 0 else 'below'} {tested[i]}"
         # For a single pair, Dunn's p would only approximate the one above.
         yield f"  {verdict}: {_said(pair)}" if len(groups) > 2 else f"  {verdict}"
 
 
-def _tried(test: Callable[[], Outcome]) -> str:
+def _tried(test: Callable[[], Significance]) -> str:
     try:
         return _said(test())
-    except NoGrounds as why:
+    except Untestable as why:
         return f"not tested; {why}"
 
 
-def _said(outcome: Outcome) -> str:
+def _said(outcome: Significance) -> str:
     statistic = f"{outcome.symbol} = {outcome.statistic:.3g}"
-    return f"{outcome.test}, n = {outcome.n}, {statistic}, {_p(outcome.p)}"
-
-
-def _p(p: float) -> str:
-    return "p ≤ 0.001" if p <= 0.001 else f"p = {p:.3f}"
+    return f"{outcome.test}, n = {outcome.n}, {statistic}, {p_value(outcome.p)}"

@@ -1,26 +1,30 @@
 """The papers' tests. Samples are small, so rank tests get their p by permutation."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
-from dsp import Array
+from dsp import Array, Metrics, PhaseSummary, Settings
+from dsp.results import ALPHA
 
-ALPHA = 0.05
 MIN_PATIENTS = 6  # with fewer, the signed-rank test cannot reach ALPHA
 MIN_WINDOWS = 3
 _DECIMALS = 10  # so that subtraction's rounding breaks no tie
+WINDOWED = ("afr_hz", "osp_hz")  # the other measures accumulate from the start of a phase
+_FRAME_DELAY_S = 2
+_OSP_DELAY_S = (18, 28)
 
 
-class NoGrounds(Exception):
+class Untestable(Exception):
     """Why a test cannot be made."""
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class Significance:
     """A test's statistic and two-sided p, from `n` patients or windows."""
 
     test: str
@@ -36,52 +40,54 @@ def changes(earlier: Array, later: Array) -> Array:
     return np.round(later - earlier, _DECIMALS)
 
 
-def paired(change: Array) -> Outcome:
+def paired(change: Array) -> Significance:
     """The paired t-test if the changes pass Lilliefors' test, and otherwise Wilcoxon's (2022)."""
     change = _complete(change[:, None])[:, 0]
     if not change.any():
-        raise NoGrounds("no patient's value changed")
+        raise Untestable("no patient's value changed")
     normality_p = _lilliefors(change) if np.ptp(change) else None
     if normality_p is not None and normality_p >= ALPHA:
         test, symbol, result = "paired t-test", "t", stats.ttest_1samp(change, 0)
     else:
         change = change[change != 0]  # It ranks only those who changed, and n says so.
         test, symbol, result = "Wilcoxon", "W", stats.wilcoxon(change)
-    return Outcome(test, symbol, result.statistic, result.pvalue, len(change), normality_p)
+    return Significance(test, symbol, result.statistic, result.pvalue, len(change), normality_p)
 
 
-def friedman(values: Array) -> Outcome:
+def friedman(values: Array) -> Significance:
     """Whether three or more phases (columns) differ, in the patients who have them all (2021)."""
     values = _complete(values)
     if not np.ptp(values, axis=1).any():
-        raise NoGrounds("no patient's value changed")
+        raise Untestable("no patient's value changed")
     p = _permuted(stats.rankdata(values, axis=1).T, _spread_of_ranks, "samples")
-    return Outcome("Friedman", "χ²", stats.friedmanchisquare(*values.T).statistic, p, len(values))
+    return Significance(
+        "Friedman", "χ²", stats.friedmanchisquare(*values.T).statistic, p, len(values)
+    )
 
 
-def spearman(x: Array, y: Array) -> Outcome:
+def spearman(x: Array, y: Array) -> Significance:
     """Rank correlation across patients (2022)."""
     pairs = _complete(np.column_stack((x, y)))
     if not np.ptp(pairs, axis=0).all():
-        raise NoGrounds("one of the two is the same in every patient")
+        raise Untestable("one of the two is the same in every patient")
     first, second = stats.rankdata(pairs, axis=0).T - (len(pairs) + 1) / 2
     p = _permuted([first], lambda ranks, axis: np.abs((ranks * second).sum(axis)), "pairings")
-    return Outcome("Spearman", "ρ", stats.spearmanr(*pairs.T).statistic, p, len(pairs))
+    return Significance("Spearman", "ρ", stats.spearmanr(*pairs.T).statistic, p, len(pairs))
 
 
-def kruskal(groups: Sequence[Array]) -> Outcome:
+def kruskal(groups: Sequence[Array]) -> Significance:
     """Whether one patient's windows differ between phases (2021)."""
     if len(groups) < 2:
-        raise NoGrounds(f"it takes two phases with {MIN_WINDOWS} windows or more")
+        raise Untestable(f"it takes two phases with {MIN_WINDOWS} windows or more")
     if not np.ptp(np.concatenate(groups)):
-        raise NoGrounds("every window has the same value")
+        raise Untestable("every window has the same value")
     p = _permuted(_pooled_ranks(groups), _spread_of_ranks, "independent")
-    return Outcome(
+    return Significance(
         "Kruskal-Wallis", "H", stats.kruskal(*groups).statistic, p, sum(map(len, groups))
     )
 
 
-def dunn_sidak(groups: Sequence[Array]) -> dict[tuple[int, int], Outcome]:
+def dunn_sidak(groups: Sequence[Array]) -> dict[tuple[int, int], Significance]:
     """Dunn's test of each pair of groups, corrected for ties and for the number of pairs."""
     ranks = _pooled_ranks(groups)
     variance = np.concatenate(ranks).var(ddof=1)
@@ -91,7 +97,7 @@ def dunn_sidak(groups: Sequence[Array]) -> dict[tuple[int, int], Outcome]:
         a, b = ranks[i], ranks[j]
         z = (b.mean() - a.mean()) / np.sqrt(variance * (1 / len(a) + 1 / len(b)))
         p = sidak(2 * stats.norm.sf(abs(z)), len(pairs))
-        outcomes[i, j] = Outcome("Dunn-Šidák", "z", z, p, len(a) + len(b))
+        outcomes[i, j] = Significance("Dunn-Šidák", "z", z, p, len(a) + len(b))
     return outcomes
 
 
@@ -103,7 +109,7 @@ def sidak(p: float, comparisons: int) -> float:
 def _complete(values: Array) -> Array:
     rows: Array = values[np.isfinite(values).all(axis=1)]
     if len(rows) < MIN_PATIENTS:
-        raise NoGrounds(f"it takes {MIN_PATIENTS} patients with values, and there are {len(rows)}")
+        raise Untestable(f"it takes {MIN_PATIENTS} patients with values, and there are {len(rows)}")
     return rows
 
 
@@ -138,3 +144,22 @@ def _permuted(data: Sequence[Array], statistic: Callable[..., Array], kind: str)
         random_state=0,
     )
     return float(result.pvalue)
+
+
+def separate_values(
+    metrics: Sequence[Metrics], phase: PhaseSummary, measure: str, settings: Settings
+) -> Array:
+    """Live values whose windows neither overlap nor leave the phase, however late each is."""
+    if measure == "osp_hz":
+        window_s, (least_s, most_s) = settings.osp_window_s, _OSP_DELAY_S
+    else:
+        piece_s = settings.quality_window_s
+        window_s = piece_s * math.ceil(settings.afr_window_s / piece_s)
+        least_s, most_s = _FRAME_DELAY_S, _FRAME_DELAY_S + piece_s
+    values, free_from_s = [], phase.start_s
+    for each in metrics:
+        fits = each.t - most_s - window_s >= free_from_s and each.t <= phase.end_s
+        if fits and (value := getattr(each, measure)) is not None:
+            values.append(value)
+            free_from_s = each.t - least_s
+    return np.array(values, dtype=np.float64)
