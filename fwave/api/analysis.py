@@ -16,11 +16,10 @@ from threadpoolctl import threadpool_limits
 from dsp import Array, InputError, Settings, Step
 from fwave.api.analyzer import ProtocolLike, as_protocol
 from fwave.api.array_source import ARRAY_NAME, open_array
-from fwave.api.folder import read_files
 from fwave.api.options import StrPath, number, reading_options
 from fwave.api.progress import progress_line
 from fwave.api.recording import Recording
-from fwave.api.result import Result
+from fwave.api.result import Result, read_files
 from fwave.api.tables import lead_table
 from fwave.batch.recording_job import bed_items, shortness
 from fwave.config.plan import Options

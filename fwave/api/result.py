@@ -1,7 +1,8 @@
 """The results of one recording, fresh from `fwave.analyze` or read back by `fwave.load`."""
 
+import hashlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,16 +12,27 @@ import pandas as pd
 
 from dsp import InputError
 from fwave.api import overview, tables
-from fwave.api.folder import Files, origin_of, read_files, write_files
 from fwave.api.options import StrPath
-from replay_tools.readers.fingerprint import Fingerprint
-from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE, METRICS_FILE, SUMMARY_FILE
+from fwave.batch.result_folders import claim_folder, read_fingerprint
+from replay_tools.readers.fingerprint import FilePrint, Fingerprint
+from sinks.files import folders
+from sinks.files.disk import replace_whole
+from sinks.files.folders import (
+    BEATS_FILE,
+    EVENTS_FILE,
+    FWAVE_FILE,
+    METRICS_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+)
 from sinks.files.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
+
+Files = Mapping[str, bytes]  # the content of each, by its name
 
 
 class Result:
@@ -77,8 +89,16 @@ class Result:
         Raises:
             InputError: The folder holds a live session or another recording's results.
         """
-        write_files(Path(folder), self._files, self._origin)
-        return Path(folder)
+        path = Path(folder)
+        claim_folder(path, self._origin, lambda: read_fingerprint(path) == self._origin)
+        try:
+            for stale in (SUMMARY_FILE, REPORT_FILE):
+                (path / stale).unlink(missing_ok=True)
+            for name, content in self._files.items():
+                replace_whole(path / name, content)
+        except OSError as error:
+            raise folders.unwritable(path, error) from error
+        return path
 
     @contextmanager
     def _parsing(self, name: str) -> Iterator[bytes]:
@@ -104,9 +124,29 @@ def load(folder: StrPath) -> Result:
     path = Path(folder)
     files = read_files(path)
     try:
-        result = Result(files, origin_of(path, files))
+        result = Result(files, _origin_of(path, files))
     except InputError as error:
         raise InputError(f"in {path}, {error}") from error
     if not result.summary["complete"]:
         log.warning("%s is not complete: its run was cut off, or is still going", path)
     return result
+
+
+def read_files(folder: Path) -> Files:
+    """The results in the folder, without its raw recording. Only the report may be missing."""
+    try:
+        if not (folder / SUMMARY_FILE).is_file():
+            inside = sorted(path.parent for path in folder.glob(f"*/{SUMMARY_FILE}"))
+            advice = f"name one inside it, such as {inside[0]}" if inside else "check the path"
+            raise InputError(f"{folder} is not a result folder, with a {SUMMARY_FILE}; {advice}")
+        paths = (folder / name for name in folders.RESULT_FILES)
+        return {p.name: p.read_bytes() for p in paths if p.name != REPORT_FILE or p.exists()}
+    except OSError as error:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
+
+
+def _origin_of(folder: Path, files: Files) -> Fingerprint:
+    """The fingerprint of the folder's recording. If it kept none, the results stand in for it."""
+    content = files[METRICS_FILE] + files[BEATS_FILE]
+    stand_in = FilePrint(len(content), hashlib.sha256(content).hexdigest())
+    return read_fingerprint(folder) or (stand_in,)

@@ -11,10 +11,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError
-from fwave.batch.done_mark import is_done
 from fwave.batch.progress import progress_bar
 from fwave.batch.recording_job import Job, Outcome, run_job
-from fwave.batch.result_folders import choose_folders
+from fwave.batch.result_folders import choose_folders, is_done
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
 

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from dsp import InputError, PhaseSummary, Protocol
 from dsp.ecg.channels import Montage
-from fwave.batch.done_mark import DONE_FILE, hash_inputs, mark_done
 from fwave.batch.exclusion import Exclusion
-from fwave.batch.result_folders import claim_folder
+from fwave.batch.result_folders import (
+    claim_folder,
+    hash_inputs,
+    holds_results_of,
+    mark_done,
+)
 from fwave.config.plan import Options, first_wait, make_plan
 from fwave.runtime import BAD_INPUT, DONE, FAILED
 from replay_tools.readers import open_recording
+from replay_tools.readers.fingerprint import fingerprint
 from replay_tools.recording import Recording
 from sinks.files.result_files import ResultFiles
 from sinks.phase_status import phases_not_run
@@ -53,9 +59,9 @@ def run_job(
         items = bed_items(recording, job.options, job.recording.stem, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
         inputs = hash_inputs(job.recording, job.options)
+        is_own = partial(holds_results_of, job.folder, job.recording, job.options)
+        claim_folder(job.folder, fingerprint(job.recording), is_own)
         with ResultFiles(job.folder) as files:
-            claim_folder(job.folder, job.recording)
-            (job.folder / DONE_FILE).unlink(missing_ok=True)
             files.handle(started)
             for item in items:
                 if stopped():

@@ -1,9 +1,10 @@
-"""Which folder each recording's results go to, so that they replace only their own."""
+"""Which folder a recording's results go to, and whether they are there already."""
 
+import hashlib
 import itertools
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,13 +13,17 @@ import msgspec
 from dsp import InputError
 from fwave.batch.older_results import made_from
 from fwave.config.plan import Options
+from replay_tools.readers import main_file
+from replay_tools.readers.checks import reading
 from replay_tools.readers.fingerprint import Fingerprint, fingerprint, matches
 from sinks.files import folders
 from sinks.files.disk import replace_whole
+from sinks.files.folders import FINGERPRINT_FILE
+from streamer.version import SOFTWARE_VERSION
 
 log = logging.getLogger(__name__)
-
-FINGERPRINT_FILE = ".fingerprint"
+DONE_FILE = ".done"
+_HEADER_BYTES = 2**16
 
 
 def choose_folders(recordings: Sequence[Path], out: Path, options: Options) -> list[Path]:
@@ -30,7 +35,7 @@ def choose_folders(recordings: Sequence[Path], out: Path, options: Options) -> l
     for number, (path, name) in enumerate(zip(recordings, names, strict=True)):
         numbered = re.compile(rf"{re.escape(name.casefold())}(-\d+)?")
         for folder in (used[key] for key in sorted(filter(numbered.fullmatch, used))):
-            if folder not in chosen.values() and _holds_results_of(folder, path, options):
+            if folder not in chosen.values() and holds_results_of(folder, path, options):
                 chosen[number] = folder
                 break
     taken, reserved = set(used), {name.casefold() for name in names}
@@ -53,20 +58,19 @@ def choose_folders(recordings: Sequence[Path], out: Path, options: Options) -> l
     return [chosen[number] for number in range(len(recordings))]
 
 
-def claim_folder(folder: Path, recording: Path) -> None:
-    """Mark the folder as this recording's. Of two commands that chose it, only one succeeds."""
-    if folders.holds_live_session(folder):
-        return  # ResultFiles refuses it
-    mark, content = folder / FINGERPRINT_FILE, msgspec.json.encode(fingerprint(recording))
+def claim_folder(folder: Path, origin: Fingerprint, is_own: Callable[[], bool]) -> None:
+    """Make the folder that of the recording `origin`. If it is used, `is_own` must vouch for it."""
+    folders.prepare(folder)
+    mark = msgspec.json.encode(origin)
     try:
-        with mark.open("xb") as file:
-            file.write(content)
-    except FileExistsError:
-        if not ((known := read_fingerprint(folder)) and matches(recording, known)):
-            raise InputError(
-                f"{folder} has just been taken for another recording; run the command again"
-            ) from None
-        replace_whole(mark, content)  # the recording may have grown
+        folders.refuse_live_session(folder)
+        if not folders.claim(folder, FINGERPRINT_FILE, mark):
+            if not is_own():
+                raise InputError(
+                    f"{folder} may hold another recording's results; choose another folder"
+                )
+            replace_whole(folder / FINGERPRINT_FILE, mark)  # the recording may have grown
+        (folder / DONE_FILE).unlink(missing_ok=True)
     except OSError as error:
         raise folders.unwritable(folder, error) from error
 
@@ -80,17 +84,45 @@ def read_fingerprint(folder: Path) -> Fingerprint | None:
 
 
 def _used_folders(out: Path) -> Iterator[Path]:
-    signs = FINGERPRINT_FILE, folders.SUMMARY_FILE, folders.METRICS_FILE
     with suppress(OSError):  # an unusable folder is refused when it is written to
         for folder in out.iterdir():
             with suppress(OSError):
-                if folders.holds_live_session(folder) or any((folder / s).exists() for s in signs):
+                if folders.is_used(folder):
                     yield folder
 
 
-def _holds_results_of(folder: Path, recording: Path, options: Options) -> bool:
+def holds_results_of(folder: Path, recording: Path, options: Options) -> bool:
+    """Whether the folder has an analysis of this recording, which may have grown since."""
     if folders.holds_live_session(folder):
         return False
     if (folder / FINGERPRINT_FILE).exists():
         return matches(recording, read_fingerprint(folder) or ())
     return made_from(folder, recording, options)
+
+
+def hash_inputs(recording: Path, options: Options) -> str:
+    """A hash of what the results depend on."""
+    with reading(recording), main_file(recording).open("rb") as file:
+        header = file.read(_HEADER_BYTES)  # the fingerprint leaves it out, but it holds the gains
+    inputs = SOFTWARE_VERSION, options, fingerprint(recording), header
+    return hashlib.sha256(msgspec.json.encode(inputs)).hexdigest()
+
+
+def mark_done(folder: Path, inputs: str) -> None:
+    """Call it once every file is written. A folder that lacks its report gets no mark."""
+    if (folder / folders.REPORT_FILE).exists():
+        replace_whole(folder / DONE_FILE, _mark(folder, inputs))
+
+
+def is_done(folder: Path, recording: Path, options: Options) -> bool:
+    """Whether the folder still holds the whole results of these very inputs."""
+    try:
+        return (folder / DONE_FILE).read_bytes() == _mark(folder, hash_inputs(recording, options))
+    except (OSError, InputError):  # the analysis will say what is wrong
+        return False
+
+
+def _mark(folder: Path, inputs: str) -> bytes:
+    summary = hashlib.sha256((folder / folders.SUMMARY_FILE).read_bytes()).hexdigest()
+    sizes = {name: (folder / name).stat().st_size for name in folders.RESULT_FILES}
+    return msgspec.json.encode({"inputs": inputs, "summary": summary, "bytes": sizes})

@@ -98,7 +98,7 @@ async def displaying(
     if out:
         for outcome in bed.outcomes:
             with suppress(OSError):
-                outcome.folder = folders.claim(out, outcome.started)
+                outcome.folder = folders.folder_of_run(out, outcome.started)
     print_outcomes(bed.outcomes, sys.stdout if attended else sys.stderr)
 
 

@@ -1,4 +1,4 @@
-"""Which folder a run's files go to, so that no live session is ever written over."""
+"""The files of a result folder, and how a folder is claimed so that nothing is written over."""
 
 import itertools
 import re
@@ -16,12 +16,18 @@ EVENTS_FILE = "events.csv"
 FWAVE_FILE = "fwave.csv"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+# The summary is last, since it is what says that a folder is complete.
+RESULT_FILES = (METRICS_FILE, BEATS_FILE, EVENTS_FILE, FWAVE_FILE, REPORT_FILE, SUMMARY_FILE)
+
+# A claim leaves one of these marks: the monitor's, or that of a stored recording.
 _LIVE_MARK = ".live"
+FINGERPRINT_FILE = ".fingerprint"
+
 _MAX_NAME_BYTES = 200
 
 # Sinks run at their own pace, so the first to reach a run chooses its folder for all of them.
-_claims: deque[tuple[RunStarted, Path, Path]] = deque(maxlen=4096)
-_claiming = threading.Lock()
+_run_folders: deque[tuple[RunStarted, Path, Path]] = deque(maxlen=4096)
+_choosing = threading.Lock()
 
 
 def prepare(folder: Path) -> None:
@@ -48,16 +54,40 @@ def holds_live_session(folder: Path) -> bool:
     return any((folder / name).exists() for name in (_LIVE_MARK, RECORDING_FILE))
 
 
-def claim(root: Path, run: RunStarted) -> Path:
+def refuse_live_session(folder: Path) -> None:
+    """Raise InputError rather than replace results that a monitor wrote."""
+    if holds_live_session(folder):
+        raise InputError(f"{folder} holds a live session's files; choose another folder")
+
+
+def is_used(folder: Path) -> bool:
+    """Whether the folder has been claimed, or holds a file that a run would write."""
+    names = (_LIVE_MARK, FINGERPRINT_FILE, RECORDING_FILE, *RESULT_FILES)
+    return any((folder / name).exists() for name in names)
+
+
+def claim(folder: Path, mark: str, content: bytes = b"") -> bool:
+    """Leave the mark, unless the folder is used. Of two that leave it at once, one gets False."""
+    if is_used(folder):
+        return False
+    try:
+        with (folder / mark).open("xb") as file:
+            file.write(content)
+    except FileExistsError:
+        return False
+    return True
+
+
+def folder_of_run(root: Path, run: RunStarted) -> Path:
     """The folder of a live run: `root` while that is unused, and then a new one inside it."""
-    with _claiming:
-        for claimant, inside, folder in _claims:
-            if claimant is run and inside == root.resolve():
+    with _choosing:
+        for earlier, inside, folder in _run_folders:
+            if earlier is run and inside == root.resolve():
                 return folder
         folder = root
-        while not _take(folder):
+        while not claim(folder, _LIVE_MARK):
             folder = new_run_folder(root)
-        _claims.appendleft((run, root.resolve(), folder))
+        _run_folders.appendleft((run, root.resolve(), folder))
         return folder
 
 
@@ -71,19 +101,3 @@ def new_run_folder(root: Path) -> Path:
         except FileExistsError:
             continue
         return folder
-
-
-def is_used(folder: Path) -> bool:
-    """Whether a live run that asked for this folder would go to one inside it."""
-    names = (RECORDING_FILE, METRICS_FILE, SUMMARY_FILE, _LIVE_MARK)
-    return any((folder / name).exists() for name in names)
-
-
-def _take(folder: Path) -> bool:
-    if is_used(folder):
-        return False
-    try:
-        (folder / _LIVE_MARK).touch(exist_ok=False)  # atomic, should two monitors start at once
-    except FileExistsError:
-        return False
-    return True

@@ -98,7 +98,7 @@ class _RunRecording:
         self._root = root
 
         def locate() -> Path:
-            return folders.claim(root, run) / folders.RECORDING_FILE
+            return folders.folder_of_run(root, run) / folders.RECORDING_FILE
 
         self._file = GrowingFile(disk, locate, chunks.opening(run), durable=True)
         self._tallies = {stream: _Tally() for stream in Stream}

@@ -82,12 +82,13 @@ class ResultFiles:
     def _start(self, run: RunStarted) -> None:
         self.close()
         if self._disk.live:
-            self._files = RunFiles(self._disk, partial(folders.claim, self._folder, run), run)
+            self._files = RunFiles(
+                self._disk, partial(folders.folder_of_run, self._folder, run), run
+            )
             return
         try:
             folder = folders.new_run_folder(self._folder) if self._has_run else self._folder
-            if folders.holds_live_session(folder):
-                raise InputError(f"{folder} holds a live session's files; choose another --out")
+            folders.refuse_live_session(folder)
             _warn_of_undone_correction(folder, run)
             (folder / folders.REPORT_FILE).unlink(missing_ok=True)
             self._files = RunFiles(self._disk, lambda: folder, run)

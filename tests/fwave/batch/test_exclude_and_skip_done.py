@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dsp import InputError, Step
-from fwave.batch import done_mark
+from fwave.batch import result_folders
 from fwave.batch.analyze import analyze
 from fwave.batch.recording_job import Job, bed_items, run_job
 from fwave.config.plan import Options
@@ -105,7 +105,7 @@ def test_only_whole_results_of_the_same_inputs_are_skipped(tmp_path, caplog, mon
     assert [skips(), skips()] == [False, True]
     path.write_text(path.read_text() + "# the header has changed\n")
     assert [skips(), skips()] == [False, True]
-    monkeypatch.setattr(done_mark, "SOFTWARE_VERSION", "99")
+    monkeypatch.setattr(result_folders, "SOFTWARE_VERSION", "99")
     assert [skips(), skips()] == [False, True]
     shutil.rmtree(out)
     answers = iter([False, False])

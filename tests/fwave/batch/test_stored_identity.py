@@ -16,7 +16,8 @@ import pytest
 import fwave
 from dsp import Cue, InputError, Phase, Protocol, Settings
 from fwave.batch.analyze import analyze
-from fwave.batch.result_folders import FINGERPRINT_FILE, choose_folders, claim_folder
+from fwave.batch.recording_job import Job, run_job
+from fwave.batch.result_folders import choose_folders
 from fwave.config.plan import Options, make_plan
 from fwave.live.outputs import result_sinks
 from fwave.runtime import stop_signals
@@ -24,6 +25,7 @@ from fwave.studies import cohort
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient, write_recording
 from sinks.files import syncer
+from sinks.files.folders import FINGERPRINT_FILE
 from sinks.files.recorder import Recorder
 from streamer.bed.bed import Bed
 from streamer.contracts import Origin, StreamInfo
@@ -109,8 +111,9 @@ def test_results_are_replaced_only_by_those_of_the_same_recording(tmp_path, capl
         "recording": ("A", "II"),
         "recording-2": ("B", "II"),
     }
-    with pytest.raises(InputError, match="another recording"):
-        claim_folder(out / "recording", moved)
+    late = run_job(Job(moved, out / "recording", Options()))  # as if it had lost a race
+    assert (late.status, "another recording" in late.problem) == (2, True)
+    assert summary(out / "recording") == found["recording"]
     with pytest.raises(InputError, match="one recording"):
         analyze([moved, a], out, Options(patient="C"), jobs=1)
 
@@ -126,6 +129,19 @@ def test_wfdb_records_of_one_name_are_told_apart_by_their_signals(tmp_path, fing
     if not fingerprinted:
         (out / "r" / FINGERPRINT_FILE).unlink()
     assert choose_folders([b, a.with_suffix(".dat")], out, Options()) == [out / "r-2", out / "r"]
+    assert [run_job(Job(path, out / "r", Options())).status for path in (b, a)] == [2, 0]
+
+
+@pytest.mark.parametrize("name", ["events.csv", FINGERPRINT_FILE])
+def test_every_writer_keeps_out_of_a_used_folder(tmp_path, name):
+    recording, used = simulated(tmp_path / "in/r.hea", 1), tmp_path / "out/r"
+    used.mkdir(parents=True)
+    (used / name).write_text("another's")
+    assert choose_folders([recording], used.parent, Options()) == [used.with_name("r-2")]
+    with pytest.raises(InputError, match="another recording"):
+        fwave.load(RELEASED).save(used)
+    assert session(used, "A").parent == used / "run-2"
+    assert {f.name: f.read_text() for f in used.iterdir() if f.is_file()} == {name: "another's"}
 
 
 def test_a_released_recording_is_named_by_its_folder_and_finds_its_released_results(tmp_path):
