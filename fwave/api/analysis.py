@@ -21,7 +21,7 @@ from fwave.api.progress import progress_line
 from fwave.api.recording import Recording
 from fwave.api.result import Result, read_files
 from fwave.api.tables import lead_table
-from fwave.batch.recording_job import bed_items, shortness
+from fwave.batch.job import bed_items, shortness
 from fwave.config.plan import Options
 from replay_tools import recording as readers
 from replay_tools.readers import open_recording

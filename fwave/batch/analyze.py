@@ -3,21 +3,23 @@
 import ctypes
 import logging
 import signal
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError
-from fwave.batch.progress import progress_bar
-from fwave.batch.recording_job import Job, Outcome, run_job
+from fwave.batch.job import Job, JobExit, run_job
 from fwave.batch.result_folders import choose_folders, is_done
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
 
 log = logging.getLogger(__name__)
+_REDRAW_S = 0.1
 
 
 def analyze(
@@ -44,27 +46,27 @@ def analyze(
     for number in stop_signals():  # only a flag is raised, so that no write is cut short
         signal.signal(number, lambda *_: setattr(stop, "value", True))
     threadpool_limits(1)
-    with progress_bar(len(work)) as report, ExitStack() as stack:
-        outcomes: Iterator[Outcome]
+    with _progress_bar(len(work)) as report, ExitStack() as stack:
+        exits: Iterator[JobExit]
         if scheduler is not None:
-            from fwave.batch.job_cluster import run_on_cluster
+            from fwave.batch.cluster import run_on_cluster
 
             remote = run_on_cluster(work, scheduler, report, lambda: stop.value)
-            outcomes = stack.enter_context(closing(remote))
+            exits = stack.enter_context(closing(remote))
         elif len(work) == 1:
-            outcomes = iter([run_job(work[0], partial(report, 0), lambda: stop.value)])
+            exits = iter([run_job(work[0], partial(report, 0), lambda: stop.value)])
         else:
-            from fwave.batch.job_pool import run_jobs  # one recording need not wait for this
+            from fwave.batch.pool import run_jobs  # one recording need not wait for this
 
             pooled = run_jobs(work, jobs or cores(), report, lambda: stop.value)
-            outcomes = stack.enter_context(closing(pooled))
-        for job, outcome in zip(work, outcomes, strict=True):
-            status = max(status, outcome.status)
-            if outcome.problem:
-                named = str(job.recording) in outcome.problem
-                level = logging.WARNING if outcome.status == DONE else logging.ERROR
-                log.log(level, "%s%s", "" if named else f"{job.recording}: ", outcome.problem)
-            if outcome.status == DONE:
+            exits = stack.enter_context(closing(pooled))
+        for job, ended in zip(work, exits, strict=True):
+            status = max(status, ended.status)
+            if ended.problem:
+                named = str(job.recording) in ended.problem
+                level = logging.WARNING if ended.status == DONE else logging.ERROR
+                log.log(level, "%s%s", "" if named else f"{job.recording}: ", ended.problem)
+            if ended.status == DONE:
                 print(job.folder, flush=True)
     if stop.value and status != DONE:
         log.error("interrupted; summary.json says which result folders are complete")
@@ -77,3 +79,44 @@ def _skip_if_done(job: Job) -> bool:
         log.info("skipping %s: its results in %s are complete", job.recording, job.folder)
         print(job.folder, flush=True)
     return done
+
+
+@contextmanager
+def _progress_bar(count: int) -> Iterator[Callable[[int, float], None]]:
+    """Yield what takes a recording's number and the share of it done. Drawn on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda number, share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    terminal, shares, drawn_at = sys.stderr, [0.0] * count, 0.0
+    handlers = [
+        handler
+        for handler in logging.getLogger().handlers
+        if isinstance(handler, logging.StreamHandler) and handler.stream is terminal
+    ]
+    bar = Progress(
+        console=Console(file=terminal, soft_wrap=True),
+        auto_refresh=False,  # a worker could be forked while its thread holds a lock
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task(f"0 of {count} done", total=count)
+
+    def report(number: int, share: float) -> None:
+        nonlocal drawn_at
+        shares[number] = share
+        if share == 1 or time.monotonic() - drawn_at > _REDRAW_S:
+            drawn_at = time.monotonic()
+            done = f"{shares.count(1)} of {count} done"
+            bar.update(task, completed=sum(shares), description=done, refresh=True)
+
+    with bar:
+        for handler in handlers:
+            handler.setStream(sys.stderr)  # which now prints above the bar
+        try:
+            yield report
+        finally:
+            for handler in handlers:
+                handler.setStream(terminal)

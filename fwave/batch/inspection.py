@@ -11,7 +11,7 @@ from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import MAX_FS, MIN_FS
 from dsp.ecg.channels import Montage
 from dsp.ecg.size import SizeCheck
-from fwave.batch.recording_job import shortness
+from fwave.batch.job import shortness
 from fwave.config.plan import Options, make_plan
 from fwave.runtime import BAD_INPUT, DONE
 from replay_tools.readers import main_file, open_recording

@@ -22,6 +22,7 @@ from sinks.files.folders import FINGERPRINT_FILE
 from streamer.version import SOFTWARE_VERSION
 
 log = logging.getLogger(__name__)
+
 DONE_FILE = ".done"
 _HEADER_BYTES = 2**16
 

@@ -70,7 +70,7 @@ def monitor(
     A topic with +, as in fwave/+/ecg, is a ward: each match is a bed.
     """
     from fwave.config.config_file import load_access
-    from fwave.live.bed import monitor
+    from fwave.live.monitor import monitor
     from fwave.live.web import WebOptions
 
     options = load_options(

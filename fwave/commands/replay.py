@@ -14,7 +14,7 @@ from fwave.commands.options import (
     load_options,
     number,
 )
-from fwave.runtime import run
+from fwave.runtime import run, until
 
 
 @group("access", BROKER_OPTIONS)
@@ -33,13 +33,20 @@ def replay(
     access: GivenOptions,
 ) -> None:
     """Send a recording as if it were a device."""
+    from dsp import InputError
     from fwave.config.config_file import load_access
-    from fwave.live.replay import replay
+    from replay_tools.players.lsl import play_to_lsl
+    from replay_tools.players.mqtt import play_to_mqtt
     from replay_tools.players.playback import Playback
     from replay_tools.readers import open_recording
-    from streamer.address import parse_replay_target
+    from streamer.address import MqttAddress, parse_replay_target
 
     target = parse_replay_target(to, load_access(config, access))
     opened = open_recording(recording, load_options(config, None, device).device_for(recording))
     playback = Playback(opened, speed=speed, repeat=loop)
-    run(lambda stop: replay(stop, playback, target, binary=binary_messages))
+    if isinstance(target, MqttAddress):
+        run(lambda stop: until(stop, play_to_mqtt(playback, target, binary=binary_messages)))
+    elif binary_messages:
+        raise InputError("--binary-messages is for MQTT; leave it out for an LSL outlet")
+    else:
+        run(lambda stop: until(stop, play_to_lsl(playback, target)))

@@ -1,1 +1,1 @@
-"""What runs in real time: a bed, a ward, the demo and a replay."""
+"""What runs in real time: a bed, a ward and the demo."""

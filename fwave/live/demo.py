@@ -10,9 +10,9 @@ import msgspec
 
 from dsp import Phase, Protocol
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
-from fwave.live.bed import watch
 from fwave.live.demo_patient import DemoPatient
 from fwave.live.display import BedWithOutcomes, displaying
+from fwave.live.monitor import watch
 from fwave.live.outputs import on_terminal, result_sinks
 from fwave.live.web import NO_WEB, WebOptions
 from fwave.runtime import alongside

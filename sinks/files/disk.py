@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import os
+import threading
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -13,7 +15,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sinks.files.syncer import Syncer
 from streamer.contracts import BedItem, Block, RunStarted
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ _BATCH_S = 1.0  # each turn of the thread is dear on a ward, and a kill loses no
 _MOST_AT_ONCE = 64
 _MAX_HELD_BYTES = 2**20
 _SETTLED_S = 5  # on a nearly full disk, small writes succeed between the large ones that fail
+SYNC_EVERY_S = 2.0
 
 
 class Disk:
@@ -120,7 +122,7 @@ class GrowingFile:
     ) -> None:
         self.path: Path | None = None
         self._durable = durable
-        self._syncer: Syncer | None = None
+        self._syncer: _Syncer | None = None
         self._disk = disk
         self._locate = locate
         self._file: FileIO | None = None
@@ -164,7 +166,7 @@ class GrowingFile:
             path = self._locate()
             self._file, self.path = FileIO(path, "x" if self._disk.live else "w"), path
             if self._durable:
-                self._syncer = Syncer(path, self._file.fileno())
+                self._syncer = _Syncer(path, self._file.fileno())
         try:
             rest = memoryview(data)
             while rest:
@@ -203,3 +205,53 @@ def _joined(items: list[BedItem]) -> Iterator[BedItem]:
 
 def _end(block: Block) -> int:
     return block.index + len(block.samples)
+
+
+class _Syncer:
+    """Forces a file to the disk, so that a power failure costs only its last seconds.
+
+    It has a thread of its own, so that a slow disk does not hold up the writing.
+
+    Attributes:
+        failing: Whether the last try failed.
+    """
+
+    def __init__(self, path: Path, descriptor: int) -> None:
+        self.failing = False
+        self._path, self._descriptor = path, descriptor
+        self._synced_bytes = 0
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="sync", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Sync for the last time. Call this before the file is closed."""
+        self._closing.set()
+        self._thread.join()
+        self._sync()
+
+    def _run(self) -> None:
+        for folder in self._path.absolute().parents[:3]:  # as in DIR/BED/run-2, which may be new
+            _sync_entries(folder)
+        while not self._closing.wait(SYNC_EVERY_S):
+            self._sync()
+
+    def _sync(self) -> None:
+        try:
+            if (size := os.fstat(self._descriptor).st_size) != self._synced_bytes:
+                os.fsync(self._descriptor)
+        except OSError as error:
+            if not self.failing:
+                log.warning("cannot force %s to the disk (%s)", self._path, error.strerror)
+            self.failing = True
+        else:
+            self._synced_bytes, self.failing = size, False
+
+
+def _sync_entries(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some file systems cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

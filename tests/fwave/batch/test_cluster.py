@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from dsp import InputError
-from fwave.batch import job_cluster
-from fwave.batch.recording_job import Job
+from fwave.batch import cluster
+from fwave.batch.job import Job
 from fwave.config.plan import Options
 from replay_tools.simulator import Patient, write_recording
 from streamer.version import SOFTWARE_VERSION
@@ -71,9 +71,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(
 def test_a_missing_extra_or_scheduler_is_named(tmp_path, monkeypatch, free_port):
     def run():
         jobs = [Job(tmp_path / "r.hea", tmp_path / "out" / "r", Options())]
-        return next(job_cluster.run_on_cluster(jobs, f"tcp://127.0.0.1:{free_port}", print, bool))
+        return next(cluster.run_on_cluster(jobs, f"tcp://127.0.0.1:{free_port}", print, bool))
 
-    monkeypatch.setattr(job_cluster, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(cluster, "_CONNECT_S", 0.2)
     with pytest.raises(InputError, match="no Dask scheduler answers"):
         run()
     monkeypatch.setitem(sys.modules, "distributed", None)
@@ -85,7 +85,7 @@ def test_a_missing_extra_or_scheduler_is_named(tmp_path, monkeypatch, free_port)
 def test_a_worker_refuses_what_it_cannot_see_or_would_do_otherwise(tmp_path, recording):
     def problem(path, batch, version=SOFTWARE_VERSION):
         job = Job(path, tmp_path / "out" / "r", Options())
-        return job_cluster._work(job, batch, True, version)[0].problem
+        return cluster._work(job, batch, True, version)[0].problem
 
     assert f"cannot see {tmp_path / 'r.hea'};" in problem(tmp_path / "r.hea", recording)
     assert f"cannot see {tmp_path};" in problem(recording, tmp_path / ".batch")

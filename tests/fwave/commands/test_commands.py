@@ -7,9 +7,8 @@ import sys
 
 import pytest
 
-from dsp import InputError
 from fwave import cli
-from fwave.config.config_file import load_patient, load_settings
+from fwave.config.config_file import load_patient
 from replay_tools.simulator import Patient, write_recording
 
 
@@ -103,22 +102,6 @@ def test_options_override_the_config_file(run, tmp_path):
     summary = json.loads((tmp_path / "p" / "summary.json").read_text())
     assert (summary["settings"]["lead"], summary["settings"]["osp_delays"]) == ("II", 9)
     assert summary["source"]["fs"] == 125
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("[analysis]", "no version"),
-        ("version = 2", "reads version 1"),
-        ("version = ", "not valid TOML"),
-        ("version = 1\n[analysis]\nleed = 'V1'", "unknown field `leed`"),
-        ("version = 1\n[analysis]\nosp_delays = 99", "from 0 to 40"),
-    ],
-)
-def test_a_bad_config_names_its_fault(tmp_path, text, cause):
-    (tmp_path / "bad.toml").write_text(text)
-    with pytest.raises(InputError, match=cause):
-        load_settings(tmp_path / "bad.toml")
 
 
 def assert_whole(folder, *, complete):

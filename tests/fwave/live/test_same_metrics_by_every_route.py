@@ -10,8 +10,9 @@ import pytest
 
 import fwave
 from fwave.config.plan import Options
-from fwave.live.bed import monitor
-from fwave.live.replay import replay
+from fwave.live.monitor import monitor
+from replay_tools.players.lsl import play_to_lsl
+from replay_tools.players.mqtt import play_to_mqtt
 from replay_tools.players.playback import Playback
 from replay_tools.readers import open_recording
 from streamer import inbox
@@ -20,7 +21,10 @@ from streamer.address import parse_replay_target
 
 async def play(recording, target, speed, binary=False):
     playback = Playback(open_recording(recording), speed=speed)
-    await replay(asyncio.Event(), playback, parse_replay_target(target), binary=binary)
+    if target.startswith("lsl:"):
+        await play_to_lsl(playback, parse_replay_target(target))
+    else:
+        await play_to_mqtt(playback, parse_replay_target(target), binary=binary)
 
 
 def parse(lines):

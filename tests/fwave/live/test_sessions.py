@@ -22,7 +22,7 @@ from dsp import Phase, Position, Protocol, Step
 from fwave.batch.analyze import analyze
 from fwave.config.plan import Options
 from fwave.config.protocol_files import load_protocol
-from fwave.live import bed as monitoring
+from fwave.live import monitor as monitoring
 from fwave.live.demo_patient import DemoPatient
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient

@@ -1,9 +1,11 @@
 import asyncio
 import json
 import logging
+import os
 import signal
 import subprocess
 import sys
+import threading
 from collections import Counter
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,11 +17,12 @@ import pyxdf
 
 from dsp import Cue, Event, InputError, Phase, Protocol, Settings
 from replay_tools.readers import open_recording
+from sinks.files import disk
 from sinks.files.recorder import Recorder
 from sinks.files.result_files import ResultFiles
 from streamer.bed.bed import Bed
 from streamer.contracts import Block, RunEnded, StreamInfo
-from tests.sinks.items import FS, block, started, step, stream
+from tests.sinks.items import FS, block, fed_by, started, step, stream, until
 
 ENDED = RunEnded(())
 
@@ -177,3 +180,30 @@ async def test_kill_9_loses_under_2_s(tmp_path, caplog):
     assert stamps[-1] > reached_s - 2
     assert numbers(tmp_path / "out") == list(range(len(stamps)))
     assert "cut short" in caplog.text
+
+
+async def test_a_recording_is_forced_to_disk_off_the_loop_and_says_where_it_is(
+    tmp_path, monkeypatch, caplog
+):
+    caplog.set_level("INFO")
+    synced, fsync = {}, os.fsync
+
+    def noting(descriptor):
+        fsync(descriptor)
+        synced[os.fstat(descriptor).st_ino] = threading.current_thread()
+
+    monkeypatch.setattr(os, "fsync", noting)
+    monkeypatch.setattr(disk, "SYNC_EVERY_S", 0.01)
+    (tmp_path / "summary.json").touch()
+    queue, states, file = asyncio.Queue(), [], tmp_path / "run-2/recording.xdf"
+    task = asyncio.create_task(Recorder(tmp_path, None, states.append).run(fed_by(queue)))
+    for item in (started(), block(1)):
+        queue.put_nowait(item)
+    await until(lambda: states and {file.stat().st_ino, file.parent.stat().st_ino} <= set(synced))
+    queue.put_nowait(None)
+    await task
+    assert threading.current_thread() not in synced.values()
+    last = states[-1]
+    assert (last.folder, last.size_bytes) == (file.parent, file.stat().st_size)
+    assert (last.diverted, last.failing) == (True, False)
+    assert f"{tmp_path} already holds a session, so this one goes to {file.parent}" in caplog.text

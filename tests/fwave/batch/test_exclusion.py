@@ -1,29 +1,15 @@
 import json
-import logging
-import shutil
-import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from dsp import InputError, Step
-from fwave.batch import result_folders
-from fwave.batch.analyze import analyze
-from fwave.batch.recording_job import Job, bed_items, run_job
+from fwave.batch.job import Job, bed_items, run_job
 from fwave.config.plan import Options
-from fwave.runtime import stop_signals
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
 from replay_tools.simulator import Patient, write_recording
-
-
-@pytest.fixture(autouse=True)
-def _signals_as_they_were():
-    before = {number: signal.getsignal(number) for number in stop_signals()}
-    yield
-    for number, handler in before.items():
-        signal.signal(number, handler)
 
 
 def short(folder, seconds=5):
@@ -88,27 +74,3 @@ def test_a_range_after_the_end_is_refused_before_anything_is_written(tmp_path):
     outcome = run_job(Job(short(tmp_path), tmp_path / "out", Options(exclude=((6, 9),))))
     assert (outcome.status, "end at 5 s" in outcome.problem) == (2, True)
     assert not (tmp_path / "out").exists()
-
-
-def test_only_whole_results_of_the_same_inputs_are_skipped(tmp_path, caplog, monkeypatch):
-    path, out = short(tmp_path), tmp_path / "out"
-    caplog.set_level(logging.INFO)
-
-    def skips(**options):
-        caplog.clear()
-        assert analyze([path], out, Options(**options), jobs=None, skip_done=True) == 0
-        return "skipping" in caplog.text
-
-    assert [skips(), skips()] == [False, True]
-    assert [skips(known_af=True), skips(known_af=True), skips()] == [False, True, False]
-    (out / "r" / "beats.csv").write_text("")
-    assert [skips(), skips()] == [False, True]
-    path.write_text(path.read_text() + "# the header has changed\n")
-    assert [skips(), skips()] == [False, True]
-    monkeypatch.setattr(result_folders, "SOFTWARE_VERSION", "99")
-    assert [skips(), skips()] == [False, True]
-    shutil.rmtree(out)
-    answers = iter([False, False])
-    run_job(Job(path, out / "r", Options()), stopped=lambda: next(answers, True))
-    assert (out / "r" / "summary.json").exists()
-    assert not skips()

@@ -14,8 +14,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError
-from fwave.batch.job_log import KeptLog, LogLine, log_again
-from fwave.batch.recording_job import Job, Outcome, run_job
+from fwave.batch.job import Job, JobExit, KeptLog, LogLine, log_again, run_job
 from fwave.runtime import BAD_INPUT, FAILED
 from sinks.files import folders
 from streamer.version import SOFTWARE_VERSION
@@ -32,8 +31,8 @@ def run_on_cluster(
     address: str,
     report: Callable[[int, float], None],
     stopped: Callable[[], bool],
-) -> Generator[Outcome, None, None]:
-    """Each job's outcome, in order, after its log lines. Dask reruns a dead worker's job."""
+) -> Generator[JobExit, None, None]:
+    """Each job's exit, in order, after its log lines. Dask reruns a dead worker's job."""
     with _connect(address) as client, _batch_file(jobs[0].folder.parent.absolute()) as batch:
         if not client.nthreads():
             log.warning("the cluster at %s has no workers yet; waiting for one", address)
@@ -53,7 +52,7 @@ def run_on_cluster(
             while not (future.done() or stopped()):
                 time.sleep(_POLL_S)
             report(number, 1.0)
-            yield _collect(future) if future.done() else Outcome(FAILED)
+            yield _collect(future) if future.done() else JobExit(FAILED)
 
 
 def _connect(address: str) -> Any:
@@ -89,33 +88,33 @@ def _batch_file(out: Path) -> Iterator[Path]:
         path.unlink(missing_ok=True)
 
 
-def _collect(future: Any) -> Outcome:
+def _collect(future: Any) -> JobExit:
     from distributed import KilledWorker
 
     try:
-        result: tuple[Outcome, list[LogLine]] = future.result()
+        result: tuple[JobExit, list[LogLine]] = future.result()
     except KilledWorker:
-        return Outcome(FAILED, "every worker that tried it died; check the file and memory")
+        return JobExit(FAILED, "every worker that tried it died; check the file and memory")
     except CancelledError:
-        return Outcome(FAILED, "the scheduler dropped it or has gone; go on with --skip-done")
+        return JobExit(FAILED, "the scheduler dropped it or has gone; go on with --skip-done")
     except Exception as error:  # whatever a worker raised
         advice = "the scheduler and every worker need this version of fwave"
-        return Outcome(FAILED, f"the cluster could not run it ({error!r}); {advice}")
-    outcome, lines = result
+        return JobExit(FAILED, f"the cluster could not run it ({error!r}); {advice}")
+    ended, lines = result
     log_again(lines)
-    return outcome
+    return ended
 
 
-def _work(job: Job, batch: Path, exists: bool, version: str) -> tuple[Outcome, list[LogLine]]:
+def _work(job: Job, batch: Path, exists: bool, version: str) -> tuple[JobExit, list[LogLine]]:
     """`exists` and `version` are what the command found on its own machine."""
     if version != SOFTWARE_VERSION:
         problem = f"a worker has fwave {SOFTWARE_VERSION}; install {version} there, as here"
-        return Outcome(BAD_INPUT, problem), []
+        return JobExit(BAD_INPUT, problem), []
     advice = "every worker needs the recordings and --out at the same paths as this machine"
     if exists and not job.recording.exists():
-        return Outcome(BAD_INPUT, f"a worker cannot see {job.recording}; {advice}"), []
+        return JobExit(BAD_INPUT, f"a worker cannot see {job.recording}; {advice}"), []
     if not batch.exists():
-        return Outcome(BAD_INPUT, f"a worker cannot see {batch.parent}; {advice}"), []
+        return JobExit(BAD_INPUT, f"a worker cannot see {batch.parent}; {advice}"), []
     threadpool_limits(1)
     kept, thread = KeptLog(), threading.get_ident()
     kept.addFilter(lambda record: record.thread == thread)  # other threads run other jobs

@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from dsp import Analyzer, InputError
-from fwave.batch import recording_job
+from fwave.batch import job
 from fwave.batch.analyze import analyze
 from fwave.config.plan import Options
-from fwave.runtime import stop_signals
 from replay_tools.readers import open_recording
 from tests.replay_tools.recordings import edf
 
@@ -37,14 +36,6 @@ PUBLIC = {  # each database, and which of its recordings are read
 }
 
 
-@pytest.fixture(autouse=True)
-def _signals_as_they_were():
-    before = {number: signal.getsignal(number) for number in stop_signals()}
-    yield
-    for number, handler in before.items():
-        signal.signal(number, handler)
-
-
 def write(path, data=None):
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(data or edf({"V1": WAVE}))
@@ -59,7 +50,7 @@ def test_no_bad_file_stops_the_rest(tmp_path, monkeypatch, caplog, capsys, jobs)
             os.kill(os.getpid(), signal.SIGKILL)
         return {}["bug"] if path.stem == "bug" else open_recording(path, device)
 
-    monkeypatch.setattr(recording_job, "open_recording", faulty)
+    monkeypatch.setattr(job, "open_recording", faulty)
     paths = [
         write(tmp_path / "crash.edf"),
         write(tmp_path / "a" / "r.edf"),

@@ -1,6 +1,7 @@
 """One recording to one result folder, as a job that any process can run."""
 
-from collections.abc import Callable, Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,7 @@ from streamer.contracts import BedItem, RunEnded, RunStarted
 
 _PIECE_S = 30  # nothing else waits for its turn
 _NEEDED_S = {"the rhythm": 15, "the fibrillatory rate": 26, "the modulation": 52}  # of clean AF
+LogLine = tuple[str, int, str]  # logger, level and text
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,7 @@ class Job:
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class JobExit:
     """An exit status, and what the user should be told."""
 
     status: int
@@ -49,10 +51,10 @@ def run_job(
     job: Job,
     report: Callable[[float], None] = lambda share: None,
     stopped: Callable[[], bool] = lambda: False,
-) -> Outcome:
+) -> JobExit:
     """Write the result folder. `report` takes the share done, and `stopped` can end it early."""
     if stopped():
-        return Outcome(FAILED)
+        return JobExit(FAILED)
     unreached = None
     try:
         recording = open_recording(job.recording, job.options.device_for(job.recording))
@@ -65,19 +67,19 @@ def run_job(
             files.handle(started)
             for item in items:
                 if stopped():
-                    return Outcome(FAILED)
+                    return JobExit(FAILED)
                 files.handle(item)
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
                     too_short = shortness(item.rows / started.info.fs)
                     unreached = too_short or _unreached(started.protocol, item.phases)
         mark_done(job.folder, inputs)
     except InputError as error:
-        return Outcome(BAD_INPUT, str(error))
+        return JobExit(BAD_INPUT, str(error))
     except OSError as error:
-        return Outcome(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
+        return JobExit(FAILED, f"cannot write {job.folder} ({error.strerror}); check the disk")
     except Exception as error:  # a fault of ours with one recording must not cost the rest
-        return Outcome(FAILED, f"its analysis failed ({error!r}); please report this")
-    return Outcome(DONE, unreached)
+        return JobExit(FAILED, f"its analysis failed ({error!r}); please report this")
+    return JobExit(DONE, unreached)
 
 
 def shortness(duration_s: float) -> str | None:
@@ -131,3 +133,21 @@ def bed_items(
     if not rows:
         raise InputError("the recording holds no samples; choose another one")
     yield from map(exclusion.explained, bed.finish())
+
+
+class KeptLog(logging.Handler):
+    """Keeps a worker's log lines in a form that can be sent to the command's process."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[LogLine] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        """Keep one line."""
+        self.lines.append((record.name, record.levelno, record.getMessage()))
+
+
+def log_again(lines: Iterable[LogLine]) -> None:
+    """Log a worker's lines in this process."""
+    for name, level, text in lines:
+        logging.getLogger(name).log(level, "%s", text)

@@ -6,18 +6,15 @@ import multiprocessing
 import signal
 import sys
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from pebble import ProcessExpired, ProcessPool
 from threadpoolctl import threadpool_limits
 
-from fwave.batch.job_log import KeptLog, LogLine, log_again
-from fwave.batch.recording_job import Job, Outcome, run_job
+from fwave.batch.job import Job, JobExit, KeptLog, LogLine, log_again, run_job
 from fwave.runtime import FAILED, stop_signals
-
-T = TypeVar("T")
 
 # Forking saves each worker the import of SciPy, and is safe on Linux only.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -33,13 +30,16 @@ def run_jobs(
     workers: int,
     report: Callable[[int, float], None],
     stopped: Callable[[], bool],
-) -> Generator[Outcome, None, None]:
-    """Each job's outcome, in order, after its log lines. `report` takes a job's share done."""
+) -> Generator[JobExit, None, None]:
+    """Each job's exit, in order, after its log lines. `report` takes a job's share done."""
     stop, shares = _CONTEXT.RawValue(ctypes.c_bool), _CONTEXT.RawArray(ctypes.c_double, len(jobs))
-    with _PebbleExecutor(min(workers, len(jobs)), partial(_start_worker, stop, shares)) as executor:
+    start = partial(_start_worker, stop, shares)
+    with ProcessPool(min(workers, len(jobs)), initializer=start, context=_CONTEXT) as pool:
         try:
-            futures = [executor.submit(_work, number, job) for number, job in enumerate(jobs)]
-            pending = {future: number for number, future in enumerate(futures)}
+            futures = [pool.schedule(_work, (number, job)) for number, job in enumerate(jobs)]
+            pending: dict[Future[Any], int] = {
+                future: number for number, future in enumerate(futures)
+            }
             for wanted in futures:
                 while wanted in pending:
                     stop.value = stopped()
@@ -52,16 +52,16 @@ def run_jobs(
             stop.value = True  # or a failure here would wait for every recording
 
 
-def _collect(future: Future[tuple[Outcome, list[LogLine]]]) -> Outcome:
+def _collect(future: Future[tuple[JobExit, list[LogLine]]]) -> JobExit:
     try:
-        outcome, lines = future.result()
+        ended, lines = future.result()
     except ProcessExpired as death:
         problem = f"its analysis crashed (status {death.exitcode}); check the file and memory"
-        return Outcome(FAILED, problem)
+        return JobExit(FAILED, problem)
     except BrokenExecutor as error:
-        return Outcome(FAILED, f"the worker processes failed ({error}); check the memory")
+        return JobExit(FAILED, f"the worker processes failed ({error}); check the memory")
     log_again(lines)
-    return outcome
+    return ended
 
 
 def _start_worker(stop: ctypes.c_bool, shares: Any) -> None:
@@ -72,24 +72,9 @@ def _start_worker(stop: ctypes.c_bool, shares: Any) -> None:
     threadpool_limits(1)
 
 
-def _work(number: int, job: Job) -> tuple[Outcome, list[LogLine]]:
+def _work(number: int, job: Job) -> tuple[JobExit, list[LogLine]]:
     kept = KeptLog()
     # The inherited handlers stay untouched: another thread may have held their stream at the fork.
     logging.getLogger().handlers = [kept]
     logging.getLogger().setLevel(logging.INFO)
     return run_job(job, partial(_shares.__setitem__, number), lambda: _stop.value), kept.lines
-
-
-class _PebbleExecutor(Executor):
-    """Pebble's pool, whose own `submit` takes other arguments than an Executor's."""
-
-    def __init__(self, workers: int, initializer: Callable[[], None]) -> None:
-        self._pool = ProcessPool(workers, initializer=initializer, context=_CONTEXT)
-
-    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        return self._pool.schedule(fn, args, kwargs)
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._pool.close()  # type: ignore[no-untyped-call]
-        if wait:
-            self._pool.join()

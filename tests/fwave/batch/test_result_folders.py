@@ -3,10 +3,8 @@
 import asyncio
 import csv
 import json
-import os
+import logging
 import shutil
-import signal
-import threading
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,22 +13,20 @@ import pytest
 
 import fwave
 from dsp import Cue, InputError, Phase, Protocol, Settings
+from fwave.batch import result_folders
 from fwave.batch.analyze import analyze
-from fwave.batch.recording_job import Job, run_job
+from fwave.batch.job import Job, run_job
 from fwave.batch.result_folders import choose_folders
 from fwave.config.plan import Options, make_plan
 from fwave.live.outputs import result_sinks
-from fwave.runtime import stop_signals
 from fwave.studies import cohort
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient, write_recording
-from sinks.files import syncer
 from sinks.files.folders import FINGERPRINT_FILE
-from sinks.files.recorder import Recorder
 from streamer.bed.bed import Bed
 from streamer.contracts import Origin, StreamInfo
 from streamer.device import DeviceOptions
-from tests.sinks.items import FS, block, fed_by, started, stream, until
+from tests.sinks.items import FS, block, stream
 
 RELEASED = Path(__file__).parents[2] / "released/22e291b/session"
 PROTOCOL = Protocol(
@@ -41,14 +37,6 @@ PROTOCOL = Protocol(
         Phase(name="after", duration_s=4),
     ),
 )
-
-
-@pytest.fixture(autouse=True)
-def _signals_as_they_were():
-    before = {number: signal.getsignal(number) for number in stop_signals()}
-    yield
-    for number, handler in before.items():
-        signal.signal(number, handler)
 
 
 def session(folder, patient):
@@ -72,9 +60,9 @@ def rows(table):
         return list(csv.DictReader(file))
 
 
-def simulated(path, seed):
+def simulated(path, seed, seconds=20):
     path.parent.mkdir()
-    return write_recording(path, Patient(fs=200, leads=("II", "V1"), seed=seed), 20)
+    return write_recording(path, Patient(fs=200, leads=("II", "V1"), seed=seed), seconds)
 
 
 def test_results_name_the_patient_source_version_and_unfinished_phases(tmp_path):
@@ -194,33 +182,6 @@ def test_a_cohort_uses_ids_and_tells_of_repeats_and_unfinished_phases(tmp_path):
         assert words in text
 
 
-async def test_a_recording_is_forced_to_disk_off_the_loop_and_says_where_it_is(
-    tmp_path, monkeypatch, caplog
-):
-    caplog.set_level("INFO")
-    synced, fsync = {}, os.fsync
-
-    def noting(descriptor):
-        fsync(descriptor)
-        synced[os.fstat(descriptor).st_ino] = threading.current_thread()
-
-    monkeypatch.setattr(os, "fsync", noting)
-    monkeypatch.setattr(syncer, "SYNC_EVERY_S", 0.01)
-    (tmp_path / "summary.json").touch()
-    queue, states, file = asyncio.Queue(), [], tmp_path / "run-2/recording.xdf"
-    task = asyncio.create_task(Recorder(tmp_path, None, states.append).run(fed_by(queue)))
-    for item in (started(), block(1)):
-        queue.put_nowait(item)
-    await until(lambda: states and {file.stat().st_ino, file.parent.stat().st_ino} <= set(synced))
-    queue.put_nowait(None)
-    await task
-    assert threading.current_thread() not in synced.values()
-    last = states[-1]
-    assert (last.folder, last.size_bytes) == (file.parent, file.stat().st_size)
-    assert (last.diverted, last.failing) == (True, False)
-    assert f"{tmp_path} already holds a session, so this one goes to {file.parent}" in caplog.text
-
-
 def test_a_correction_is_on_record_and_is_not_undone_in_silence(recording, start, tmp_path):
     start("monitor", recording, "--speed", "inf", "--duration", 5, "--out", tmp_path / "p").wait()
 
@@ -234,3 +195,27 @@ def test_a_correction_is_on_record_and_is_not_undone_in_silence(recording, start
     assert source["correction"] is None
     assert "give --scale 0.001" in said
     assert "were corrected (ECG multiplied by 0.001)" in said
+
+
+def test_only_whole_results_of_the_same_inputs_are_skipped(tmp_path, caplog, monkeypatch):
+    path, out = simulated(tmp_path / "in/r.hea", 1, seconds=5), tmp_path / "out"
+    caplog.set_level(logging.INFO)
+
+    def skips(**options):
+        caplog.clear()
+        assert analyze([path], out, Options(**options), jobs=None, skip_done=True) == 0
+        return "skipping" in caplog.text
+
+    assert [skips(), skips()] == [False, True]
+    assert [skips(known_af=True), skips(known_af=True), skips()] == [False, True, False]
+    (out / "r" / "beats.csv").write_text("")
+    assert [skips(), skips()] == [False, True]
+    path.write_text(path.read_text() + "# the header has changed\n")
+    assert [skips(), skips()] == [False, True]
+    monkeypatch.setattr(result_folders, "SOFTWARE_VERSION", "99")
+    assert [skips(), skips()] == [False, True]
+    shutil.rmtree(out)
+    answers = iter([False, False])
+    run_job(Job(path, out / "r", Options()), stopped=lambda: next(answers, True))
+    assert (out / "r" / "summary.json").exists()
+    assert not skips()
