@@ -5,6 +5,7 @@ verdict: only zero is written as zero, and a p-value stays on its side of the si
 """
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,13 @@ from dsp.results import ALPHA, Measures
 INTERVAL = f"{1 - ALPHA:.0%} interval"
 CANNOT_TELL = "cannot tell"
 _LEAST_P = 0.001
+_DECIMALS = {
+    "heart_rate_bpm": 0,
+    "fwave_amplitude_uv": 0,
+    "resp_rate_hz": 1,
+    "osp_hz": 3,
+    "bandpass_hz": 3,
+}
 _RHYTHMS = {"af": "AF", "not_af": "not AF", "unknown": "unknown"}
 _REFERENCES = {"ecg": "ECG breathing", "sensor": "the sensor", "pacer": "the pacer"}
 
@@ -23,8 +31,15 @@ def number(value: float, decimals: int = 2, *, signed: bool = False) -> str:
     if value == 0:
         return "0"
     if round(value, decimals) == 0:
-        decimals = -math.floor(math.log10(abs(value)))
+        decimals = -math.floor(math.log10(abs(float(f"{value:.1g}"))))
     return f"{value:{'+' * signed}.{decimals}f}".replace("-", "−")
+
+
+def reading(result: Measures | None, field: str) -> str | None:
+    """A measure without its unit, or None if it is withheld. Breaths are given per minute."""
+    if (value := getattr(result, field, None)) is None:
+        return None
+    return number(60 * value if field == "resp_rate_hz" else value, _DECIMALS.get(field, 2))
 
 
 def p_value(p: float) -> str:
@@ -74,6 +89,11 @@ class Estimate:
     def brief(self) -> str:
         """For a column whose heading gives the unit: "0.09 (0.003 to 0.19)"."""
         return f"{self.size} ({self.limits})"
+
+    @property
+    def narrow(self) -> str:
+        """The same for a crowded screen, where nothing is negative: "0.09 (0.003–0.19)"."""
+        return f"{self.size} ({self._number(self.low)}–{self._number(self.high)})"
 
     def __str__(self) -> str:
         chance = ""
@@ -182,9 +202,19 @@ def clock(seconds: float, *, hours: bool = False) -> str:
     return f"{minutes}:{second:02}"
 
 
+def time_of_day(unix_s: float) -> str:
+    """The local time as hh:mm."""
+    return time.strftime("%H:%M", time.localtime(unix_s))
+
+
+def duration(seconds: float) -> str:
+    """A length of time in a sentence."""
+    return "{} min {} s".format(*divmod(int(seconds), 60))
+
+
 def phase_length(phase: PhaseSummary) -> str:
     """How long the phase lasted, and whether it ended early."""
-    length = "{} min {} s".format(*divmod(int(phase.end_s - phase.start_s), 60))
+    length = duration(phase.end_s - phase.start_s)
     if phase.abandoned:
         return f"abandoned after {length}"
     return f"cut short after {length}" if phase.cut_short else length

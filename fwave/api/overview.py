@@ -7,8 +7,7 @@ import pandas as pd
 
 from dsp import PhaseSummary
 from sinks.files.summary import Summary
-from sinks.formatting import printable
-from sinks.report.findings import Interval, hertz, modulation, rate
+from sinks.formatting import clock, modulation_result, printable, rate_result
 
 
 def title(summary: Summary) -> str:
@@ -54,24 +53,11 @@ def cautions(phase: PhaseSummary) -> list[str]:
 
 
 def _row(phase: PhaseSummary) -> dict[str, str]:
-    afr = _withheld(phase, "afr_hz") if phase.afr_hz is None else f"{phase.afr_hz:.2f} Hz"
-    afr_interval, swing = rate(phase), modulation(phase)
-    p = "" if phase.modulation_p is None else f", p = {phase.modulation_p:.2g}"
-    if swing and swing.low == 0:
-        p += ": cannot tell"  # or an estimate of 0 would be read as proof of none
     return {
         "Phase": phase.name,
-        "Time": f"{phase.start_s:.0f}–{phase.end_s:.0f} s",
+        "Time": f"{clock(phase.start_s)} to {clock(phase.end_s)}",
         "Lead": phase.lead or "",
-        "Fibrillatory rate": _with_interval(afr_interval) if afr_interval else afr,
-        "Modulation": _with_interval(swing) + p if swing else _withheld(phase, "modulation_hz"),
+        "Fibrillatory rate": rate_result(phase),
+        "Modulation": modulation_result(phase),
         "Caution": "; ".join(cautions(phase)),
     }
-
-
-def _with_interval(found: Interval) -> str:
-    return f"{hertz(found.value)} Hz (95% interval {hertz(found.low)}–{hertz(found.high)})"
-
-
-def _withheld(phase: PhaseSummary, field: str) -> str:
-    return f"withheld ({phase.withheld.get(field, 'no reason stored')})"

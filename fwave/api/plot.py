@@ -9,8 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dsp import PhaseSummary
+from dsp.results import ALPHA
 from fwave.api.overview import cautions
-from sinks.report.findings import modulation
+from sinks import formatting
+from sinks.formatting import INTERVAL
 
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _MINUTES_FROM_S = 900
@@ -36,16 +38,18 @@ def draw(
     figure = NotebookFigure(figsize=(10, 8), layout="constrained")
     figure.suptitle(title, parse_math=False)
     panels = figure.subplots(4, sharex=True, height_ratios=(3, 3, 1.4, 1.4))
-    frequency, swing, heart, breathing = panels
+    frequency, modulation, heart, breathing = panels
 
     each_second = trend.groupby(trend["time_s"] // 1)["frequency_hz"].median()
     middles = (each_second.index + 0.5) / unit_s
     frequency.plot(middles, each_second, ".", ms=2, color=_GREY, label="Median of each second")
     frequency.plot(time, metrics["afr_hz"], color=_BLUE, label="Running fibrillatory rate")
     low, high = metrics["modulation_low_hz"], metrics["modulation_high_hz"]
-    swing.plot(time, metrics["modulation_hz"], color=_BLUE, label="Running estimate")
-    swing.fill_between(time, low, high, color=_BLUE, alpha=0.15, lw=0, label="Its 95% interval")
-    swing.plot(time, metrics["modulation_floor_hz"], ":", color=_GREY, label="Floor (p = 0.05)")
+    modulation.plot(time, metrics["modulation_hz"], color=_BLUE, label="Running estimate")
+    modulation.fill_between(time, low, high, color=_BLUE, alpha=0.15, lw=0, label=f"Its {INTERVAL}")
+    modulation.plot(
+        time, metrics["modulation_floor_hz"], ":", color=_GREY, label=f"Floor (p = {ALPHA})"
+    )
     heart.plot(time, metrics["heart_rate_bpm"], color=_BLUE)
     breathing.plot(time, metrics["resp_rate_hz"] * 60, color=_BLUE)
     crowded = any(phase.end_s - phase.start_s < _LABEL_SHARE * end_s for phase in phases)
@@ -74,7 +78,7 @@ def draw(
                 label="Not AF" if panel is frequency else None,
             )
         _finish_panel(panel, metrics, field)
-    swing.set_ylim(bottom=-0.02 * swing.get_ylim()[1])  # so that an estimate of 0 shows
+    modulation.set_ylim(bottom=-0.02 * modulation.get_ylim()[1])  # so that an estimate of 0 shows
     breathing.set(xlim=(0, end_s / unit_s), xlabel=f"Time ({unit})")
     figure.align_ylabels()
     return figure
@@ -82,7 +86,7 @@ def draw(
 
 def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int, lift: int) -> None:
     """Its name stands `lift` lines higher."""
-    frequency, swing, _, breathing = panels
+    frequency, modulation, _, breathing = panels
     span = np.array([phase.start_s, phase.end_s]) / unit_s
     for panel in panels:
         for edge in span:
@@ -99,9 +103,11 @@ def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int, lift: 
     )
     if phase.afr_hz is not None:
         frequency.plot(span, [phase.afr_hz] * 2, color=_ORANGE, label="Whole phase")
-    if found := modulation(phase):
-        swing.vlines(span.mean(), found.low, found.high, color=_ORANGE, lw=2)
-        swing.plot(span.mean(), found.value, "o", color=_ORANGE, label="Whole phase, 95% interval")
+    if found := formatting.modulation(phase):
+        modulation.vlines(span.mean(), found.low, found.high, color=_ORANGE, lw=2)
+        modulation.plot(
+            span.mean(), found.value, "o", color=_ORANGE, label=f"Whole phase, {INTERVAL}"
+        )
     if phase.pacer_hz:
         breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=_ORANGE, label="Paced rate")
 

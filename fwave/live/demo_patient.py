@@ -16,7 +16,7 @@ class DemoPatient(Recording):
     """A recording without an end, and a sink too: it follows the phase that the bed has reached.
 
     Args:
-        paced_modulation_hz: The swing while there is a pacer. By default it is the patient's own.
+        paced_modulation_hz: The modulation while there is a pacer. By default, the patient's own.
     """
 
     name = "simulated patient"

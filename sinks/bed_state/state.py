@@ -21,6 +21,7 @@ from dsp import (
 )
 from dsp.core.ring import Ring
 from dsp.core.signals import FWAVE_FS, SLOW_FS
+from sinks import formatting
 from sinks.bed_state.ecg_strip import EcgStrip
 from sinks.bed_state.pacer import Guide, SignalClock, guide_at
 from sinks.files.folders import is_used
@@ -41,11 +42,6 @@ TREND_S = 600
 TRACE_S = 120
 EVENTS_KEPT = 50
 BEATS_KEPT = 100
-
-
-def minutes(seconds: int) -> str:
-    """A length of time as M:SS."""
-    return "{}:{:02}".format(*divmod(max(seconds, 0), 60))
 
 
 class History:
@@ -234,7 +230,8 @@ class BedState:
     def phase_clock(self) -> str:
         """The time left, or in a phase that the operator ends, the time spent."""
         position, now_s = self.position, int(self.time_s)
-        return minutes(position.end_s - now_s if position.end_s else now_s - position.start_s)
+        shown_s = position.end_s - now_s if position.end_s else now_s - position.start_s
+        return formatting.clock(shown_s)
 
     def guide(self) -> Guide | None:
         """The pacer at this instant: None outside a paced phase, and without data."""

@@ -4,7 +4,7 @@ from rich.text import Text
 
 from sinks.bed_state import cautions
 from sinks.dashboard import look
-from sinks.formatting import printable
+from sinks.formatting import clock, printable
 
 
 class Alerts(look.BedWidget):
@@ -53,7 +53,7 @@ class Events(look.BedWidget):
     def content(self) -> Text:
         newest = list(reversed(self.state.events))[: self.size.height]
         lines = [
-            Text.assemble((look.clock(event.t) + "  ", look.MUTED), printable(event.text))
+            Text.assemble((clock(event.t, hours=True) + "  ", look.MUTED), printable(event.text))
             for event in newest
         ]
         title = look.heading("Events", look.TEXT, self.size.width)

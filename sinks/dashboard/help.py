@@ -2,7 +2,9 @@
 
 from rich.text import Text
 
+from dsp.results import ALPHA
 from sinks.dashboard import look
+from sinks.formatting import INTERVAL
 
 _SECTIONS = {
     "Keys": {
@@ -17,10 +19,10 @@ _SECTIONS = {
     },
     "Reading the screen": {
         "▾ E P ?": "Usual, ectopic, paced, unclassified beat; marked a little late",
-        "Modulation": "How far the f-wave frequency swings with each breath",
-        "● ━ │": "Its estimate, its 95% interval, and the floor that noise reaches",
+        "Modulation": "How far the f-wave frequency rises and falls with each breath",
+        "● ━ │": f"Its estimate, its {INTERVAL}, and the floor that noise reaches",
         "provisional": "The phase is still running, so there is no verdict yet",
-        "detected": "Over the finished phase, p is under 0.05",
+        "detected": f"Over the finished phase, p is under {ALPHA}",
         "cannot tell": "Not the same as none: it may be up to the interval's upper end",
         "vs": "The reference: the pacer while it is followed, else breathing",
         "Breathing": "Aligned with the frequency above it. Its sign is arbitrary",

@@ -5,7 +5,7 @@ from rich.text import Text
 
 from sinks.bed_state.state import BedState
 from sinks.dashboard import look
-from sinks.formatting import printable, rhythm_with_rate
+from sinks.formatting import clock, printable, rhythm_with_rate
 from streamer.version import RELEASE
 
 SOFTWARE = f"fwave {RELEASE}"
@@ -24,7 +24,7 @@ class TitleBar(look.BedWidget):
             (f" Rhythm: {rhythm}  " if rhythm else " ", "bold"),
             _link(state),
             "  ",
-            look.clock(state.time_s),
+            clock(state.time_s, hours=True),
         )
         room = width - right.cell_len - 1
         patient = Text("  no patient id", look.MUTED)

@@ -1,7 +1,6 @@
 """Log warnings, kept for the screen instead of being printed over it."""
 
 import logging
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -9,7 +8,7 @@ from rich.text import Text
 from textual.widgets import Static
 
 from sinks.dashboard import look
-from sinks.formatting import printable
+from sinks.formatting import printable, time_of_day
 
 KEPT = 20
 
@@ -34,7 +33,7 @@ class LogLines(logging.Handler):
     def standing(self) -> list[str]:
         """Each standing warning with its local time, newest first."""
         return [
-            f"{time.strftime('%H:%M', time.localtime(record.created))} {record.getMessage()}"
+            f"{time_of_day(record.created)} {record.getMessage()}"
             for record in reversed(self._records)
         ]
 

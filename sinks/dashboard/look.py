@@ -66,12 +66,6 @@ class BedWidget(Widget):
         return [line.plain if line.cell_len > self.size.width else None for line in text.split()]
 
 
-def clock(seconds: float) -> str:
-    """Signal time as H:MM:SS."""
-    minutes, second = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-
-
 def spread(left: Text, right: Text, width: int, fill: str = " ") -> Text:
     """One line with a text at each end. The left one is cut to fit."""
     left = left.copy()

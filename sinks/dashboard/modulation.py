@@ -3,14 +3,13 @@
 from rich.text import Text
 
 from dsp import Metrics, PhaseSummary
+from sinks import formatting
 from sinks.dashboard import look
-from sinks.formatting import printable
-from sinks.outcome import is_detected
 
 _SCALES_HZ = (0.1, 0.2, 0.3, 0.5, 1.0, 2.0)
-_REFERENCES = {"ecg": "ECG breathing", "sensor": "sensor", "pacer": "pacer"}
 _WIDE = 130
-_NUMBERS_WIDTH, _WORDS_WIDTH, _RATES_WIDTH = 18, 30, 48
+_WORDS_WIDTH, _RATES_WIDTH = 50, 48
+_VERDICT_STYLES = {"provisional": look.MUTED, "detected": f"bold {look.MODULATION}"}
 
 Result = Metrics | PhaseSummary
 
@@ -32,27 +31,27 @@ class ModulationBars(look.BedWidget):
         top_hz = next((scale for scale in _SCALES_HZ if highest <= scale), highest)
         name_width = 24 if wide else 12
         words_width = _WORDS_WIDTH + max(len(_cut_short(r) + _doubt(r)) for _, r in results)
-        bar_width = max(width - name_width - _NUMBERS_WIDTH - words_width - wide * _RATES_WIDTH, 8)
+        bar_width = max(width - name_width - words_width - wide * _RATES_WIDTH, 8)
 
         title = Text("Modulation".ljust(name_width), f"bold {look.MODULATION}")
         scale = "0" + f" {top_hz:g} Hz".rjust(bar_width - 1, "·")
-        key = "● estimate ━ 95% interval │ floor" + f" +{hidden} earlier" * bool(hidden)
+        key = f"● estimate ━ {formatting.INTERVAL} │ floor" + f" +{hidden} earlier" * bool(hidden)
         lines = [Text.assemble(title, (f"{scale}   {key}" if highest else "", look.MUTED))]
         for name, result in results:
-            line = Text.assemble((printable(name), "bold"))
+            line = Text.assemble((formatting.printable(name), "bold"))
             line.truncate(name_width - 1, overflow="ellipsis", pad=True)
             line.append(" ")
             if isinstance(result, PhaseSummary) and result.abandoned:
                 line.append("abandoned, and not compared", look.MUTED)
                 lines.append(line)
                 continue
-            if result is None or result.modulation_hz is None:
+            if result and (found := formatting.modulation(result)):
+                line += _bar(result, top_hz, bar_width) + _words(result, found)
+            elif isinstance(result, PhaseSummary):
                 line.append(_cut_short(result), look.WARNING)
-                reason = result.withheld.get("modulation_hz", "unknown") if result else None
-                line.append("not measured: " * isinstance(result, PhaseSummary), "bold")
-                line.append(printable(reason or state.reason("modulation_hz")), look.MUTED)
+                line.append(formatting.printable(formatting.not_measured(result, "modulation_hz")))
             else:
-                line += _bar(result, top_hz, bar_width) + _words(result)
+                line.append(formatting.printable(state.reason("modulation_hz")), look.MUTED)
             if wide and isinstance(result, PhaseSummary):
                 line.truncate(width - _RATES_WIDTH, overflow="ellipsis", pad=True)
                 line.append(_rates(result), look.MUTED)
@@ -88,29 +87,24 @@ def _doubt(result: Result | None) -> str:
     return " (▲ artefact?)" if result and result.modulation_caution else ""
 
 
-def _words(result: Result) -> Text:
-    interval = f"({result.modulation_low_hz or 0:.2f}–{result.modulation_high_hz or 0:.2f})"
-    if isinstance(result, Metrics):  # A p-value watched every second dips by chance.
-        verdict = ("provisional", look.MUTED)
-    elif is_detected(result):
-        verdict = ("detected", f"bold {look.MODULATION}")
-    else:
-        verdict = ("cannot tell", "bold")
-    reference = _REFERENCES.get(result.modulation_reference or "")
+def _words(result: Result, found: formatting.Estimate) -> Text:
+    verdict = formatting.verdict(result)
+    numbers = Text(f" {found.narrow} ")
+    numbers.stylize("bold", 1, 1 + len(found.size))
     return Text.assemble(
-        (f" {result.modulation_hz:.2f}", "bold"),
-        f" {interval} ",
+        numbers,
         (_cut_short(result), look.WARNING),
-        verdict,
+        (verdict, _VERDICT_STYLES.get(verdict, "bold")),
         (_doubt(result), f"bold {look.WARNING}"),
-        (f", vs {reference}" if reference else "", look.MUTED),
+        (f", vs {formatting.reference(result)}", look.MUTED),
     )
 
 
 def _rates(phase: PhaseSummary) -> str:
-    rates = (
-        phase.heart_rate_bpm and f"{phase.heart_rate_bpm:.0f} bpm",
-        phase.afr_hz and f"f-waves {phase.afr_hz:.2f} Hz",
-        phase.resp_rate_hz and f"{phase.resp_rate_hz * 60:.1f} breaths/min",
-    )
-    return " " + " · ".join(rate for rate in rates if rate)
+    forms = {
+        "heart_rate_bpm": "{} bpm",
+        "afr_hz": "f-waves {} Hz",
+        "resp_rate_hz": "{} breaths/min",
+    }
+    rates = ((form, formatting.reading(phase, field)) for field, form in forms.items())
+    return " " + " · ".join(form.format(rate) for form, rate in rates if rate)

@@ -30,7 +30,7 @@ class BedPanel(Vertical):
         #ecg { height: 2fr; }
         #frequency { height: 1.25fr; }
         #lower { height: 3fr; }
-        #atria, #swing { width: 1fr; }
+        #atria, #trends { width: 1fr; }
         #side { width: 38; padding: 0 1; }
         Summary { height: 1; margin: 0 1; }
         Details, Leads { height: auto; }
@@ -81,7 +81,7 @@ class BedPanel(Vertical):
                 yield self._fwaves
                 yield plots.TrendPlot(state, id="trend")
                 yield plots.SpectrumPlot(state, id="spectrum")
-            with Vertical(id="swing"):
+            with Vertical(id="trends"):
                 yield plots.FrequencyPlot(state, id="frequency")
                 yield plots.BreathingPlot(state, id="breathing")
             with Vertical(id="side"):

@@ -8,9 +8,10 @@ from rich.text import Text
 from textual.renderables.digits import Digits
 
 from dsp import Metrics
+from sinks import formatting
 from sinks.bed_state.state import BedState
 from sinks.dashboard import letters, look
-from sinks.formatting import printable, rhythm_with_rate
+from sinks.formatting import clock, modulation, printable, rhythm_with_rate
 
 BLOCK_DIGITS_FROM = 154  # columns of the screen, so that the four numbers change together
 RESPIRATION_SOURCES = {"ecg": "from ECG", "sensor": "sensor"}
@@ -23,17 +24,14 @@ class Reading:
     field: str
     label: str
     unit: str = ""
-    decimals: int = 0
     colour: str = look.TEXT
     aside: Callable[[float, Metrics], str] = lambda value, metrics: ""
-    factor: float = 1
 
     def text(self, state: BedState) -> str | None:
         """The value without its unit, or None if it is withheld."""
-        value = getattr(state.metrics, self.field, None)
         if state.metrics and self.field == "rhythm":
-            return None if value == "unknown" else rhythm_with_rate(state.metrics)
-        return None if value is None else f"{value * self.factor:.{self.decimals}f}"
+            return None if state.metrics.rhythm == "unknown" else rhythm_with_rate(state.metrics)
+        return formatting.reading(state.metrics, self.field)
 
 
 def _per_minute(hz: float, metrics: Metrics) -> str:
@@ -45,22 +43,23 @@ def _breaths(hz: float, metrics: Metrics) -> str:
 
 
 def _interval(hz: float, metrics: Metrics) -> str:
-    return f"{metrics.modulation_low_hz or 0:.2f} to\n{metrics.modulation_high_hz or 0:.2f}"
+    found = modulation(metrics)
+    return found.limits.replace(" ", "\n", 1) if found else ""
 
 
 HEADLINES = (
-    Reading("heart_rate_bpm", "Heart rate", "bpm", 0, look.HEART),
-    Reading("afr_hz", "Fibrillatory rate", "Hz", 2, look.ATRIA, _per_minute),
-    Reading("resp_rate_hz", "Breathing rate", "/min", 1, look.BREATH, _breaths, factor=60),
-    Reading("modulation_hz", "Modulation so far", "Hz", 2, look.MODULATION, _interval),
+    Reading("heart_rate_bpm", "Heart rate", "bpm", look.HEART),
+    Reading("afr_hz", "Fibrillatory rate", "Hz", look.ATRIA, _per_minute),
+    Reading("resp_rate_hz", "Breathing rate", "/min", look.BREATH, _breaths),
+    Reading("modulation_hz", "Modulation so far", "Hz", look.MODULATION, _interval),
 )
 DETAILS = (
     Reading("rhythm", "Rhythm"),
     Reading("fwave_amplitude_uv", "f-waves", "µV"),
-    Reading("quality", "Quality S", decimals=2),
-    Reading("osp_hz", "OSP", "Hz", 3),
-    Reading("bandpass_hz", "Band-pass", "Hz", 3),
-    Reading("spectral_ratio", "Spectral ratio", decimals=2),
+    Reading("quality", "Quality S"),
+    Reading("osp_hz", "OSP", "Hz"),
+    Reading("bandpass_hz", "Band-pass", "Hz"),
+    Reading("spectral_ratio", "Spectral ratio"),
 )
 
 
@@ -132,7 +131,7 @@ class Summary(look.BedWidget):
         line = Text(" · ".join(parts))
         if state.events:
             event = state.events[-1]
-            latest = Text(f"{look.clock(event.t)} {printable(event.text)}", look.MUTED)
+            latest = Text(f"{clock(event.t, hours=True)} {printable(event.text)}", look.MUTED)
             latest.truncate(max(self.size.width - line.cell_len - 2, 1), overflow="ellipsis")
             return look.spread(line, latest, self.size.width)
         return line

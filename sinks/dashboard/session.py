@@ -64,14 +64,14 @@ class PacerBar(Canvas):
             return [[]] * (height // 2) + [[("Pacer paused: no data".center(width), look.TEXT)]]
         scale = 2 if height >= 5 else 1
         word, colour = _word(guide)
-        word_width, clock_width = 17 * scale, 38 * (scale - 1)
+        clock = letters.large(self.state.phase_clock, scale)
+        word_width, clock_width = 17 * scale, max(38, len(clock[0]) + 4) * (scale - 1)
         length = max(width - word_width - clock_width, 1)
         full, eighths = divmod(round(guide.fullness * (length * 8 - 1)), 8)
         bar = [
             ("█" * full, f"{colour} on {colour}"),
             (_FROM_LEFT[eighths].ljust(length - full), f"{colour} on {_TRACK}"),
         ]
-        clock = letters.large(self.state.phase_clock, scale)
         return [
             [
                 (line.ljust(word_width), colour),

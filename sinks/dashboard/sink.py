@@ -14,6 +14,7 @@ from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.ward_screen import WardScreen
 from sinks.files.folders import safe_name
+from sinks.formatting import time_of_day
 from sinks.outcome import RUNS_KEPT, Outcome, print_outcomes
 from sinks.web_link import WebLink, WebLinksOf
 from streamer.contracts import LEFT, BedItem, Link, RecordingState, RunEnded, RunStarted, Sink
@@ -155,7 +156,7 @@ class _Row:
                 state.handle(item)
                 self._keep_outcome(item)
                 if isinstance(item, Link) and item == LEFT:
-                    self._left[state.bed] = time.strftime("%H:%M")
+                    self._left[state.bed] = time_of_day(time.time())
                     for name in list(self._left)[:-_LEFT_KEPT]:
                         del self._left[name]
         finally:

@@ -9,7 +9,7 @@ from rich.text import Text
 from sinks.bed_state.state import BedState
 from sinks.bed_state.ward import ward_note
 from sinks.dashboard import look
-from sinks.formatting import printable, rhythm_name
+from sinks.formatting import clock, modulation, printable, reading, rhythm_name
 
 _WIDEST_NAME = 20
 _LEAST_NOTE = 22
@@ -24,14 +24,6 @@ class _Column:
     optional: bool = False
 
 
-def _number(field: str, decimals: int, factor: float = 1) -> Callable[[BedState], str | None]:
-    def cell(state: BedState) -> str | None:
-        value = getattr(state.metrics, field, None)
-        return None if value is None else f"{value * factor:.{decimals}f}"
-
-    return cell
-
-
 def _word(state: BedState, field: str) -> str | None:
     return getattr(state.metrics, field, None)
 
@@ -42,21 +34,19 @@ def _rhythm(state: BedState) -> str | None:
 
 
 def _modulation(state: BedState) -> str | None:
-    m = state.metrics
-    if m is None or m.modulation_hz is None:
-        return None
-    return f"{m.modulation_hz:.2f} ({m.modulation_low_hz:.2f}–{m.modulation_high_hz:.2f})"
+    found = modulation(state.metrics)
+    return found.narrow if found else None
 
 
 _COLUMNS = (
     _Column("Rhythm", 7, look.TEXT, _rhythm),
-    _Column("HR", 3, look.HEART, _number("heart_rate_bpm", 0)),
-    _Column("AFR Hz", 6, look.ATRIA, _number("afr_hz", 2)),
-    _Column("Br/min", 6, look.BREATH, _number("resp_rate_hz", 1, 60)),
-    _Column("Modulation Hz", 16, look.MODULATION, _modulation),
+    _Column("HR", 3, look.HEART, lambda s: reading(s.metrics, "heart_rate_bpm")),
+    _Column("AFR Hz", 6, look.ATRIA, lambda s: reading(s.metrics, "afr_hz")),
+    _Column("Br/min", 6, look.BREATH, lambda s: reading(s.metrics, "resp_rate_hz")),
+    _Column("Modulation Hz", 18, look.MODULATION, _modulation),
     _Column("Lead", 6, look.TEXT, lambda s: _word(s, "lead"), optional=True),
     _Column("Phase", 14, look.TEXT, lambda s: _word(s, "phase"), optional=True),
-    _Column("Time", 8, look.MUTED, lambda s: look.clock(s.time_s), optional=True),
+    _Column("Time", 8, look.MUTED, lambda s: clock(s.time_s, hours=True), optional=True),
 )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp import PhaseSummary, Protocol
+from sinks.formatting import modulation
 from sinks.report import findings
 from sinks.report.svg import WIDTH, Line, Plot, plot
 
@@ -20,10 +21,10 @@ _DIRECTIONS = (  # by the quarter of the breath that the highest frequency is ne
 
 
 def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
-    """The lag in plain words, or why a swing that was found has none."""
+    """The lag in plain words, or why a modulation that was detected has none."""
     lag_deg = phase.modulation_lag_deg
     if lag_deg is None:
-        if phase.modulation_reference == "ecg" and phase.modulation_low_hz:
+        if phase.modulation_reference == "ecg" and (found := modulation(phase)) and found.detected:
             return "Its direction is unknown, since the ECG does not tell breathing in from out."
         return None
     quarter = np.interp(lag_deg % 360, (0, _empty_lungs_deg(phase, protocol), 360), (0, 2, 4))
@@ -42,7 +43,7 @@ def plots(phases: Sequence[PhaseSummary], protocol: Protocol | None) -> list[Plo
 
     They share one scale, except for a phase so wide that it would flatten the others.
     """
-    shown = [phase for phase in phases if phase.breath_cycle_hz and findings.modulation(phase)]
+    shown = [phase for phase in phases if phase.breath_cycle_hz and modulation(phase)]
     if not shown:
         return []
     reaches_hz = [_reach_hz(phase) for phase in shown]

@@ -14,7 +14,7 @@ _SPECTRUM_HZ = (0.04, 0.6)
 
 
 def chain(phase: PhaseSummary, signals: Signals, bandpass_width_hz: float) -> list[Plot]:
-    """From the ECG to the swing, as in figure 6 of the 2021 paper, with the breathing below."""
+    """From the ECG to the modulation, as in figure 6 of the 2021 paper, and the breathing."""
     plots = _fast(signals.excerpt) if signals.excerpt else []
     if signals.stretch:
         plots += _slow(phase, signals.stretch, bandpass_width_hz)
@@ -83,8 +83,8 @@ def _slow(phase: PhaseSummary, stretch: Stretch, width_hz: float) -> list[Plot |
         title = "f-wave frequency while in AF (Hz)"
         plots.append(plot(title, [Line(times, trend.values)], span, least_span=1))
     if phase.afr_hz is not None and phase.resp_rate_hz and np.isfinite(trend.values).any():
-        swing, envelope = _band(trend, phase.resp_rate_hz, width_hz)
-        lines = [Line(times, swing, "strong"), Line(times, envelope, "dashed")]
+        in_band, envelope = _band(trend, phase.resp_rate_hz, width_hz)
+        lines = [Line(times, in_band, "strong"), Line(times, envelope, "dashed")]
         title = "Its part near the breathing rate, chance included (Hz); dashed: the envelope"
         plots.append(plot(title, lines, span, least_span=1))
     if phase.resp_rate_hz:

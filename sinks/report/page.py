@@ -9,7 +9,7 @@ import jinja2
 import msgspec
 
 from dsp import PhaseSummary, Settings
-from sinks.formatting import atrial_rate, overruled_sentence
+from sinks import formatting
 from sinks.phase_status import phases_not_run
 from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Collection
@@ -17,13 +17,13 @@ from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
 _RATES: tuple[_Column, ...] = (
-    ("Fibrillatory rate", "afr_hz", lambda hz: f"{hz:.2f} Hz ({60 * hz:.0f}/min)"),
+    ("Fibrillatory rate", "afr_hz", formatting.atrial_rate),
     ("f-wave amplitude", "fwave_amplitude_uv", "{:.0f} µV".format),
     ("Quality S", "quality", "{:.2f}".format),
     ("Heart rate", "heart_rate_bpm", "{:.0f}/min".format),
     ("Breathing", "resp_rate_hz", lambda hz: f"{60 * hz:.1f}/min"),
 )
-_FLUTTER: _Column = ("Flutter rate", "flutter_hz", atrial_rate)
+_FLUTTER: _Column = ("Flutter rate", "flutter_hz", formatting.atrial_rate)
 _PAPERS: tuple[_Column, ...] = (
     ("Band-pass, 2021 (Hz)", "bandpass_hz", "{:.2f}".format),
     ("Projection, 2022 (Hz)", "osp_hz", "{:.2f}".format),
@@ -59,7 +59,7 @@ def render(run: Collection) -> str:
         run=run,
         software=SOFTWARE_VERSION,
         phases=phases,
-        overruled=overruled_sentence(phases) if settings.known_af else None,
+        overruled=formatting.overruled_sentence(phases) if settings.known_af else None,
         not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, directions, strict=True)),
         differences=differences,
@@ -79,6 +79,7 @@ def render(run: Collection) -> str:
         ],
         max_phases=MAX_PHASES,
         svg=svg,
+        interval=formatting.INTERVAL,
     )
 
 
@@ -97,7 +98,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["clock"] = svg.clock
+    environment.filters["clock"] = formatting.clock
     environment.filters["phase_title"] = findings.title
     return environment.get_template("report.html.j2")
 
@@ -111,13 +112,13 @@ def _table(
         cells: list[_Cell] = []
         for _, field, show in columns:
             value = getattr(phase, field)
-            text = findings.reason(phase, field) if value is None else show(value)
+            text = formatting.reason(phase, field) if value is None else show(value)
             if value is None and cells and cells[-1].text == text:
                 cells[-1].span += 1
             else:
                 cells.append(_Cell(text, value is None))
-            if field == "afr_hz" and (rate := findings.rate(phase)):
-                cells[-1].note = f"95% interval {rate.low:.2f} to {rate.high:.2f}"
+            if field == "afr_hz" and (rate := formatting.fibrillatory_rate(phase)):
+                cells[-1].note = f"{formatting.INTERVAL} {rate.limits}"
         rows.append((findings.title(phase), cells))
     return [heading for heading, _, _ in columns], rows
 

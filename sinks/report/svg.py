@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp import Array
+from sinks.formatting import clock
 
 WIDTH, LEFT, RIGHT, TOP, BOTTOM = 720, 48, 20, 6, 20
 _MAX_POINTS = 2600
@@ -33,13 +34,6 @@ class Plot:
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     marks: list[tuple[float, str]]
-
-
-def clock(seconds: float) -> str:
-    """Signal time as m:ss, or h:mm:ss."""
-    minutes, rest = divmod(int(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
 
 
 def ticks(low: float, high: float, most: int) -> list[float]:

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dsp import Array, Metrics, PhaseSummary
+from dsp import Array, PhaseSummary
+from sinks import formatting
 from sinks.bed_state import cautions
-from sinks.bed_state.state import TRACE_S, BedState, History, minutes
+from sinks.bed_state.state import TRACE_S, BedState, History
 from sinks.bed_state.ward import in_order, ward_note
-from sinks.formatting import caution_sentence, rhythm_with_rate
-from sinks.outcome import REFERENCES, is_detected
 from sinks.web.bed import WebBed
 
 View = dict[str, Any]
@@ -26,8 +25,8 @@ def ward_view(beds: Mapping[str, WebBed]) -> list[View]:
             "bed": state.bed,
             "rhythm": _rhythm(state),
             "phase": state.metrics and state.metrics.phase,
-            "numbers": [_number(state.metrics, field) for field in _NUMBERS],
-            "interval": _interval(state.metrics),
+            "numbers": [formatting.reading(state.metrics, field) for field in _NUMBERS[:-1]],
+            "modulation": (found := formatting.modulation(state.metrics)) and found.brief,
             "note": ward_note(state),
         }
         for state in states
@@ -104,7 +103,9 @@ def _recording(state: BedState) -> cautions.Alert:
 def _rhythm(state: BedState) -> str | None:
     if state.metrics is None:
         return None
-    return rhythm_with_rate(state.metrics) + " (operator vouches for AF)" * state.known_af
+    return (
+        formatting.rhythm_with_rate(state.metrics) + " (operator vouches for AF)" * state.known_af
+    )
 
 
 def _phase(state: BedState) -> str:
@@ -129,52 +130,28 @@ def _pacer(state: BedState) -> cautions.Alert | None:
     return cautions.Alert("warning", "NOT following the pacer")
 
 
-def _number(result: Metrics | PhaseSummary | None, field: str) -> str | None:
-    if (value := getattr(result, field, None)) is None:
-        return None
-    if field == "resp_rate_hz":
-        return f"{60 * value:.1f}"
-    return f"{value:.0f}" if field == "heart_rate_bpm" else f"{value:.2f}"
-
-
-def _interval(result: Metrics | PhaseSummary | None) -> str | None:
-    if result is None or result.modulation_hz is None:
-        return None
-    return f"{result.modulation_low_hz or 0:.2f} to {result.modulation_high_hz or 0:.2f}"
-
-
 def _headline(state: BedState, field: str) -> View:
     metrics = state.metrics
-    if metrics is None or (value := _number(metrics, field)) is None:
+    if metrics is None or (value := formatting.reading(metrics, field)) is None:
         return {"value": None, "note": "the run has ended" if state.ended else state.reason(field)}
     source = "sensor" if metrics.resp_source == "sensor" else "ECG"
     notes = {
         "afr_hz": f"{60 * (metrics.afr_hz or 0):.0f}/min",
         "resp_rate_hz": f"from the {source}",
-        "modulation_hz": f"provisional; 95% interval {_interval(metrics)}",
     }
+    if found := formatting.modulation(metrics):
+        limits = f"{formatting.INTERVAL} {found.limits}"
+        notes["modulation_hz"] = f"{formatting.verdict(metrics)}; {limits}"
     return {"value": value, "note": notes.get(field, "")}
 
 
 def _result(phase: PhaseSummary) -> View:
-    length = "cut short after " * phase.cut_short + minutes(int(phase.end_s - phase.start_s))
-    row: View = {"name": phase.name, "length": length}
+    row: View = {"name": phase.name, "length": formatting.phase_length(phase)}
     if phase.abandoned or not phase.compared:
-        return row | {"verdict": "abandoned" if phase.abandoned else "not compared"}
-    low, high = phase.afr_low_hz, phase.afr_high_hz
-    bounds = f" ({low:.2f} to {high:.2f})" if low and high else ""
-    row["afr"] = phase.afr_hz and f"{phase.afr_hz:.2f}{bounds}"
-    if phase.modulation_hz is None:
-        return row | {
-            "verdict": "Modulation not measured",
-            "note": phase.withheld.get("modulation_hz"),
-        }
-    reference = REFERENCES.get(phase.modulation_reference or "", "the breathing")
-    caution = caution_sentence(phase)
-    detected = "detected, but it may not be atrial" if caution else "detected"
+        return row | {"note": "not compared"}
     return row | {
-        "modulation": f"{_number(phase, 'modulation_hz')} ({_interval(phase)})",
-        "verdict": detected if is_detected(phase) else "cannot tell",
-        "note": f"against {reference}",
-        "caution": caution,
+        "afr": f"Fibrillatory rate {formatting.rate_result(phase)}",
+        "modulation": f"Modulation {formatting.modulation_result(phase)}",
+        "note": formatting.modulation(phase) and f"against {formatting.reference(phase)}",
+        "caution": formatting.caution_sentence(phase),
     }

@@ -25,6 +25,7 @@ function fill(id, items, build) {
   filled.set(id, key);
 }
 
+// As formatting.clock writes it. The page needs its own, since it alone knows where it is paused.
 export function clockTime(seconds) {
   const two = (value) => String(Math.floor(value)).padStart(2, "0");
   return `${Math.floor(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
@@ -54,10 +55,8 @@ export function showBed(view) {
   fill("phases", view.phases, (phase) => {
     const item = make("li");
     item.append(make("b", phase.name), make("span", ` ${phase.length}`, "remark"));
-    if (phase.afr) item.append(make("div", `Fibrillatory rate ${phase.afr} Hz`));
-    const result = make("div", phase.modulation ? `Modulation ${phase.modulation} Hz: ` : "");
-    result.append(make("b", phase.verdict), make("div", phase.note, "remark"));
-    item.append(result, make("div", phase.caution, "warning"));
+    item.append(make("div", phase.afr), make("div", phase.modulation, "result"));
+    item.append(make("div", phase.note, "remark"), make("div", phase.caution, "warning"));
     return item;
   });
   fill("events", view.events, ([time, text]) => row(make("td", clockTime(time), "remark"), text));
@@ -74,10 +73,9 @@ export function showWard(beds) {
     for (const name of names) wardRows.set(name, wardRow(name));
     element("beds").replaceChildren(...wardRows.values());
   }
-  for (const { bed, rhythm, numbers, interval, phase, note } of beds) {
+  for (const { bed, rhythm, numbers, modulation, phase, note } of beds) {
     const cells = wardRows.get(bed).cells;
-    const modulation = numbers[3] && `${numbers[3]} (${interval})`;
-    [rhythm, ...numbers.slice(0, 3), modulation, phase].forEach((text, i) => say(cells[i + 1], text ?? "–"));
+    [rhythm, ...numbers, modulation, phase].forEach((text, i) => say(cells[i + 1], text ?? "–"));
     say(cells[7], note[1], note[0]);
   }
 }

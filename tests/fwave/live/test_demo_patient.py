@@ -6,7 +6,7 @@ from fwave.live.demo_patient import DemoPatient
 from tests.sinks.items import stream
 
 
-async def test_the_demo_has_no_swing_at_baseline_and_a_plain_one_when_paced():
+async def test_the_demo_has_no_modulation_at_baseline_and_a_plain_one_when_paced():
     patient = DemoPatient(demo.PATIENT, demo.PACED_MODULATION_HZ)
     analyzer = Analyzer(patient.info.fs, patient.info.channels, protocol=demo.PROTOCOL)
     analyzer.cue(Cue(0, "next"))

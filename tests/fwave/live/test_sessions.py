@@ -255,7 +255,7 @@ async def test_the_demo_patient_breathes_in_when_the_pacer_says_so(start_s):
     assert np.corrcoef(belt[1000:], guide[1000:])[0, 1] > 0.98
 
 
-def test_a_swing_put_into_real_af_is_found_in_the_paced_phase_alone(shared_data, tmp_path):
+def test_a_modulation_put_into_real_af_is_found_in_the_paced_phase_alone(shared_data, tmp_path):
     ecg = read_ecg(shared_data / "mimic_perform_af" / "mimic_perform_af_003.hea")
     ecg = replace(ecg, samples=ecg.samples[: round(600 * ecg.fs)])
     time_s = np.arange(len(ecg.samples)) / ecg.fs

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from dsp import Event, Phase, PhaseSummary, Position, Protocol
+from sinks.formatting import Estimate
 from sinks.report import Report, breath_cycle
 from sinks.report.collect import MAX_PHASES, Collection
-from sinks.report.findings import Interval, difference
+from sinks.report.findings import difference
 from streamer.contracts import RunEnded
 from tests.sinks.items import FS, block, started, step
 
@@ -48,12 +49,12 @@ def test_doubt_is_not_worded_as_absence():
     html = page([phase("rest", (0, 0, 0.12)), phase("paced", (0.3, 0.2, 0.4))])
     assert "Cannot tell whether the f-wave frequency follows breathing" in html
     assert "probably under ±0.12 Hz" in html
-    assert "The swing is larger in paced" in html
+    assert "The modulation is larger in paced" in html
     assert "+0.30 Hz (95% interval +0.14 to +0.40)" in html
 
 
 def test_symmetric_intervals_combine_as_variances_do():
-    found = difference(Interval(10, 7, 13), Interval(6, 2, 10))
+    found = difference(Estimate(10, 7, 13), Estimate(6, 2, 10))
     assert (found.value, found.low, found.high) == pytest.approx((4, -1, 9))
 
 
@@ -93,7 +94,7 @@ def test_a_run_without_signal_says_so():
 def test_forty_phases_all_have_results_and_the_first_have_signals():
     phases = [phase(f"p{n}", (0.3, 0.2, 0.4), start_s=20 * n, end_s=20 * n + 20) for n in range(40)]
     html = page(phases, seconds(1, 800, phase_s=20))
-    assert html.count("It swings by") == 40
+    assert html.count("The modulation is 0") == 40
     assert html.count("<figcaption>ECG, lead V1") == MAX_PHASES
 
 
@@ -161,7 +162,7 @@ def test_the_breath_is_labelled_in_and_out_only_where_that_is_known(reference):
     assert (">breathing in<" in html) == (reference != "ecg")
 
 
-def test_rates_have_intervals_and_are_compared_even_without_a_swing():
+def test_rates_have_intervals_and_are_compared_even_without_a_modulation():
     rates = {"rest": 6.0, "paced": 5.7, "again": 6.05}
     html = page(
         phase(name, afr_hz=hz, afr_low_hz=hz - 0.1, afr_high_hz=hz + 0.1)
