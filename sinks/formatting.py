@@ -207,14 +207,9 @@ def time_of_day(unix_s: float) -> str:
     return time.strftime("%H:%M", time.localtime(unix_s))
 
 
-def duration(seconds: float) -> str:
-    """A length of time in a sentence."""
-    return "{} min {} s".format(*divmod(int(seconds), 60))
-
-
 def phase_length(phase: PhaseSummary) -> str:
     """How long the phase lasted, and whether it ended early."""
-    length = duration(phase.end_s - phase.start_s)
+    length = "{} min {} s".format(*divmod(int(phase.end_s - phase.start_s), 60))
     if phase.abandoned:
         return f"abandoned after {length}"
     return f"cut short after {length}" if phase.cut_short else length

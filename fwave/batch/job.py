@@ -21,7 +21,7 @@ from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
 from replay_tools.recording import Recording
 from sinks.files.result_files import ResultFiles
-from sinks.phase_status import phases_not_run
+from sinks.run_results import phases_not_run
 from streamer.bed.bed import Bed
 from streamer.contracts import BedItem, RunEnded, RunStarted
 

@@ -11,7 +11,7 @@ import msgspec
 from dsp import Phase, Protocol
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
 from fwave.live.demo_patient import DemoPatient
-from fwave.live.display import BedWithOutcomes, displaying
+from fwave.live.display import BedWithResults, displaying
 from fwave.live.monitor import watch
 from fwave.live.outputs import on_terminal, result_sinks
 from fwave.live.web import NO_WEB, WebOptions
@@ -55,7 +55,7 @@ async def demo(
         warn_of_endless_wait(protocol)
     head_start_s = WARM_UP_S if protocol is None else 0
     patient = DemoPatient(_patient_named(plan.patient), PACED_MODULATION_HZ)
-    bed = BedWithOutcomes(
+    bed = BedWithResults(
         BED,
         plan.settings,
         patient=plan.patient,

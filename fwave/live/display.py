@@ -13,8 +13,8 @@ from typing import Any
 from fwave.live.outputs import Piped
 from fwave.live.web import NO_WEB, WebOptions, announce, serving
 from sinks.files import folders
-from sinks.outcome import RUNS_KEPT, Outcome, print_outcomes
-from sinks.web_link import WebLink
+from sinks.run_results import RUNS_KEPT, RunResults, print_results
+from sinks.web.access import WebLink
 from streamer.bed.bed import Bed, link_log
 from streamer.contracts import BedItem, RunEnded, RunStarted, Sink, SourceItem
 
@@ -23,11 +23,11 @@ log = logging.getLogger(__name__)
 _CHECK_TERMINAL_S = 0.5
 
 
-class BedWithOutcomes(Bed):
+class BedWithResults(Bed):
     """Remembers its runs' results. A sink could not: it would keep alive a bed with no outputs."""
 
     @cached_property
-    def outcomes(self) -> deque[Outcome]:
+    def runs(self) -> deque[RunResults]:
         """The runs so far, oldest first."""
         return deque(maxlen=RUNS_KEPT)
 
@@ -35,20 +35,20 @@ class BedWithOutcomes(Bed):
         """As for any bed."""
         for result in super().take(item):
             if isinstance(result, RunStarted):
-                self.outcomes.append(Outcome(result))
+                self.runs.append(RunResults(result))
             yield result
 
     def finish(self) -> Iterator[BedItem]:
         """As for any bed."""
         for result in super().finish():
             if isinstance(result, RunEnded):
-                self.outcomes[-1].ended = result
+                self.runs[-1].ended = result
             yield result
 
 
 @asynccontextmanager
 async def displaying(
-    bed: BedWithOutcomes,
+    bed: BedWithResults,
     source: str,
     stop: asyncio.Event,
     *,
@@ -96,10 +96,10 @@ async def displaying(
             announce(links)
             yield [Piped(stop.set if ends_with_reader and not pages else None), *pages]
     if out:
-        for outcome in bed.outcomes:
+        for run in bed.runs:
             with suppress(OSError):
-                outcome.folder = folders.folder_of_run(out, outcome.started)
-    print_outcomes(bed.outcomes, sys.stdout if attended else sys.stderr)
+                run.folder = folders.folder_of_run(out, run.started)
+    print_results(bed.runs, sys.stdout if attended else sys.stderr)
 
 
 async def _while_keys_can_come(stop: asyncio.Event) -> None:

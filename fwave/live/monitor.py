@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dsp import InputError
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
-from fwave.live.display import BedWithOutcomes, displaying
+from fwave.live.display import BedWithResults, displaying
 from fwave.live.outputs import on_terminal, publisher, result_sinks
 from fwave.live.ward import monitor_ward
 from fwave.live.web import NO_WEB, WebOptions
@@ -81,7 +81,7 @@ async def monitor(
     unattended = not (plan.steered or listener or on_terminal())
     if unattended:
         warn_of_endless_wait(plan.protocol)
-    bed = BedWithOutcomes(
+    bed = BedWithResults(
         plan.bed,
         plan.settings,
         patient=plan.patient,

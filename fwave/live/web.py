@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from dsp import InputError, Protocol
-from sinks.web_link import WebLink
+from sinks.web.access import Access, WebLink
 
 if TYPE_CHECKING:
     from sinks.web.server import WebServer
@@ -35,8 +35,7 @@ async def serving(
             raise InputError("--web-url says where a proxy offers the pages; add --web PORT")
         yield None
         return
-    from sinks.web.access import Access  # aiohttp is slow to import
-    from sinks.web.server import WebServer
+    from sinks.web.server import WebServer  # aiohttp is slow to import
 
     server = WebServer(Access(options.address, options.public_url, is_ward=is_ward), protocol)
     async with server.serving():

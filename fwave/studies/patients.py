@@ -13,7 +13,7 @@ from fwave.batch.result_folders import read_fingerprint
 from fwave.studies import tries
 from sinks.files.folders import SUMMARY_FILE
 from sinks.files.summary import Summary
-from sinks.phase_status import phases_not_run
+from sinks.run_results import phases_not_run
 
 MEASURES = {
     "modulation_hz": "Modulation (Hz)",

@@ -1,18 +1,37 @@
 """The Textual app, and the time for which it owns the terminal."""
 
 import asyncio
+import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from textual.app import App
 from textual.binding import Binding, BindingType
+from textual.driver import Driver
 from textual.screen import Screen
 
 from sinks.dashboard import look
 from sinks.dashboard.bed_screen import BedScreen
-from sinks.dashboard.driver import DRIVER
 from sinks.dashboard.log_lines import LogLines
+
+# Draw on standard output, which is the stream that is known to be a terminal.
+_DRIVER: type[Driver] | None = None  # Textual's own choice, which on Windows does so already
+
+
+if sys.platform != "win32":
+    from textual.drivers.linux_driver import LinuxDriver
+
+    class _OnStandardOutput(LinuxDriver):
+        def __init__(self, *args: Any, **kwargs: Any) -> None:
+            # Textual has no option for it, and keeps whatever is standard error at this moment.
+            stderr, vars(sys)["__stderr__"] = sys.__stderr__, sys.__stdout__
+            try:
+                super().__init__(*args, **kwargs)
+            finally:
+                vars(sys)["__stderr__"] = stderr
+
+    _DRIVER = _OnStandardOutput
 
 
 class MonitorApp(App[None]):
@@ -27,7 +46,7 @@ class MonitorApp(App[None]):
     """
 
     def __init__(self, first: Callable[[], Screen[None]], on_quit: Callable[[], None]) -> None:
-        super().__init__(driver_class=DRIVER)
+        super().__init__(driver_class=_DRIVER)
         self._first, self._on_quit = first, on_quit
 
     def get_default_screen(self) -> Screen[None]:

@@ -15,8 +15,8 @@ from sinks.dashboard.log_lines import LogLines
 from sinks.dashboard.ward_screen import WardScreen
 from sinks.files.folders import safe_name
 from sinks.formatting import time_of_day
-from sinks.outcome import RUNS_KEPT, Outcome, print_outcomes
-from sinks.web_link import WebLink, WebLinksOf
+from sinks.run_results import RUNS_KEPT, RunResults, print_results
+from sinks.web.access import WebLink, WebLinksOf
 from streamer.contracts import LEFT, BedItem, Link, RecordingState, RunEnded, RunStarted, Sink
 
 _LEFT_KEPT = 20
@@ -106,7 +106,7 @@ class WardDashboard:
         web_links: WebLinksOf | None = None,
     ) -> None:
         self._on_quit, self._out = on_quit, out
-        self._outcomes: deque[Outcome] = deque(maxlen=RUNS_KEPT)
+        self._runs: deque[RunResults] = deque(maxlen=RUNS_KEPT)
         self._beds: dict[str, Controls] = {}
         self._left: dict[str, str] = {}  # the local time at which each did, oldest first
         self._log_lines = LogLines()
@@ -122,12 +122,12 @@ class WardDashboard:
         """Take over the terminal meanwhile, and leave each run's results on it."""
         async with self.app.showing(self._log_lines):
             yield
-        print_outcomes(self._outcomes, sys.stdout)
+        print_results(self._runs, sys.stdout)
 
     def sink(self, bed: str, source: object, on_cue: Callable[[str, str], None]) -> Sink:
         """The sink that gives the bed its row."""
         state = BedState(bed, str(source), out=self._out and self._out / safe_name(bed))
-        return _Row(self._beds, self._left, Controls(state, on_cue, self._on_quit), self._outcomes)
+        return _Row(self._beds, self._left, Controls(state, on_cue, self._on_quit), self._runs)
 
 
 class _Row:
@@ -138,10 +138,10 @@ class _Row:
         beds: dict[str, Controls],
         left: dict[str, str],
         controls: Controls,
-        outcomes: deque[Outcome],
+        runs: deque[RunResults],
     ) -> None:
-        self._outcomes = outcomes
-        self._outcome: Outcome | None = None
+        self._runs = runs
+        self._run: RunResults | None = None
         self._beds, self._left, self._controls = beds, left, controls
 
     def wants(self, item: BedItem) -> bool:
@@ -154,7 +154,7 @@ class _Row:
         try:
             async for item in items:
                 state.handle(item)
-                self._keep_outcome(item)
+                self._keep_results(item)
                 if isinstance(item, Link) and item == LEFT:
                     self._left[state.bed] = time_of_day(time.time())
                     for name in list(self._left)[:-_LEFT_KEPT]:
@@ -162,12 +162,12 @@ class _Row:
         finally:
             del self._beds[state.bed]
 
-    def _keep_outcome(self, item: BedItem) -> None:
+    def _keep_results(self, item: BedItem) -> None:
         match item:
             case RunStarted():
-                self._outcome = Outcome(item)
-                self._outcomes.append(self._outcome)
-            case RecordingState() if self._outcome:
-                self._outcome.folder = item.folder
-            case RunEnded() if self._outcome:
-                self._outcome.ended = item
+                self._run = RunResults(item)
+                self._runs.append(self._run)
+            case RecordingState() if self._run:
+                self._run.folder = item.folder
+            case RunEnded() if self._run:
+                self._run.ended = item

@@ -15,12 +15,12 @@ from sinks.bed_state.ward import in_order
 from sinks.dashboard import look
 from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import MESSAGE_S, Controls
-from sinks.dashboard.identity import SOFTWARE
 from sinks.dashboard.log_lines import LogLines, Warnings
+from sinks.dashboard.status import SOFTWARE
 from sinks.dashboard.ward_table import note, table
 from sinks.dashboard.web_links import WebLinksScreen
 from sinks.formatting import printable
-from sinks.web_link import WebLinksOf
+from sinks.web.access import WebLinksOf
 from streamer.contracts import Link
 
 FRAME_S = 0.5

@@ -1,7 +1,7 @@
 """A ward's beds, one to a row."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
@@ -22,6 +22,11 @@ class _Column:
     colour: str
     cell: Callable[[BedState], str | None]
     optional: bool = False
+    grows: bool = False  # rather than cut its text short
+
+    def fitted(self, beds: Sequence[BedState]) -> "_Column":
+        widths = [len(self.cell(state) or "") for state in beds if self.grows]
+        return replace(self, width=max([self.width, *widths]))
 
 
 def _word(state: BedState, field: str) -> str | None:
@@ -43,7 +48,7 @@ _COLUMNS = (
     _Column("HR", 3, look.HEART, lambda s: reading(s.metrics, "heart_rate_bpm")),
     _Column("AFR Hz", 6, look.ATRIA, lambda s: reading(s.metrics, "afr_hz")),
     _Column("Br/min", 6, look.BREATH, lambda s: reading(s.metrics, "resp_rate_hz")),
-    _Column("Modulation Hz", 18, look.MODULATION, _modulation),
+    _Column("Modulation Hz", 16, look.MODULATION, _modulation, grows=True),
     _Column("Lead", 6, look.TEXT, lambda s: _word(s, "lead"), optional=True),
     _Column("Phase", 14, look.TEXT, lambda s: _word(s, "phase"), optional=True),
     _Column("Time", 8, look.MUTED, lambda s: clock(s.time_s, hours=True), optional=True),
@@ -53,7 +58,7 @@ _COLUMNS = (
 def table(beds: Sequence[BedState], chosen: str | None, name_width: int, width: int) -> Text:
     """A heading and a row for each bed. Columns give way where the note would have no room."""
     name_width = max(3, min(name_width, _WIDEST_NAME))
-    columns = list(_COLUMNS)
+    columns = [column.fitted(beds) for column in _COLUMNS]
     while columns[-1].optional and (
         width - name_width - 8 - sum(column.width + 2 for column in columns) < 2 * _LEAST_NOTE
     ):

@@ -8,7 +8,7 @@ from textual.screen import Screen
 
 from sinks.dashboard import look
 from sinks.formatting import printable
-from sinks.web_link import WebLink
+from sinks.web.access import WebLink
 
 _GAP = 3
 

@@ -19,8 +19,8 @@ from sinks.files.disk import Disk, GrowingFile, replace_whole
 from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
 from sinks.files.summary import Source, Stretch, Summary
 from sinks.formatting import no_formula
-from sinks.phase_status import phases_not_run
 from sinks.report import Report
+from sinks.run_results import phases_not_run
 from streamer.contracts import BedItem, Link, RunEnded, RunStarted
 from streamer.version import SOFTWARE_VERSION
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from dsp import InputError, PhaseSummary, Protocol, Settings
 from dsp.results import SCHEMA
 from sinks.files.folders import SUMMARY_FILE
-from sinks.phase_status import phases_not_run
+from sinks.run_results import phases_not_run
 
 
 class Source(msgspec.Struct, frozen=True, kw_only=True):

@@ -25,8 +25,8 @@ class Signals:
     stretch: Stretch | None = None
 
 
-class Collection:
-    """Everything known about one run.
+class Report:
+    """Collects one run in fixed memory, and words it as a page.
 
     Attributes:
         signals: By the phase's start, for the first `MAX_PHASES` phases.
@@ -49,8 +49,8 @@ class Collection:
         self._first_is_phase = False
         self._every_s = 1
 
-    def take(self, item: BedItem) -> None:
-        """Take in the next item."""
+    def handle(self, item: BedItem) -> None:
+        """Take in the next item. Without Blocks the page has no ECG."""
         if isinstance(item, Block):
             self._recent.add_block(item)
         elif isinstance(item, Step):
@@ -64,6 +64,12 @@ class Collection:
             for signals in self._open:
                 signals.end_s = min(signals.end_s, self.seconds)
             self._cut_stretches(math.inf)
+
+    def html(self) -> str:
+        """The page, once RunEnded has been handled."""
+        from sinks.report.page import render  # a live session need not wait for Jinja2 to load
+
+        return render(self)
 
     def _take_step(self, step: Step) -> None:
         self._recent.add_step(step)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp import Array, PhaseSummary, Trace
 from sinks.report import findings
-from sinks.report.collect import Collection, Signals
+from sinks.report.collect import Report, Signals
 from sinks.report.excerpts import Excerpt, Stretch
 from sinks.report.svg import WIDTH, Line, Plot, plot
 
@@ -44,7 +44,7 @@ def spectra(phases: Sequence[PhaseSummary]) -> list[Plot]:
     return [each for each in plots if each]
 
 
-def course(run: Collection) -> list[Plot]:
+def course(run: Report) -> list[Plot]:
     """The live rates over the whole run."""
     times = np.array([each.t for each in run.course], dtype=float)
     span = (0, run.seconds)

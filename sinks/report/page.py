@@ -10,9 +10,9 @@ import msgspec
 
 from dsp import PhaseSummary, Settings
 from sinks import formatting
-from sinks.phase_status import phases_not_run
 from sinks.report import breath_cycle, figures, findings, svg
-from sinks.report.collect import MAX_PHASES, Collection
+from sinks.report.collect import MAX_PHASES, Report
+from sinks.run_results import phases_not_run
 from streamer.version import SOFTWARE_VERSION
 
 _Column = tuple[str, str, Callable[[float], str]]
@@ -42,7 +42,7 @@ class _Cell:
     note: str = ""
 
 
-def render(run: Collection) -> str:
+def render(run: Report) -> str:
     """The whole page."""
     phases, settings, defaults = run.phases, run.run.settings, Settings()
     results = [findings.of_phase(phase) for phase in phases]

@@ -6,19 +6,42 @@ import re
 import secrets
 import socket
 from base64 import urlsafe_b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 from urllib.parse import urlencode, urlsplit
 
 import psutil
 
 from dsp import InputError
-from sinks.web_link import WebLink
 
+_QUIET_ZONE = 2  # modules; the standard's four would not fit two codes in 80 columns
+_HALF_BLOCKS = {(0, 0): "█", (0, 1): "▀", (1, 0): "▄", (1, 1): " "}
 LOOPBACK = "127.0.0.1"
 _TOKEN_BYTES = 15
 _ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:/\s]+)):)?(?P<port>[0-9]{1,5})")
 _PUBLIC_URL = re.compile(r"https?://(\[[0-9a-f:]+\]|[\w.-]+)(:[0-9]{1,5})?(/[\w.~-]+)*")
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP")
+
+
+class WebLink(NamedTuple):
+    """Whose page it is, and its address. One with a token is meant for another device."""
+
+    title: str
+    url: str
+    has_token: bool
+
+    def qr_code(self) -> list[str]:
+        """Lines of text, to be shown light on dark."""
+        import segno
+
+        rows = [*segno.make_qr(self.url, error="L").matrix_iter(border=_QUIET_ZONE)]
+        rows.append(rows[0])  # their number is odd
+        pairs = zip(rows[::2], rows[1::2], strict=True)
+        return ["".join(_HALF_BLOCKS[cell] for cell in zip(*pair, strict=True)) for pair in pairs]
+
+
+# Given a bed, the operator's link and that bed's patient's. Given None, the operator's alone.
+WebLinksOf = Callable[[str | None], Sequence[WebLink]]
 
 
 class Access:

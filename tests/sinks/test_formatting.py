@@ -13,8 +13,8 @@ from sinks.dashboard.bed_screen import BedScreen
 from sinks.dashboard.controls import Controls
 from sinks.dashboard.log_lines import LogLines
 from sinks.formatting import Estimate, clock, number, p_value
-from sinks.outcome import Outcome
 from sinks.report import Report
+from sinks.run_results import RunResults
 from sinks.web.bed import WebBed
 from sinks.web.operator_view import BedFeed
 from streamer.contracts import RunEnded
@@ -56,7 +56,7 @@ async def every_display(**measures):
     """What each display says of one finished phase."""
     phase = PhaseSummary(name="rest", start_s=0, end_s=60, rhythm="af", **measures)
     ended = RunEnded((phase,))
-    bed, report = WebBed(BedState("bed1", "lsl:ECG")), Report()
+    bed, report = WebBed(BedState("bed1", "lsl:ECG")), Report(started())
     for item in (started(), block(1), step(1), ended):
         bed.handle(item)
         report.handle(item)
@@ -71,7 +71,7 @@ async def every_display(**measures):
         dashboard = screen()
     return {
         "dashboard": re.search("rest .*", dashboard)[0].replace("–", " to "),
-        "exit": "\n".join(Outcome(started(), ended).lines()),
+        "exit": "\n".join(RunResults(started(), ended).lines()),
         "web": str(BedFeed().next_view(bed)["phases"]),
         "report": re.search(r'class="verdict">.*?</div>', report.html(), re.DOTALL)[0],
         "notebook": overview.as_text("", [phase]),

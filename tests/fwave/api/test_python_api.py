@@ -155,7 +155,7 @@ def test_a_result_reads_as_words_and_escapes_names(samples, result, capsys):
     assert f"{result.phases['afr_hz'][0]:.2f} Hz" in repr(result)
     odd = fwave.analyze(samples[:100], **DESCRIBED, unit="uV", patient="<i>$^$", progress=True)
     assert "Analysing array [###" in capsys.readouterr().err
-    assert "withheld (" in repr(odd)
+    assert "not measured: rhythm not known" in repr(odd)
     assert "&lt;i&gt;" in odd._repr_html_()
     assert odd.plot()._repr_png_()
 

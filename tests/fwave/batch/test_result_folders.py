@@ -77,7 +77,7 @@ def test_results_name_the_patient_source_version_and_unfinished_phases(tmp_path)
         assert datetime.fromisoformat(rows(folder / "events.csv")[0]["time"]).tzinfo
         page = (folder / "report.html").read_text("utf-8")
         assert "<h1>fwave report: &lt;P7&gt;</h1>" in page
-        for words in ("amp (sn-1)", "rest (abandoned try)", "cut short after 5 s", "Not run"):
+        for words in ("amp (sn-1)", "rest (abandoned try)", "cut short after 0 min 5 s", "Not run"):
             assert words in page
     played = open_recording(recording)
     assert played.info.origin == Origin("amp", "sn-1", replay=True)

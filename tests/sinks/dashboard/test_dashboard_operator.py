@@ -8,7 +8,7 @@ from textual.events import Key
 
 from dsp import PhaseSummary, Position, Protocol
 from sinks.dashboard import ward_screen
-from sinks.outcome import Outcome
+from sinks.run_results import RunResults
 from streamer.contracts import Behind, Origin, RecordingState, RunEnded
 from streamer.version import RELEASE
 from tests.sinks.dashboard.test_dashboard import MEASURES
@@ -40,7 +40,7 @@ async def test_the_smallest_screen_says_whose_signal_it_is_and_where_it_is_kept(
         assert "NOT RECORDING" not in session.screen()
         session.state.handle(replace(RECORDED, failing=True))
         await session.shows("NOT RECORDING: the disk is refusing")
-        assert "● REC" not in session.screen()
+        await until(lambda: "● REC" not in session.screen())
         await pilot.press("space", "p")
         await session.shows("Breathe normally")
         assert session.screen().split() == ["Breathe", "normally"]
@@ -151,7 +151,7 @@ async def test_leaving_af_and_spoilt_phases_are_marked():
     sinus = step(2, **MEASURES | {"rhythm": "not_af"})
     session.state.handle(replace(sinus, position=PACING, finished_phases=finished))
     async with session.app.run_test(size=(80, 24)):
-        await session.shows("▲ NOT IN AF", "abandoned", "cut short, detected, vs pacer")
+        await session.shows("▲ NOT IN AF", "abandoned", "cut short, detected, vs the pacer")
         assert session.screen().count("detected") == 1
 
 
@@ -178,13 +178,13 @@ def test_the_closing_words_cover_every_phase_of_the_protocol():
         PhaseSummary(name="paced", start_s=9, end_s=59, cut_short=True, afr_hz=6.0, **FOUND),
     )
     run = replace(started(), protocol=STUDY, patient="p-07")
-    words = "\n".join(Outcome(run, RunEnded(phases), Path("p-07")).lines())
+    words = "\n".join(RunResults(run, RunEnded(phases), Path("p-07")).lines())
     for expected in (
         "patient p-07",
         f"{REST.name}: never run\n",
         "wait: abandoned after 0 min 9 s",
         "paced: cut short after 0 min 50 s",
-        "0.20 Hz (95% interval 0.15 to 0.25): detected",
+        "0.20 Hz (95% interval 0.15 to 0.25; p = 0.001): detected",
         str(Path("p-07/report.html")),
     ):
         assert expected in words
@@ -200,7 +200,7 @@ async def test_a_caution_shows_while_it_holds_and_stays_beside_the_verdict():
     async with session.app.run_test(size=(80, 24)):
         await session.shows("▲ The electrodes move with each breath: tape the cable down.")
         session.state.handle(replace(step(3, **MEASURES), finished_phases=(done,)))
-        await session.shows("detected (▲ artefact?), vs pacer")
+        await session.shows("detected (▲ artefact?), vs the pacer")
         await until(lambda: "tape the cable" not in session.screen())
 
 
@@ -215,7 +215,7 @@ async def test_a_ward_shows_which_bed_has_a_caution():
 def test_the_closing_words_give_the_caution_and_the_interval_of_the_rate():
     rate = {"afr_hz": 6.0, "afr_low_hz": 5.9, "afr_high_hz": 6.1}
     phase = PhaseSummary(name="paced", start_s=0, end_s=60, **rate, **FOUND, **CAUTION)
-    words = "\n".join(Outcome(started(), RunEnded((phase,))).lines())
+    words = "\n".join(RunResults(started(), RunEnded((phase,))).lines())
     assert "6.00 Hz (95% interval 5.90 to 6.10)" in words
     assert "detected, but it may not be atrial" in words
     assert "CAUTION: The electrodes move" in words

@@ -107,7 +107,7 @@ async def test_only_a_finished_phase_gets_a_verdict():
     async with session.app.run_test(size=(80, 24)):
         await session.shows("Press space to start [b]rest ")
         session.reach(Position(PACED, 0, None), follows_pacer=True, **FOUND)
-        await session.shows("3/3 paced  0:59 left", "✓ Following", "provisional, vs pacer")
+        await session.shows("3/3 paced  0:59 left", "✓ Following", "provisional, vs the pacer")
         assert "detected" not in session.screen()
         unclear = FOUND | {"modulation_p": 0.3, "modulation_low_hz": 0.0}
         finished = (
@@ -116,7 +116,7 @@ async def test_only_a_finished_phase_gets_a_verdict():
         )
         session.reach(Position(PACED, 0, None), finished, follows_pacer=False)
         session.state.handle(Event(t=2, kind="mark", text="[red]\x1b[2J"))
-        await session.shows("NOT following", "(0.00–0.25) cannot tell", "(0.15–0.25) detected")
+        await session.shows("NOT following", "(0–0.25) cannot tell", "(0.15–0.25) detected")
         await session.shows("[red] [2J", "▾")
         assert "\x1b" not in session.screen()
 

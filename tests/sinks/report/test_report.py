@@ -8,7 +8,7 @@ import pytest
 from dsp import Event, Phase, PhaseSummary, Position, Protocol
 from sinks.formatting import Estimate
 from sinks.report import Report, breath_cycle
-from sinks.report.collect import MAX_PHASES, Collection
+from sinks.report.collect import MAX_PHASES
 from sinks.report.findings import difference
 from streamer.contracts import RunEnded
 from tests.sinks.items import FS, block, started, step
@@ -32,23 +32,20 @@ def seconds(first, last, phase_s=None, **measures):
 
 
 def page(phases, items=()):
-    report = Report()
-    for item in (started(), *items, RunEnded(tuple(phases))):
-        report.handle(item)
-    return report.html()
+    return collected(*items, RunEnded(tuple(phases))).html()
 
 
 def collected(*items):
-    collection = Collection(started())
+    report = Report(started())
     for item in items:
-        collection.take(item)
-    return collection
+        report.handle(item)
+    return report
 
 
 def test_doubt_is_not_worded_as_absence():
     html = page([phase("rest", (0, 0, 0.12)), phase("paced", (0.3, 0.2, 0.4))])
     assert "Cannot tell whether the f-wave frequency follows breathing" in html
-    assert "probably under ±0.12 Hz" in html
+    assert "probably under 0.12 Hz" in html
     assert "The modulation is larger in paced" in html
     assert "+0.30 Hz (95% interval +0.14 to +0.40)" in html
 

@@ -1,12 +1,13 @@
-"""What each run found, in plain words, for the terminal when a monitor exits."""
+"""How far each run got and what it found, as the terminal shows it when a monitor exits."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from dsp import PhaseSummary
+from dsp import PhaseSummary, Protocol
 from dsp.session.phases import WHOLE
 from sinks import formatting
 from sinks.files.folders import REPORT_FILE
@@ -15,8 +16,19 @@ from streamer.contracts import RunEnded, RunStarted
 RUNS_KEPT = 1000
 
 
+def phases_not_run(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> list[str]:
+    """The names of the protocol's phases that never began, in its order."""
+    begun = Counter(phase.name.casefold() for phase in phases if not phase.abandoned)
+    missing = []
+    for planned in protocol.phases if protocol else ():
+        begun[planned.name.casefold()] -= 1  # a protocol may use one name twice
+        if begun[planned.name.casefold()] < 0:
+            missing.append(planned.name)
+    return missing
+
+
 @dataclass(slots=True)
-class Outcome:
+class RunResults:
     """One run. `ended` is None if its end was never heard, and `folder` if it was not recorded."""
 
     started: RunStarted
@@ -37,19 +49,17 @@ class Outcome:
             yield f"  {formatting.overruled_sentence(self.ended.phases)}"
         for phase in self.ended.phases:
             yield from _phase_lines(phase)
-        counted = {phase.name for phase in self.ended.phases if not phase.abandoned}
-        tried = {phase.name for phase in self.ended.phases}
-        for planned in run.protocol.phases if run.protocol else ():
-            if planned.name not in counted:
-                yield f"  {planned.name}: never run{' again' * (planned.name in tried)}"
+        tried = {phase.name for phase in self.ended.phases if phase.abandoned}
+        for name in phases_not_run(run.protocol, self.ended.phases):
+            yield f"  {name}: never run{' again' * (name in tried)}"
         yield f"  Report: {self.folder / REPORT_FILE}" if self.folder else "  Nothing was recorded."
 
 
-def print_outcomes(outcomes: Iterable[Outcome], stream: TextIO) -> None:
+def print_results(runs: Iterable[RunResults], stream: TextIO) -> None:
     """Print them, unless the terminal has been closed."""
     with suppress(OSError):
-        for outcome in outcomes:
-            print(*map(formatting.printable, outcome.lines()), sep="\n", file=stream, flush=True)
+        for run in runs:
+            print(*map(formatting.printable, run.lines()), sep="\n", file=stream, flush=True)
 
 
 def _phase_lines(phase: PhaseSummary) -> Iterator[str]:

@@ -1,0 +1,135 @@
+"""The files of one run: metrics.jsonl, beats.csv, fwave.csv, events.csv, summary and report."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from dsp import Event, PhaseSummary, Step
+from sinks.files import folders
+from sinks.files.disk import Disk, GrowingFile, replace_whole
+from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
+from sinks.files.summary import Source, Stretch, Summary
+from sinks.formatting import no_formula
+from sinks.report import Report
+from sinks.run_results import phases_not_run
+from streamer.contracts import BedItem, RunEnded, RunStarted
+from streamer.version import SOFTWARE_VERSION
+
+log = logging.getLogger(__name__)
+
+
+class RunFiles:
+    """Every write is whole lines, so an interrupt cannot split one."""
+
+    def __init__(self, disk: Disk, folder: Callable[[], Path], run: RunStarted) -> None:
+        self._disk, self._folder, self._run = disk, folder, run
+        self._summarised: tuple[PhaseSummary, ...] | None = None
+        self._whole = True
+        self._report: Report | None = Report(run)
+        self._write_summary((), ended=False)
+        with ExitStack() as opened:
+
+            def start(name: str, head: bytes) -> GrowingFile:
+                file = GrowingFile(disk, lambda: folder() / name, head)
+                return opened.enter_context(closing(file))
+
+            self._metrics = start(folders.METRICS_FILE, b"")
+            self._beats = start(BEATS_FILE, b"time_s,kind\n")
+            self._fwave = start(FWAVE_FILE, b"time_s,fwave_uv,frequency_hz\n")
+            self._events = start(EVENTS_FILE, b"time_s,kind,text,time\n")
+            self._opened = opened.pop_all()
+
+    def handle(self, item: BedItem) -> None:
+        """Write what the item adds, and keep what the report will need."""
+        if isinstance(item, Step):
+            self._write_step(item)
+        elif isinstance(item, Event):
+            self._write_event(item)
+        elif isinstance(item, RunEnded) and not self._write_summary(item.phases, ended=True):
+            log.warning("%s could not be finished; check the disk", folders.SUMMARY_FILE)
+        if self._report:
+            with self._surviving_the_report():
+                self._report.handle(item)
+
+    def write_report(self) -> None:
+        """Draw the page, once the run has ended."""
+        if self._report:
+            with self._surviving_the_report():
+                page = self._report.html().encode(errors="replace")
+                replace_whole(self._folder() / folders.REPORT_FILE, page)
+
+    @contextmanager
+    def _surviving_the_report(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) and not self._disk.live:
+                raise
+            self._report = None
+            log.warning(
+                "no %s could be made (%s); the other files are kept", folders.REPORT_FILE, error
+            )
+
+    def close(self) -> None:
+        """Close the files that grow."""
+        self._opened.close()
+
+    def _write_step(self, step: Step) -> None:
+        fwave = step.fwave_uv
+        table = np.column_stack((fwave.times_s, fwave.values, step.frequency_hz.values))
+        rows = b"%.2f,%.2f,%.4f\n" * len(table) % tuple(table.ravel().tolist())
+        written = (
+            self._metrics.append(
+                msgspec.json.encode(step.metrics) + b"\n" if step.metrics else b""
+            ),
+            self._beats.append("".join(f"{b.time_s:.3f},{b.kind}\n" for b in step.beats).encode()),
+            self._fwave.append(rows.replace(b"nan", b"")),
+        )
+        if not all(written):
+            self._whole = False
+            self._disk.lose("seconds of results not written")
+        for event in step.events:
+            self._write_event(event)
+        if self._summarised is None or len(step.finished_phases) > len(self._summarised):
+            self._write_summary(step.finished_phases, ended=False)
+
+    def _write_event(self, event: Event) -> None:
+        text = no_formula(event.text).replace('"', '""')
+        time = msgspec.to_builtins(event.time) or ""  # spelt as in the messages
+        row = f'{event.t:.3f},{event.kind},"{text}",{time}\n'
+        if not self._events.append(row.encode(errors="replace"), hold=True):
+            self._whole = False
+            self._disk.lose("events not written")
+
+    def _write_summary(self, phases: tuple[PhaseSummary, ...], *, ended: bool) -> bool:
+        run, info = self._run, self._run.info
+        text = Summary(
+            bed=run.bed,
+            patient=run.patient,
+            software=SOFTWARE_VERSION,
+            complete=ended and self._whole,
+            source=Source(
+                fs=float(info.fs),
+                channels=info.channels,
+                start_time=info.start_time,
+                name=info.origin.name,
+                id=info.origin.id,
+                replay=info.origin.replay,
+                correction=info.origin.correction,
+            ),
+            settings=run.settings,
+            protocol=run.protocol,
+            excluded=tuple(Stretch(*each) for each in run.excluded),
+            phases=phases,
+            phases_not_run=tuple(phases_not_run(run.protocol, phases) if ended else ()),
+        ).encode()
+        done = self._disk.attempt(
+            lambda: replace_whole(self._folder() / folders.SUMMARY_FILE, text)
+        )
+        if done:
+            self._summarised = phases
+        return done
