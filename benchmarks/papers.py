@@ -121,7 +121,7 @@ def _change_the_rate(seed: int) -> None:
     signals = [Sawtooth((seed, n), 60, 6, (0.1, 0.3), 0.2, 0.27, 0.1) for n in range(50)]
     rows = np.array(on_all_cores(_errors, map(_Case, signals)))
     print_table(
-        ["Breathing from 0.1 to 0.3 Hz in a minute, 0.2 Hz swing", "Mean error"],
+        ["Breathing from 0.1 to 0.3 Hz in a minute, 0.2 Hz modulation", "Mean error"],
         [[f"`{field}`", _mean(rows[:, 1 + n])] for n, field in enumerate(_FIELDS)],
     )
 
