@@ -10,7 +10,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Itera
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import TypeVar
 
-from sinks.formatting import printable
 from streamer.tasks import cancel
 
 T = TypeVar("T")
@@ -21,6 +20,8 @@ _STOP_SIGNALS = [s for s in signal.Signals if s.name in ("SIGINT", "SIGTERM", "S
 
 class _OneLine(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
+        from sinks.formatting import printable  # it brings NumPy, which --help must not wait for
+
         return f"fwave: {printable(record.getMessage())}"
 
 

@@ -14,7 +14,7 @@ def plan(
         list[Path] | None, Argument(metavar="[DIR...]", help="A pilot's result folders.")
     ] = None,
     modulation: Annotated[
-        float, Option("--modulation", "--swing", metavar="HZ", help="The modulation to find.")
+        float, Option("--swing", "--modulation", metavar="HZ", help="The modulation to find.")
     ] = 0.05,
     floor: Annotated[
         float | None,

@@ -2,13 +2,12 @@
 
 import logging
 
-from sinks.formatting import printable
-
 log = logging.getLogger(__name__)
 
 
 def streams() -> None:
     """List the LSL streams in reach."""
+    from sinks.formatting import printable
     from streamer.lsl.library import streams_in_reach
 
     rows = [

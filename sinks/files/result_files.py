@@ -123,7 +123,7 @@ class _RunFiles:
         self._disk, self._folder, self._run = disk, folder, run
         self._summarised: tuple[PhaseSummary, ...] | None = None
         self._whole = True
-        self._report: Report | None = Report()
+        self._report: Report | None = Report(run)
         self._write_summary((), ended=False)
         with ExitStack() as opened:
 
