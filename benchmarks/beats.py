@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.harness import Analysis, Signals, percent, print_table
 from benchmarks.records import Labels
-from dsp.results import Array, Mask
+from dsp.core.signals import Array, Mask
 
 _TOLERANCE_S = 0.15
 _SETTLING_S = 10

@@ -1,4 +1,4 @@
-"""The error of the swing's lag, and how often the rate's interval holds the truth.
+"""The error of the modulation's lag, and how often the rate's interval holds the truth.
 
 python -m benchmarks.lag_and_rate [--runs 200] [--only lag | --only rate]
 """
@@ -21,7 +21,7 @@ _PACER_HZ = 0.125
 
 
 def coupled_patient(seed: int) -> Patient:
-    """One of the false-alarm benchmark's patients, with a swing at any lag."""
+    """One of the false-alarm benchmark's patients, with a modulation at any lag."""
     lag_deg = np.random.default_rng([seed, 1]).uniform(0, 360)
     return msgspec.structs.replace(
         uncoupled_patient(seed), modulation_hz=_SWING_HZ, modulation_lag_deg=lag_deg

@@ -23,9 +23,11 @@ _MEASURES = ("modulation_hz", "osp_hz", "bandpass_hz")
 _FIELDS = (*_MEASURES, "modulation_low_hz", "modulation_high_hz", "modulation_p")
 
 
-def warp(ecg: Signals, breathing_rad: Array, swing_share: Array | float, gains: Array) -> Signals:
+def warp(
+    ecg: Signals, breathing_rad: Array, modulation_share: Array | float, gains: Array
+) -> Signals:
     """Play a recording faster and slower in step with a breathing, and scale it as a chest does."""
-    speed = 1 + swing_share * np.cos(breathing_rad - 0.8)
+    speed = 1 + modulation_share * np.cos(breathing_rad - 0.8)
     level = np.nanmean(ecg.samples, axis=0)
     dense = signal.resample_poly(np.nan_to_num(ecg.samples - level), 8, 1, axis=0)
     positions = 8 * (speed.cumsum() - speed[0])
@@ -33,12 +35,12 @@ def warp(ecg: Signals, breathing_rad: Array, swing_share: Array | float, gains: 
     return replace(ecg, samples=level + samples * (1 + np.outer(np.cos(breathing_rad), gains)))
 
 
-def _with_belt(ecg: Signals, swing_share: float, rng: np.random.Generator) -> Signals:
+def _with_belt(ecg: Signals, modulation_share: float, rng: np.random.Generator) -> Signals:
     """A slow breathing that never happened, whose rate wanders by 5%, as a `Resp` channel."""
     knots = rng.normal(1, 0.05, _EXCERPT_S // 30 + 1) * rng.choice([0.1, 0.125, 0.15])
     rate_hz = np.interp(np.linspace(0, len(knots) - 1, len(ecg.samples)), range(len(knots)), knots)
     breathing_rad = 2 * np.pi * (rate_hz.cumsum() / ecg.fs + rng.random())
-    warped = warp(ecg, breathing_rad, swing_share, rng.uniform(-0.1, 0.1, len(ecg.channels)))
+    warped = warp(ecg, breathing_rad, modulation_share, rng.uniform(-0.1, 0.1, len(ecg.channels)))
     samples = np.column_stack([warped.samples, rng.normal(np.cos(breathing_rad), 0.05)])
     return replace(ecg, channels=(*ecg.channels, "Resp"), samples=samples)
 
@@ -63,9 +65,9 @@ def _measure(case: tuple[Signals, tuple[int, int]]) -> list[list[float | None]]:
     afr_hz, rng, rows = analyse(ecg).summary.afr_hz, np.random.default_rng(seed), []
     # Few real records reach S = 0.5, so the band-pass is let through at OSP's threshold.
     settings = Settings(bandpass_min_quality=Settings().min_quality)
-    for swing_hz in _DRAWS if afr_hz else ():
-        summary = analyse(_with_belt(ecg, swing_hz / (afr_hz or 1), rng), settings).summary
-        rows.append([swing_hz, *(getattr(summary, field) for field in _FIELDS)])
+    for modulation_hz in _DRAWS if afr_hz else ():
+        summary = analyse(_with_belt(ecg, modulation_hz / (afr_hz or 1), rng), settings).summary
+        rows.append([modulation_hz, *(getattr(summary, field) for field in _FIELDS)])
     return rows
 
 

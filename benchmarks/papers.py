@@ -14,7 +14,7 @@ from msgspec import structs
 from benchmarks.harness import on_all_cores, percent, print_table
 from benchmarks.sawtooth import Sawtooth, known_breathing, measure, track
 from dsp import Array, Settings
-from dsp.core.signals import Withheld
+from dsp.core.withheld import Withheld
 
 # The papers score every signal and then sort by S, so the product's own gates are opened.
 _UNGATED = Settings(min_quality=0, bandpass_min_quality=0)
@@ -43,7 +43,7 @@ def _errors(case: _Case) -> Array:
             settings = structs.replace(_UNGATED, osp_delays=order)
             values.append(measure(seconds, noisy, settings)["osp_hz"])
     sizes = np.array([np.nan if isinstance(each, Withheld) else each for each in values])
-    return np.append(index, np.abs(sizes - case.signal.swing_hz))
+    return np.append(index, np.abs(sizes - case.signal.modulation_hz))
 
 
 def _mean(errors: Array) -> str:
@@ -60,8 +60,8 @@ def study_2021(seed: int) -> None:
         (5, 6, 7), (0.1, 0.2, 0.3), (0, 0.1, 0.2), (0, 0.25, 0.5, 0.75, 1), range(_REALISATIONS)
     )
     signals = [
-        Sawtooth((seed, n), 300, afr_hz, (rate_hz, rate_hz), swing_hz, phase_noise, 0.1)
-        for n, (afr_hz, rate_hz, swing_hz, phase_noise, _) in enumerate(grid)
+        Sawtooth((seed, n), 300, afr_hz, (rate_hz, rate_hz), modulation_hz, phase_noise, 0.1)
+        for n, (afr_hz, rate_hz, modulation_hz, phase_noise, _) in enumerate(grid)
     ]
     rows = np.array(on_all_cores(_errors, map(_Case, signals)))
     good = rows[rows[:, 0] > 0.5]
@@ -89,8 +89,8 @@ def study_2022(seed: int, count: int | None) -> None:
         range(_REALISATIONS),
     )
     signals = [
-        Sawtooth((seed, n), 60, afr_hz, (rate_hz, rate_hz), swing_hz, phase_noise, noise)
-        for n, (afr_hz, rate_hz, swing_hz, phase_noise, noise, _) in enumerate(grid)
+        Sawtooth((seed, n), 60, afr_hz, (rate_hz, rate_hz), modulation_hz, phase_noise, noise)
+        for n, (afr_hz, rate_hz, modulation_hz, phase_noise, noise, _) in enumerate(grid)
     ]
     chosen = [signals[n] for n in np.random.default_rng(seed).permutation(len(signals))[:count]]
     rows = np.array(on_all_cores(_errors, (_Case(each, noisy_too=True) for each in chosen)))

@@ -9,11 +9,11 @@ from dsp import Array, Settings
 from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.core.filters import HighPass
 from dsp.core.signals import ECG_FS, FWAVE_FS, SLOW_FS, Leads
+from dsp.core.withheld import Values
 from dsp.ecg.condition import HIGH_PASS_HZ
 from dsp.fwaves import analytic, harmonic
 from dsp.fwaves.tracker import AtrialActivity, FwaveTracker
 from dsp.modulation.measures import ModulationMeasures
-from dsp.session.fields import Values
 
 # The papers take the spectral peak from the whole signal, so ours gets a start as well.
 _LEAD_IN_S = 5
@@ -29,7 +29,7 @@ class Sawtooth:
     duration_s: int
     afr_hz: float
     rates_hz: tuple[float, float]
-    swing_hz: float
+    modulation_hz: float
     phase_noise_rad: float
     noise_share: float
 
@@ -43,7 +43,7 @@ class Sawtooth:
     def samples(self, times_s: Array) -> Array:
         """The f-waves at these 50 Hz times, with a standard deviation of 50 µV."""
         rng, count = np.random.default_rng(self.seed), len(times_s)
-        frequency_hz = self.afr_hz + self.swing_hz * np.cos(self.breathing_rad(times_s))
+        frequency_hz = self.afr_hz + self.modulation_hz * np.cos(self.breathing_rad(times_s))
         turn_rad = 2 * np.pi * frequency_hz.cumsum() / FWAVE_FS
         jitter_rad, size = rng.normal(0, self.phase_noise_rad, count), rng.normal(1, 0.2, count)
         waves = rng.normal(0, self.noise_share, count)

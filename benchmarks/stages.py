@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import percent, print_table
 from dsp import Analyzer
-from dsp.breathing.published.qrs_slopes import QrsSlopes
 from dsp.breathing.respiration import Respiration
 from dsp.ecg.beat_detection import BeatDetector
 from dsp.ecg.condition import Conditioner
+from dsp.ecg.qrs_slopes import QrsSlopes
 from dsp.fwaves.tracker import FwaveTracker
 from dsp.modulation.measures import ModulationMeasures
 from dsp.qrst.canceller import Canceller

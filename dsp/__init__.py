@@ -1,9 +1,10 @@
 """Incremental signal processing: no I/O, no asyncio and no clock."""
 
 from dsp.analyzer import Analyzer
+from dsp.core.signals import Array
 from dsp.errors import InputError
-from dsp.results import Array, Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
-from dsp.session.protocol import Cue, Phase, Position, Protocol
+from dsp.protocol import Cue, Phase, Position, Protocol
+from dsp.results import Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
 from dsp.settings import Settings
 
 __all__ = [

@@ -1,5 +1,6 @@
 """The whole analysis of one ECG stream."""
 
+import bisect
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
@@ -8,20 +9,15 @@ from numpy.typing import ArrayLike
 
 from dsp.atrial_analysis import AnalysedSecond, AtrialAnalysis
 from dsp.core.seconds import SecondSplitter
-from dsp.core.signals import MAX_FS, MIN_FS
+from dsp.core.signals import LAG_S, MAX_FS, MIN_FS, Array, Samples
 from dsp.ecg.channels import Montage
-from dsp.ecg.preprocess import Preprocessed, Preprocessor
 from dsp.ecg.size import SizeCheck
 from dsp.errors import InputError
-from dsp.frame import LAG_S
-from dsp.results import Array, Metrics, PhaseSummary, Step
-from dsp.session.cues import CueQueue
-from dsp.session.events import ChangeDetector
-from dsp.session.fields import to_fields
+from dsp.protocol import Cue, Protocol
+from dsp.results import Metrics, PhaseSummary, Step
 from dsp.session.phases import Session
-from dsp.session.protocol import Cue, Protocol
-from dsp.session.steps import StepAssembler
-from dsp.session.withholding import live_values, with_size_fault, without_measures
+from dsp.session.steps import ChangeDetector, StepAssembler
+from dsp.session.withholding import live_values, to_fields, with_size_fault, without_measures
 from dsp.settings import Settings
 
 
@@ -61,11 +57,10 @@ class Analyzer:
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
         montage = self._montage = Montage.of(channels, settings.lead, types)
-        self._cues = CueQueue(montage)
+        self._cues = _CueQueue(montage)
 
         self._splitter = SecondSplitter(fs, len(channels))
         self._size_check = SizeCheck(montage.ecg_columns)
-        self._preprocessor = Preprocessor(fs, montage)
         self._atrial = AtrialAnalysis(fs, montage, settings)
         self._session = Session(montage, settings, protocol)
         self._changes = ChangeDetector(montage.names, self._atrial.lead_choice.lead)
@@ -94,24 +89,25 @@ class Analyzer:
         steps = []
         for hop in self._splitter.push(self._checked(samples)):
             t, size_fault = self._splitter.seconds, self._size_check.push(hop)
-            found = self._analyse_atria(t - 1, self._preprocessor.push(hop))
-            steps.append(self._measure(t, with_size_fault(found, size_fault)))
+            found = self._analyse_atria(t - 1, hop)
+            steps.append(self._measure(t, found, size_fault))
         if not steps:
             self.catch_up()  # no message waits on this block
         return steps
 
-    def _analyse_atria(self, start_s: int, clean: Preprocessed) -> AnalysedSecond:
-        """Subtract the QRST complexes, track the f-waves and classify the rhythm."""
+    def _analyse_atria(self, start_s: int, hop: Samples) -> AnalysedSecond:
+        """Find and subtract the beats, track the f-waves and classify the rhythm."""
         for cue in self._cues.take_due(start_s, for_lead=True):
             self._atrial.lead_choice.pin(self._montage.find(cue.text) if cue.text else None)
-        return self._atrial.push(clean, is_padding=self._end_s is not None)
+        return self._atrial.push(hop, is_padding=self._end_s is not None)
 
-    def _measure(self, t: int, found: AnalysedSecond) -> Step:
+    def _measure(self, t: int, found: AnalysedSecond, size_fault: str | None) -> Step:
         """Update the phase's measures, and withhold those that have no grounds at time `t`."""
         self._follow_cues(t - 1)
+        found = with_size_fault(found, size_fault)
         if found.frame.second >= 0:
             self._session.push(found.frame, found.verdict.rhythm, found.flutter_hz)
-        rhythm, values = live_values(self._session.live(), found, self._montage.names)
+        rhythm, values = live_values(self._session.live(), found, self._montage.names, size_fault)
         metrics = Metrics(
             bed=self._bed,
             phase=self._session.name,
@@ -161,7 +157,7 @@ class Analyzer:
         self._assembler.add_marks(self._cues.take_due(end_s))
         while self._splitter.seconds < end_s + LAG_S:
             [hop] = self._splitter.push(np.full((self._splitter.rows_to_next, self._width), np.nan))
-            padding.append(found := self._analyse_atria(last_s, self._preprocessor.push(hop)))
+            padding.append(found := self._analyse_atria(last_s, hop))
             if 0 <= found.frame.second < end_s:
                 self._session.push(found.frame, found.verdict.rhythm, found.flutter_hz)
         self._session.finish()
@@ -188,3 +184,26 @@ class Analyzer:
         if block.ndim != 2 or block.shape[1] != self._width:
             raise InputError(f"the samples are shaped {block.shape}, not (rows, {self._width})")
         return block
+
+
+class _CueQueue:
+    """Cues in order of time. Those for the lead are taken apart, as an earlier stage needs them."""
+
+    def __init__(self, montage: Montage) -> None:
+        self._montage = montage
+        self._cues: dict[bool, list[Cue]] = {True: [], False: []}
+
+    def add(self, cue: Cue, now_s: int) -> Cue:
+        """Returns the cue as it counts. Raises InputError for an unknown lead."""
+        if cue.kind == "lead" and cue.text:
+            self._montage.find(cue.text)
+        cue = Cue(max(cue.t, now_s), cue.kind, cue.text)
+        bisect.insort(self._cues[cue.kind == "lead"], cue, key=lambda each: each.t)
+        return cue
+
+    def take_due(self, now_s: float, *, for_lead: bool = False) -> list[Cue]:
+        """Remove and return the cues up to and including `now_s`."""
+        cues = self._cues[for_lead]
+        count = bisect.bisect(cues, now_s, key=lambda cue: cue.t)
+        due, cues[:count] = cues[:count], []
+        return due

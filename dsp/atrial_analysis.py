@@ -1,17 +1,19 @@
-"""Chain the stages that follow the beats, from the first sample to the last of any protocol."""
+"""Chain the stages that no change of phase restarts: beats, f-waves and rhythm."""
 
 from collections import deque
 
 import numpy as np
 from msgspec import Struct
 
-from dsp.breathing.published.qrs_slopes import QrsSlopes
+from dsp.breathing.sensor import five_a_second
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import ECG_FS, FWAVE_FS, Leads, Value, Withheld
+from dsp.core.signals import ECG_FS, FWAVE_FS, LAG_S, SLOW_FS, Leads, Samples
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.ecg import condition
+from dsp.ecg.beat_detection import BeatDetector
 from dsp.ecg.channels import Montage
-from dsp.ecg.preprocess import NO_SENSOR, Preprocessed
-from dsp.frame import LAG_S, Frame
+from dsp.ecg.qrs_slopes import QrsSlopes
+from dsp.frame import Frame
 from dsp.fwaves.tracker import AtrialActivity, FwaveTracker
 from dsp.qrst.canceller import Canceller, ClassedBeat
 from dsp.results import Beat
@@ -19,6 +21,7 @@ from dsp.rhythm.classifier import RhythmClassifier, RhythmDecision
 from dsp.rhythm.flutter import IN_FLUTTER, NO_FLUTTER, FlutterDetector
 from dsp.settings import Settings
 
+_NO_SENSOR = np.full(SLOW_FS, np.nan)
 _FLUTTER = RhythmDecision("not_af", IN_FLUTTER)
 
 
@@ -44,18 +47,22 @@ class AnalysedSecond(Struct, frozen=True):
 
 
 class AtrialAnalysis:
-    """Subtracts the QRST complexes, tracks the f-waves and classifies the rhythm, with feedback."""
+    """Finds and subtracts the beats, tracks the f-waves and classifies the rhythm."""
 
     def __init__(self, fs: float, montage: Montage, settings: Settings) -> None:
         self.deferred = DeferredWork()
-        leads = len(montage.names)
+        leads, self._montage = len(montage.names), montage
+        self._conditioner = condition.Conditioner(fs, leads)
+        self._detector = BeatDetector(leads)
         self._slopes = QrsSlopes(fs, leads)
         self._canceller = Canceller(leads, settings, self.deferred)
         pinned = None if settings.lead is None else montage.find(settings.lead)
         self._tracker = FwaveTracker(montage.names, pinned, settings)
         self.lead_choice = self._tracker.choice
         self._classifier = RhythmClassifier(leads)
-        self._verdict = RhythmDecision("unknown", "rhythm not yet known")
+        self._verdict = RhythmDecision(
+            "unknown", Withheld(Cause.RHYTHM_UNKNOWN, "rhythm not yet known")
+        )
         self._flutter = FlutterDetector()
         self._flutter_hz: Value = NO_FLUTTER
         self._known_af = settings.known_af
@@ -64,23 +71,24 @@ class AtrialAnalysis:
         self._beats: deque[ClassedBeat] = deque()
         no_ecg = Leads(0, np.zeros((ECG_FS, leads)), np.zeros((ECG_FS, leads), bool))
         self._ecg = deque([no_ecg] * LAG_S, maxlen=LAG_S + 1)
-        self._sensor = deque([NO_SENSOR] * LAG_S, maxlen=LAG_S + 1)
+        self._sensor = deque([_NO_SENSOR] * LAG_S, maxlen=LAG_S + 1)
 
-    def push(self, second: Preprocessed, *, is_padding: bool = False) -> AnalysedSecond:
-        """Take the next second. What pads the end says nothing about the rhythm."""
+    def push(self, hop: Samples, *, is_padding: bool = False) -> AnalysedSecond:
+        """Take one second of every channel. What pads the end says nothing about the rhythm."""
         tracker, in_af = self._tracker, self._taken_as_af
+        second = self._conditioner.push(hop.take(self._montage.ecg_columns, axis=1))
         self._ecg.append(second.ecg)
-        self._sensor.append(second.sensor)
+        column = self._montage.respiration_column
+        self._sensor.append(_NO_SENSOR if column is None else five_a_second(hop[:, column]))
         self._slopes.push(second.native)
         cancelled = self._canceller.push(
-            second.ecg, second.detected, second.spikes, tracker.lead_quality
+            second.ecg, self._detector.push(second.ecg), second.spikes, tracker.lead_quality
         )
         self._beats.extend(cancelled.finished)
         frame = self._frame(tracker.push(cancelled.residual, second.faults, in_af=in_af))
         if frame.second >= 0 and not is_padding:
             self._classify(frame)
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
-        is_blind = all(second.faults)
         return AnalysedSecond(
             beats=beats,
             frame=frame,
@@ -88,7 +96,7 @@ class AtrialAnalysis:
             flutter_hz=self._flutter_hz,
             taken_as_af=self._taken_as_af,
             faults=tracker.faults,
-            is_blind=is_blind,
+            is_blind=all(second.faults),
             mains_hz=second.mains_hz,
         )
 
@@ -97,8 +105,8 @@ class AtrialAnalysis:
         self._verdict, self._flutter_hz = self._classifier.push(frame), self._flutter.push(frame)
         if not isinstance(self._flutter_hz, Withheld):
             self._verdict = _FLUTTER
-        elif self._verdict.rhythm == "unknown":
-            self._flutter_hz = Withheld(self._verdict.reason, self._verdict.wait_s)
+        elif self._verdict.rhythm == "unknown" and self._verdict.withheld:
+            self._flutter_hz = self._verdict.withheld
 
     @property
     def _taken_as_af(self) -> bool:

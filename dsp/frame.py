@@ -2,13 +2,9 @@
 
 from msgspec import Struct
 
-from dsp.core.signals import Leads
+from dsp.core.signals import Array, Leads
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.qrst.canceller import ClassedBeat
-from dsp.results import Array
-
-# A second's frame is complete this long after that second has ended.
-LAG_S = 2
 
 
 class Frame(Struct, frozen=True):

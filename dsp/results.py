@@ -6,12 +6,10 @@ from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.session.protocol import Position
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from dsp.core.signals import Array
+from dsp.core.withheld import Cause
+from dsp.protocol import Position
 
 SCHEMA = 1
 ALPHA = 0.05  # the significance level of every test; each interval covers 1 - ALPHA
@@ -22,7 +20,12 @@ BeatKind = Literal["dominant", "ectopic", "paced", "unclassified"]
 
 
 class Measures(msgspec.Struct, frozen=True, kw_only=True):
-    """The measured values. One that is not valid is None, and `withheld` says why."""
+    """The measured values. One that is not valid is None.
+
+    Attributes:
+        withheld: By field, why it has no value, in words for a person.
+        withheld_cause: The same for a program. Results from before version 0.3.0 have none.
+    """
 
     rhythm: Rhythm = "unknown"
     heart_rate_bpm: float | None = None
@@ -48,6 +51,7 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     follows_pacer: bool | None = None
     flutter_hz: float | None = None
     withheld: dict[str, str] = {}
+    withheld_cause: dict[str, Cause] = {}
 
     def to_dict(self) -> dict[str, Any]:
         """Every field as plain data, exactly as in the JSON message."""

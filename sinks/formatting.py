@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dsp import PhaseSummary
+from dsp.core.withheld import Cause
 from dsp.results import ALPHA, Measures
 
 INTERVAL = f"{1 - ALPHA:.0%} interval"
@@ -24,6 +25,12 @@ _DECIMALS = {
 }
 _RHYTHMS = {"af": "AF", "not_af": "not AF", "unknown": "unknown"}
 _REFERENCES = {"ecg": "ECG breathing", "sensor": "the sensor", "pacer": "the pacer"}
+_ONCE_OVER = {
+    Cause.COUNTDOWN: "too little usable signal ({})",
+    Cause.WAITING_FOR_BEATS: "too little time with clear heartbeats",
+    Cause.WAITING_FOR_FWAVES: "too little time with clear f-waves",
+    Cause.WAITING_FOR_BREATHING: "too little time with clear breathing",
+}
 
 
 def number(value: float, decimals: int = 2, *, signed: bool = False) -> str:
@@ -154,11 +161,8 @@ def not_measured(phase: PhaseSummary, field: str) -> str:
 def reason(phase: PhaseSummary, field: str) -> str:
     """Why a value is withheld. A phase that is over waits for nothing."""
     why = phase.withheld.get(field, "no reason recorded")
-    if why.endswith("s more needed"):
-        return f"too little usable signal ({why})"
-    for live in ("waiting for more ", "waiting for "):
-        why = why.replace(live, "too little time with ")
-    return why.removesuffix(" yet")
+    cause = phase.withheld_cause.get(field)
+    return _ONCE_OVER[cause].format(why) if cause in _ONCE_OVER else why
 
 
 def reference(result: Measures) -> str:

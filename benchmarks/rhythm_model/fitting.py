@@ -12,7 +12,6 @@ from dsp import Settings
 from dsp.atrial_analysis import AtrialAnalysis
 from dsp.core.seconds import SecondSplitter
 from dsp.ecg.channels import Montage
-from dsp.ecg.preprocess import Preprocessor
 from dsp.rhythm.classifier import (
     IrregularityCheck,
     Observation,
@@ -47,13 +46,12 @@ def observe(case: Case) -> Observed:
     """Run the stages that come before the rhythm."""
     signals = case.signals
     montage = Montage.of(signals.channels, None)
-    preprocessor = Preprocessor(signals.fs, montage)
     atrial, observer = (
         AtrialAnalysis(signals.fs, montage, Settings()),
         RhythmObserver(len(montage.names)),
     )
     seconds = SecondSplitter(signals.fs, len(signals.channels)).push(signals.samples)
-    frames = (atrial.push(preprocessor.push(second)).frame for second in seconds)
+    frames = (atrial.push(second).frame for second in seconds)
     pulse, observations, irregular = IrregularityCheck(), list[Observation](), []
     for frame in frames:
         observations.append(observer.push(frame) if frame.second >= 0 else None)

@@ -8,9 +8,10 @@ from typing import Literal, Protocol
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import SLOW_FS, Value
+from dsp.core.signals import SLOW_FS, Array
+from dsp.core.withheld import Value
 from dsp.frame import Frame
-from dsp.results import Array, Spectrum
+from dsp.results import Spectrum
 
 Source = Literal["ecg", "sensor"]
 Reference = Source | Literal["pacer"]
@@ -81,5 +82,5 @@ class RespirationEstimator(Protocol):
     def push(self, frame: Frame) -> None:
         """Take in the next second."""
 
-    def estimate(self) -> Breathing:
-        """The breathing over the latest window."""
+    def update(self) -> Breathing:
+        """Estimate the breathing over the latest window, which the next update starts from."""

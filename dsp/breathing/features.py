@@ -3,10 +3,13 @@
 from functools import cache
 
 import numpy as np
+from scipy import special
 
 from dsp.breathing.estimate import local_means
-from dsp.breathing.in_step import without
-from dsp.results import Array, Mask
+from dsp.core.signals import Array, Mask
+
+_BEATS_PER_FEATURE = 4
+_REACH_CYCLES = 4
 
 MAX_LEADS = 3
 _SHAPE_COMPONENTS = 3
@@ -14,6 +17,36 @@ _DRIFT_S = 5.0
 _WILD, _OUTLIER = 6.0, 3.0
 # Intervals that vary much less than this explain nothing, and may hold the breathing itself.
 _INTERVAL_SPREAD_S = 0.04
+
+
+def without(values: Array, *phases_rad: Array) -> Array:
+    """What is left when a constant, and a sinusoid of each phase, are fitted and taken out."""
+    angles = np.transpose(phases_rad)
+    causes = np.column_stack([np.ones(len(values)), np.cos(angles), np.sin(angles)])
+    products = causes.T @ causes + 1e-6 * np.eye(causes.shape[1])
+    rest: Array = values - causes @ np.linalg.solve(products, causes.T @ values)
+    return rest
+
+
+def chance_of_no_rhythm(features: Array, phase_rad: Array) -> float:
+    """Wilks' test that no mix of features, the strongest of which come last, keeps this phase.
+
+    A deep breath's second harmonic is fitted too, or it would count as noise.
+    """
+    count = min(features.shape[1], len(features) // _BEATS_PER_FEATURE)
+    rests = (without(features[:, -count:], *(n * phase_rad for n in ns)) for ns in ([2], [1, 2]))
+    before, after = (np.linalg.slogdet(each.T @ each + 1e-6 * np.eye(count))[1] for each in rests)
+    degrees = len(features) - 4 - count
+    return float(special.betainc(degrees, count, np.exp(min(0, after - before) / 2)))
+
+
+def unwrapped_phase(times_s: Array, values: Array, rate_hz: float) -> Array:
+    """The phase of a rhythm whose rate stays near `rate_hz`."""
+    steady_rad = 2 * np.pi * rate_hz * times_s
+    demodulated = values * np.array([np.cos(steady_rad), -np.sin(steady_rad)])
+    real, imaginary = demodulated @ local_means(times_s, _REACH_CYCLES / rate_hz).T
+    phase_rad: Array = steady_rad + np.unwrap(np.arctan2(imaginary, real))
+    return phase_rad
 
 
 def _centre_and_spread(values: Array) -> tuple[Array, Array]:

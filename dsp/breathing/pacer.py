@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.breathing.cycle import Breaths, breaths
 from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, telling_s
-from dsp.core.signals import SLOW_FS, Withheld
-from dsp.results import Array
+from dsp.core.signals import SLOW_FS, Array
+from dsp.core.withheld import Cause, Withheld
 
 _LAG_TOLERANCE_RAD = math.radians(60)
 # The mean cosine of the lag's changes: over the latest breaths, and over a whole phase.
@@ -33,12 +33,18 @@ class PacerCheck:
         self._usual: defaultdict[Reference, complex] = defaultdict(complex)
         self._settled: defaultdict[Reference, complex] = defaultdict(complex)
         self._weight, self._clear_s, self._seconds = 0.0, 0, 0
-        self.follows: bool | Withheld = Withheld("waiting for clear breathing")
+        self.follows: bool | Withheld = Withheld(
+            Cause.WAITING_FOR_BREATHING, "waiting for clear breathing"
+        )
 
     def push(self, breathing: Breathing) -> None:
         """Judge the latest breaths of a new estimate."""
         rate_hz = breathing.rate_hz
-        self.follows = rate_hz if isinstance(rate_hz, Withheld) else Withheld("breathing unclear")
+        self.follows = (
+            rate_hz
+            if isinstance(rate_hz, Withheld)
+            else Withheld(Cause.UNCLEAR_BREATHING, "breathing unclear")
+        )
         if breathing.wave is None:
             return
         first_s = max(self._start_s, math.ceil(breathing.wave.times_s[-1]) - self._recent_s)
@@ -70,7 +76,7 @@ class PacerCheck:
         if self._seconds < self._recent_s:
             return self.follows
         if self._clear_s < self._seconds / 2:
-            return Withheld("breathing unclear")
+            return Withheld(Cause.UNCLEAR_BREATHING, "breathing unclear")
         return sum(map(abs, self._settled.values())) > _STEADY_OVERALL * self._weight
 
     def _phase_rad(self, first_s: int, count: int) -> Array:

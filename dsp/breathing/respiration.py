@@ -3,12 +3,11 @@
 import numpy as np
 
 from dsp.breathing.estimate import Breathing, RespirationEstimator
-from dsp.breathing.published.envelope import EcgEnvelope
-from dsp.breathing.published.lead_fusion import LeadFusion
-from dsp.breathing.published.slope_range import SlopeRange
+from dsp.breathing.published.abdollahpur_2021 import EcgEnvelope
+from dsp.breathing.published.abdollahpur_2022 import LeadFusion, SlopeRange
 from dsp.breathing.sensor import RespirationSensor
 from dsp.breathing.shape import BeatShape
-from dsp.core.signals import Withheld
+from dsp.core.withheld import Withheld
 from dsp.frame import Frame
 from dsp.settings import Settings
 
@@ -37,7 +36,7 @@ class Respiration:
             "ecg": np.zeros(round(1.1 / _BIN_HZ)),
             "sensor": np.zeros(round(1.1 / _BIN_HZ)),
         }
-        self.latest = self._estimate()
+        self.latest = self._update()
 
     def push(self, frame: Frame) -> Breathing | None:
         """Take in the next second. Every few seconds this gives a new estimate."""
@@ -46,7 +45,7 @@ class Respiration:
         self._seconds += 1
         if self._seconds % self._update_s:
             return None
-        self.latest = self._estimate()
+        self.latest = self._update()
         if not isinstance(self.latest.rate_hz, Withheld):
             self._histograms[self.latest.source][round(self.latest.rate_hz / _BIN_HZ)] += 1
         return self.latest
@@ -60,9 +59,9 @@ class Respiration:
         rate_hz = _BIN_HZ * int(np.searchsorted(cumulative, cumulative[-1] / 2))
         return Breathing("sensor" if sensor.sum() >= ecg.sum() else "ecg", rate_hz)
 
-    def _estimate(self) -> Breathing:
+    def _update(self) -> Breathing:
         for method in self._methods:
-            breathing = method.estimate()
+            breathing = method.update()
             if not isinstance(breathing.rate_hz, Withheld):
                 break
         return breathing

@@ -4,9 +4,10 @@ import numpy as np
 
 from dsp.breathing.estimate import Breathing, BreathingWave, telling_s
 from dsp.core.ring import Ring
-from dsp.core.signals import SLOW_FS, Withheld, median, peak_frequency
+from dsp.core.signals import SLOW_FS, Array, Samples, median, peak_frequency
+from dsp.core.withheld import Cause, Withheld
 from dsp.frame import Frame
-from dsp.results import Array, Spectrum
+from dsp.results import Spectrum
 from dsp.settings import Settings
 
 _MIN_WINDOW_S = 25
@@ -20,12 +21,12 @@ _TAKE_UP, _STAY = 0.55, 0.4
 _STEP = 4
 
 
-def five_a_second(column: Array) -> Array:
+def five_a_second(column: Samples) -> Array:
     """The means of the fifths of one second of a channel; NaN where a fifth is all missing."""
     known = ~np.isnan(column)
     starts = np.arange(SLOW_FS) * len(column) // SLOW_FS
     counts = np.add.reduceat(known.astype(float), starts)
-    sums = np.add.reduceat(np.where(known, column, 0), starts)
+    sums = np.add.reduceat(np.where(known, column, 0), starts, dtype=np.float64)
     return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
 
 
@@ -60,8 +61,8 @@ class RespirationSensor:
         self._values.append(frame.sensor)
         self._end_s = frame.second + 1
 
-    def estimate(self) -> Breathing:
-        """The breathing over the latest window."""
+    def update(self) -> Breathing:
+        """Estimate the breathing over the latest window, which the next update starts from."""
         was_sound, self._sound = self._sound, False
         values = self._values.last(min(self._values.end, self._values.capacity))
         if len(values) < self._min_window_s * SLOW_FS:
@@ -71,9 +72,9 @@ class RespirationSensor:
             rows[rows >= len(values) - s * SLOW_FS] for s in (_RATE_WINDOW_S, _FRESH_S)
         )
         if len(latest) < 0.8 * self._min_window_s * SLOW_FS or len(fresh) < _FRESH_S * SLOW_FS / 2:
-            return Breathing("sensor", Withheld("the breathing sensor is off"))
+            return Breathing("sensor", Withheld(Cause.SENSOR_FAULT, "the breathing sensor is off"))
         if np.ptp(values[fresh]) <= 0.05 * np.std(values[latest]):
-            return Breathing("sensor", Withheld("the breathing sensor is flat"))
+            return Breathing("sensor", Withheld(Cause.SENSOR_FAULT, "the breathing sensor is flat"))
 
         values = values.copy()
         values[rows] = _without_steps(values[rows])
@@ -91,7 +92,9 @@ class RespirationSensor:
         self._sound = bool(is_peak and share > (_STAY if was_sound else _TAKE_UP))
         if not self._sound:
             return Breathing(
-                "sensor", Withheld("no clear rhythm in the breathing sensor"), spectrum
+                "sensor",
+                Withheld(Cause.UNCLEAR_BREATHING, "no clear rhythm in the breathing sensor"),
+                spectrum,
             )
         times_s = self._end_s + (rows + 0.5 - len(values)) / SLOW_FS
         return Breathing("sensor", rate_hz, spectrum, BreathingWave(times_s, values[rows]))

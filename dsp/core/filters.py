@@ -1,7 +1,7 @@
 """Linear filters that keep their state from one second to the next.
 
-Each is a small matrix applied to a few overlapping pieces of the second. At these sizes that is
-several times faster than a convolution, and the matrices stay in the processor's cache.
+Each finite one is a small matrix applied to a few overlapping pieces of the second. At these sizes
+that is several times faster than a convolution, and the matrices stay in the processor's cache.
 """
 
 import math
@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
 
-from dsp.core.signals import Samples
-from dsp.results import Array
+from dsp.core.signals import Array, Samples
 
 _PIECES = 10
 _KERNEL_PHASES = 1024
@@ -63,22 +63,17 @@ class Differences:
 
 
 class HighPass:
-    """A first-order high-pass over one second at a time: y[n] = p y[n-1] + g (x[n] - x[n-1])."""
+    """A first-order high-pass: y[n] = p y[n-1] + g (x[n] - x[n-1])."""
 
     def __init__(self, cutoff_hz: float, fs: int, columns: int) -> None:
         pole = math.exp(-2 * math.pi * cutoff_hz / fs)
-        self._decay = np.repeat(pole ** np.arange(1.0, fs + 1)[:, None], columns, axis=1)
-        self._growth = (1 + pole) / 2 / self._decay
-        self._differences = Differences(columns)
-        self._last_output = np.zeros(columns)
+        self._filter = np.array([1, -1]) * (1 + pole) / 2, np.array([1, -pole])
+        self._state = np.zeros((1, columns))
 
     def push(self, values: Samples) -> Array:
-        """The next second of output."""
-        steps = self._differences.push(values).astype(np.float64)
-        steps *= self._growth
-        steps[0] += self._last_output
-        output: Array = steps.cumsum(axis=0) * self._decay
-        self._last_output = output[-1].copy()
+        """The next rows."""
+        output: Array
+        output, self._state = signal.lfilter(*self._filter, values, axis=0, zi=self._state)
         return output
 
 

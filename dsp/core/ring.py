@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from dsp.results import Array
+from dsp.core.signals import Array
 
 
 class Ring:

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsp.core.signals import Samples
-from dsp.results import Array
+from dsp.core.signals import Array, Samples
 
 _LARGEST_VALUE = 1e9
 

@@ -6,9 +6,9 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from dsp.results import Array, Mask
-
 # Signals with many samples have 32 bits, and sums over long times have 64.
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Samples = NDArray[np.floating[Any]]
 
@@ -18,6 +18,7 @@ MIN_FS, MAX_FS = 96.0, 21000.0  # of the source, with room for a clock that is a
 ECG_FS = 200
 FWAVE_FS = 50
 SLOW_FS = 5
+LAG_S = 2  # A second's beats and f-waves are all known this long after it has ended.
 
 
 class Leads(Struct, frozen=True):
@@ -29,28 +30,6 @@ class Leads(Struct, frozen=True):
     start: int
     values: Array
     usable: Mask
-
-
-class Withheld(Struct, frozen=True):
-    """Stands in for a value that has no grounds."""
-
-    reason: str
-    wait_s: int | None = None
-
-    @classmethod
-    def for_now(cls, seconds: float) -> "Withheld":
-        """The value will come once this much more good signal is in."""
-        wait_s = max(1, round(seconds))
-        return cls(f"{wait_s} s more needed", wait_s)
-
-    def unless_longer(self, other: object) -> "Withheld":
-        """This, unless both are waits and the other one is longer."""
-        if isinstance(other, Withheld) and self.wait_s and (other.wait_s or 0) > self.wait_s:
-            return other
-        return self
-
-
-Value = float | Withheld
 
 
 def masked(values: _Values, usable: Mask) -> _Values:

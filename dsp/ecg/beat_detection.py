@@ -5,9 +5,8 @@ from statistics import median, median_high
 
 import numpy as np
 
-from dsp.core.signals import ECG_FS, Leads
+from dsp.core.signals import ECG_FS, Array, Leads
 from dsp.ecg.qrs_envelope import SPAN, Envelope, QrsEnvelope
-from dsp.results import Array
 
 _REFRACTORY = round(0.2 * ECG_FS)
 _T_WAVE = round(0.36 * ECG_FS)

@@ -1,15 +1,16 @@
 """Bring ECG at any rate to one rate and one band, and say which of it can be used."""
 
 import numpy as np
+from msgspec import Struct
 
 from dsp.core.filters import Fir, HighPass, Resampler, low_pass
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, Leads, Samples, widen
+from dsp.core.signals import ECG_FS, Leads, Mask, Samples, widen
 from dsp.ecg.dropouts import FLAT, OFF, GapFiller, StuckCheck
 from dsp.ecg.mains import MainsFinder
 from dsp.ecg.pacemaker_spikes import NativeRateEcg, SpikeRemover
-from dsp.results import Mask
 
+MISSING = "missing samples"
 HIGH_PASS_HZ = 0.5
 # Half gain at 41 Hz and nothing from 49 Hz up, so that neither mains frequency passes.
 _LOW_PASS = low_pass(41, 24, ECG_FS)
@@ -22,16 +23,26 @@ _DEAD_RMS_UV = 1.5
 _SUM = np.ones(ECG_FS)
 
 
-class Conditioner:
-    """Gives 0.5 to 40 Hz at 200 Hz, `DELAY` samples (0.16 s) late.
+class Conditioned(Struct, frozen=True):
+    """One second of ECG.
 
     Attributes:
-        faults: What is wrong with each lead in the newest second, or None: "off", "flat",
-            "clipping" or "missing samples".
-        spikes: The pacing spikes found with that second, as sample numbers at 200 Hz.
-        native: That second at the source's rate, without spikes or holes, under 30 ms late.
+        ecg: 0.5 to 40 Hz at 200 Hz, `DELAY` samples (0.16 s) late.
+        native: At the source's rate, without spikes or holes, under 30 ms late.
+        faults: What is wrong with each lead, or None: "off", "flat", "clipping" or `MISSING`.
+        spikes: The pacemaker spikes found with this second, as sample numbers at 200 Hz.
         mains_hz: 50 or 60 while there is hum, otherwise None.
     """
+
+    ecg: Leads
+    native: NativeRateEcg
+    faults: list[str | None]
+    spikes: list[int]
+    mains_hz: int | None
+
+
+class Conditioner:
+    """Bridges dropouts, cuts out pacemaker spikes, resamples and filters."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs = fs
@@ -43,26 +54,22 @@ class Conditioner:
         self._low_pass = Fir(_LOW_PASS, ECG_FS, leads)
         self._high_pass = HighPass(HIGH_PASS_HZ, ECG_FS, leads)
         self._spoilt = Ring(2 * ECG_FS, leads, fill=1)
-        self.faults: list[str | None] = [None] * leads
-        self.spikes: list[int] = []
-        self.native = NativeRateEcg(0, np.zeros((0, leads)))
-        self.mains_hz: int | None = None
 
-    def push(self, hop: Samples) -> Leads:
+    def push(self, hop: Samples) -> Conditioned:
         """The next second, given one second of raw ECG shaped (rows, leads)."""
         hop, stuck = self._stuck.push(hop)
         filled, holes = self._filler.push(hop)
-        self.mains_hz = self._mains.push(filled)
-        self.native, spikes = self._remover.push(filled)
-        self.spikes = [round(spike * ECG_FS / self._fs) for spike in spikes]
-        values = self._high_pass.push(self._low_pass.push(self._resampler.push(self.native.values)))
+        mains_hz = self._mains.push(filled)
+        native, spikes = self._remover.push(filled)
+        spikes = [round(spike * ECG_FS / self._fs) for spike in spikes]
+        values = self._high_pass.push(self._low_pass.push(self._resampler.push(native.values)))
 
         spoilt = np.zeros(values.shape)
-        self.faults = [None] * hop.shape[1]
+        faults: list[str | None] = [None] * hop.shape[1]
         if holes is not None:
             spoilt[:] = holes[np.arange(ECG_FS) * len(hop) // ECG_FS]
             for lead in np.flatnonzero(spoilt.any(axis=0)).tolist():
-                self.faults[lead] = stuck.get(lead, "missing samples")
+                faults[lead] = stuck.get(lead, MISSING)
             self._backdate([lead for lead in stuck if spoilt[0, lead]])
         self._spoilt.append(spoilt)
         usable = self._usable()
@@ -71,8 +78,9 @@ class Conditioner:
                 usable[:, lead] = False
                 # A loose wire picks up hum and nothing else.
                 hums = filled[:, lead].std() > 100 * _DEAD_RMS_UV
-                self.faults[lead] = self.faults[lead] or (OFF if hums else FLAT)
-        return Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
+                faults[lead] = faults[lead] or (OFF if hums else FLAT)
+        ecg = Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
+        return Conditioned(ecg, native, faults, spikes, mains_hz)
 
     def _backdate(self, leads: list[int]) -> None:
         """A lead may have stuck just before this second, too briefly to be noticed then."""

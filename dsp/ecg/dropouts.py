@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from dsp.core.signals import Samples
-from dsp.results import Mask
+from dsp.core.signals import Mask, Samples
 
 OFF, FLAT, CLIPPING = "off", "flat", "clipping"
 

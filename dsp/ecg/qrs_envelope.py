@@ -7,8 +7,7 @@ from msgspec import Struct
 
 from dsp.core.filters import Fir, low_pass
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, Leads, Samples
-from dsp.results import Array
+from dsp.core.signals import ECG_FS, Array, Leads, Samples
 
 ENVELOPE_FS = 50
 

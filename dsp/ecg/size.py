@@ -5,8 +5,7 @@ from statistics import median
 
 import numpy as np
 
-from dsp.core.signals import Samples
-from dsp.results import Array
+from dsp.core.signals import Array, Samples
 
 USUAL_UV = (50, 15_000)  # from peak to peak; narrower than the step from one unit to the next
 POSSIBLE_UV = (10, 75_000)

@@ -5,9 +5,8 @@ from msgspec import Struct
 
 from dsp.core.filters import Differences, Fir
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads, widen
+from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads, Mask, widen
 from dsp.ecg.condition import HIGH_PASS_HZ
-from dsp.results import Mask
 
 BAND_HZ = (2.8, 23.0)
 DELAY = round(0.54 * ECG_FS)

@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import FWAVE_FS, ComplexArray
-from dsp.results import Array
+from dsp.core.signals import FWAVE_FS, Array, ComplexArray
 from dsp.settings import Settings
 
 DELAY = 12

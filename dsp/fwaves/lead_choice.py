@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from dsp.core.signals import Array
 from dsp.ecg.channels import standard_lead
-from dsp.results import Array
 
 FOCUS_LEADS = 3
 

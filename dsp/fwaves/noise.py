@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dsp.core.signals import FWAVE_FS
+from dsp.core.signals import FWAVE_FS, Array, Mask
 from dsp.fwaves.analytic import Fwaves
-from dsp.results import Array, Mask
 
 _BLOCK = FWAVE_FS // 5
 _BLOCK_MEANS = np.repeat(np.eye(FWAVE_FS // _BLOCK, dtype=np.float32), _BLOCK, axis=1) / _BLOCK

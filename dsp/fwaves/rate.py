@@ -1,22 +1,70 @@
-"""The fibrillatory rate, the f-waves' size and the index S."""
+"""The fibrillatory rate with its interval, the f-waves' size and the index S."""
 
 from collections import deque
 
 import numpy as np
 from msgspec import Struct
+from scipy import special
 
-from dsp.core.signals import FWAVE_FS, Value, Withheld
+from dsp.core.signals import FWAVE_FS, Array
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.fwaves.harmonic import quality
-from dsp.fwaves.median_interval import MedianInterval
 from dsp.fwaves.tracker import AtrialActivity
-from dsp.results import Array
+from dsp.results import ALPHA
 from dsp.settings import Settings
+
+_MOST_BATCHES = 32
+_COSINES = 8  # fewer would allow for slower wander, at the price of a wider interval
 
 _BIN_HZ = 0.02
 _BINS = round(15 / _BIN_HZ)
 _MIN_GOOD_S = 10
 _FRESH_S = 20
 _INTERVAL = ("afr_low_hz", "afr_high_hz")
+
+
+class MedianInterval:
+    """Keeps histograms of consecutive batches, and joins neighbours so that memory stays fixed.
+
+    The share of the trend that lies below the median is a mean, so its error can be estimated
+    and then turned back into two quantiles (Woodruff's method). That error comes from only the
+    slowest cosines across the batches, which allows for neighbours being alike.
+    """
+
+    def __init__(self, bins: int, bin_width: float) -> None:
+        self._bin_width = bin_width
+        self._batches = np.zeros((_MOST_BATCHES, bins), dtype=np.float32)
+        self._stretches = 0
+        self._stretches_per_batch = 1
+
+    def add(self, histogram: Array) -> None:
+        """Take in the next stretch."""
+        if self._stretches == _MOST_BATCHES * self._stretches_per_batch:
+            half = _MOST_BATCHES // 2
+            self._batches[:half] = self._batches[::2] + self._batches[1::2]
+            self._batches[half:] = 0
+            self._stretches_per_batch *= 2
+        self._batches[self._stretches // self._stretches_per_batch] += histogram
+        self._stretches += 1
+
+    def around(self, median: float) -> tuple[float, float] | None:
+        """The interval's ends, or None with under two stretches. It is at least a bin wide."""
+        batches = self._batches[self._batches.any(axis=1)].astype(np.float64)
+        if len(batches) < 2:
+            return None
+        filled = np.flatnonzero(batches.any(axis=0))
+        edges = np.arange(filled[0], filled[-1] + 2) * self._bin_width
+        below = np.pad(batches[:, filled[0] : filled[-1] + 1].cumsum(axis=1), ((0, 0), (1, 0)))
+        excess = np.array([np.interp(median, edges, row) - row[-1] / 2 for row in below])
+        count = len(batches)
+        turns = np.outer(np.arange(1, min(count, _COSINES + 1)), np.arange(count) + 0.5) / count
+        slowest = np.sqrt(2 / count) * np.cos(np.pi * turns) @ excess
+        total = below[:, -1].sum()
+        error = np.sqrt(count * np.mean(slowest**2)) / total
+        reach = special.stdtrit(len(slowest), 1 - ALPHA / 2) * error
+        low, high = np.interp([0.5 - reach, 0.5 + reach], below.sum(axis=0) / total, edges)
+        least = self._bin_width / 2
+        return min(float(low), median - least), max(float(high), median + least)
 
 
 class _Tally(Struct):
@@ -93,12 +141,14 @@ class FibrillatoryRate:
             return values | dict.fromkeys(_INTERVAL, values["afr_hz"])
         ends = self._interval.around(self._good.median_hz)
         if ends is None:
-            return values | dict.fromkeys(_INTERVAL, Withheld("too little usable signal"))
+            return values | dict.fromkeys(
+                _INTERVAL, Withheld(Cause.LITTLE_SIGNAL, "too little usable signal")
+            )
         return values | dict(zip(_INTERVAL, ends, strict=True))
 
     def _overall(self) -> dict[str, Value]:
         if self._all.samples < _MIN_GOOD_S * FWAVE_FS:
-            return self._withhold(Withheld("too little usable signal"), None)
+            return self._withhold(Withheld(Cause.LITTLE_SIGNAL, "too little usable signal"), None)
         if self._good.samples < max(_MIN_GOOD_S * FWAVE_FS, 0.1 * self._all.samples):
             return self._withhold(self._unclear(), self._all.quality)
         return {**self._good.measures(), "quality": self._all.quality}
@@ -114,7 +164,7 @@ class FibrillatoryRate:
         while self._recent and self._recent[0][0] <= self._seconds - self._settings.afr_window_s:
             self._recent.popleft()
         self._live = self._assess(
-            closed.quality if filled else Withheld("too little usable signal")
+            closed.quality if filled else Withheld(Cause.LITTLE_SIGNAL, "too little usable signal")
         )
 
     def _assess(self, latest_quality: Value) -> dict[str, Value]:
@@ -125,11 +175,13 @@ class FibrillatoryRate:
             reason = latest_quality if isinstance(latest_quality, Withheld) else self._unclear()
             return self._withhold(reason, latest_quality)
         if total.samples < 0.8 * _MIN_GOOD_S * FWAVE_FS:
-            return self._withhold(Withheld("waiting for more clear f-waves"), latest_quality)
+            return self._withhold(
+                Withheld(Cause.WAITING_FOR_FWAVES, "waiting for more clear f-waves"), latest_quality
+            )
         return {**total.measures(), "quality": latest_quality}
 
     def _unclear(self) -> Withheld:
-        return Withheld("f-waves too faint or noisy")
+        return Withheld(Cause.UNCLEAR_FWAVES, "f-waves too faint or noisy")
 
     @staticmethod
     def _withhold(reason: Withheld, index: Value | None) -> dict[str, Value]:

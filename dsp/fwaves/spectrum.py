@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from dsp.core.signals import FWAVE_FS, masked, peak_frequency
+from dsp.core.signals import FWAVE_FS, Array, masked, peak_frequency
 from dsp.fwaves.analytic import Fwaves
-from dsp.results import Array
 
 _WINDOW = 2 * FWAVE_FS
 _MEMORY_S = 40
@@ -37,7 +36,6 @@ class RunningSpectrum:
         self._seconds = 0
         self._power = np.zeros((leads, len(_GRID_HZ)))
         self._weight = np.zeros((leads, 1))
-        self._peaks: dict[int, tuple[float, bool]] = {}
         self.clarity: Array = np.zeros(leads)
 
     def push(self, fwaves: Fwaves) -> None:
@@ -46,7 +44,7 @@ class RunningSpectrum:
         self._seconds += 1
         if self._seconds < _SETTLED_S or self._seconds % _BATCH_S == 0:
             self._average_in(self._held)
-            self._held, self._peaks = self._held[-1:], {}
+            self._held = self._held[-1:]
             below, up_to = self._power.cumsum(axis=1).T.take(self._reach, axis=0)
             self.clarity = (up_to - below).max(axis=0)
 
@@ -64,17 +62,12 @@ class RunningSpectrum:
         self._power += (added - weight * self._power) / np.maximum(self._weight, 1e-9)
 
     def peak(self, lead: int) -> tuple[float, bool]:
-        """The frequency of the band's highest peak, and whether that peak stands clear."""
-        if lead not in self._peaks:
-            self._peaks[lead] = self._find_peak(self._power[lead])
-        return self._peaks[lead]
+        """The frequency of the band's highest peak, and whether that peak stands clear.
 
-    def _find_peak(self, power: Array) -> tuple[float, bool]:
-        """Motion and T waves leave a spectrum that only falls.
-
-        Its highest point is no f-wave rate, so a peak that rises out of that slope is taken first.
+        Motion and T waves leave a spectrum that only falls. Its highest point is no f-wave rate,
+        so a peak that rises out of that slope is taken first.
         """
-        band = self._band
+        band, power = self._band, self._power[lead]
         valley = np.minimum.accumulate(power[self._foot :])[band - self._foot]
         heights = power[band]
         clear = (heights > _PROMINENCE * valley) & (heights >= power[band + 1])

@@ -7,14 +7,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Leads
+from dsp.core.signals import ECG_FS, FWAVE_FS, Array, ComplexArray, Leads, Mask
 from dsp.fwaves import harmonic
 from dsp.fwaves.analytic import DELAY, AnalyticFilter, Fwaves
 from dsp.fwaves.lead_choice import LeadChoice
 from dsp.fwaves.noise import NoiseCheck
 from dsp.fwaves.spectrum import RunningSpectrum
 from dsp.qrst.canceller import LeadQuality
-from dsp.results import Array, Mask
 from dsp.settings import Settings
 
 _STEP = ECG_FS // FWAVE_FS

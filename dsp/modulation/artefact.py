@@ -1,9 +1,13 @@
-"""How much electrode motion and muscle noise each short window of the f-waves holds."""
+"""How much electrode motion and muscle noise each short window of the f-waves holds.
+
+    m = (the window's power at 2 to 3 Hz) / (the lead's running geometric mean of that power)
+
+Muscle noise is the same ratio at 17 to 23 Hz.
+"""
 
 import numpy as np
 
-from dsp.core.signals import FWAVE_FS
-from dsp.results import Array, Mask
+from dsp.core.signals import FWAVE_FS, Array, Mask
 
 # Below and above the f-waves, so that no change of their own frequency shows here.
 _MOTION_HZ, _MUSCLE_HZ = (2.0, 2.5, 3.0), (17.0, 19.0, 21.0, 23.0)

@@ -1,18 +1,22 @@
-"""The mean f-wave frequency over one breath: the picture of the modulation."""
+"""The mean f-wave frequency over one breath: the picture of the modulation.
+
+In the symbols of demodulation.py, each of twelve parts of the breath has the shift
+
+    Σ (s − β u) / Σ g κ |H|
+
+over the windows whose phase φ + arg H falls in it. Its band is Student's, from the scatter of
+that ratio between batches of 10 s.
+"""
 
 import math
 
 import numpy as np
+from scipy import special
 
 from dsp.breathing.cycle import Breaths
-from dsp.modulation.frequency_shift import (
-    MOTION,
-    SCORE,
-    SENSITIVITY,
-    WEIGHT,
-    FrequencyShifts,
-    window_gains,
-)
+from dsp.core.signals import ComplexArray, Mask
+from dsp.modulation.frequency_shift import Scores
+from dsp.results import ALPHA
 
 BINS = 12
 _BIN_NUMBERS = np.arange(BINS)[:, None, None]
@@ -21,7 +25,7 @@ _MIN_BATCHES = 3
 
 
 class BreathCycle:
-    """Sorts the trend by the phase of breathing. Its band comes from the scatter of batches."""
+    """Sorts the scores by the phase of breathing."""
 
     def __init__(self) -> None:
         self._open, self._open_s = np.zeros((BINS, 3)), 0
@@ -30,13 +34,11 @@ class BreathCycle:
         self._products = np.zeros((BINS, 3, 3))
         self._batches = np.zeros(BINS)
 
-    def push(self, shifts: FrequencyShifts, breaths: Breaths) -> None:
-        """Take in the next seconds."""
-        counts = breaths.known & shifts[:, WEIGHT].any(axis=1)
-        gains = (window_gains(breaths.rate_hz) * breaths.coherence)[:, None]
-        # A window that reads a swing early is sorted as much later.
-        bins = np.rint((breaths.phase_rad + np.angle(gains)) * (BINS / math.tau)) % BINS
-        columns = shifts[:, SCORE], np.abs(gains) * shifts[:, SENSITIVITY], shifts[:, MOTION]
+    def push(self, scores: Scores, breaths: Breaths, gain: ComplexArray, counts: Mask) -> None:
+        """Take in the next seconds, each with its H and whether it counts."""
+        gain = (gain * breaths.coherence)[:, None]
+        bins = np.rint((breaths.phase_rad + np.angle(gain)) * (BINS / math.tau)) % BINS
+        columns = scores.score, np.abs(gain) * scores.sensitivity, scores.motion
         in_bin = (bins == _BIN_NUMBERS) & counts[:, None]
         self._open += in_bin.reshape(BINS, -1) @ np.array(columns).reshape(3, -1).T
         self._open_s += int(counts.sum())
@@ -52,8 +54,8 @@ class BreathCycle:
         residual = np.column_stack([np.ones(BINS), -shift_hz, np.full(BINS, -motion_effect)])
         scatter = np.einsum("bi,bij,bj->b", residual, self._products, residual)
         degrees = self._batches - 1
-        student_t = 1.96 + 2.4 / degrees + 3.6 / degrees**2
-        margin_hz = student_t * np.sqrt(abs(scatter) * self._batches / degrees) / sensitivity
+        error_hz = np.sqrt(abs(scatter) * self._batches / degrees) / sensitivity
+        margin_hz = special.stdtrit(degrees, 1 - ALPHA / 2) * error_hz
         return {
             "breath_cycle_hz": (shift_hz - shift_hz.mean()).round(4).tolist(),
             "breath_cycle_margin_hz": margin_hz.round(4).tolist(),

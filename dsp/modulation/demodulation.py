@@ -1,26 +1,45 @@
-"""Demodulate the frequency trend with the phase of breathing, and average."""
+"""Demodulate the shift scores with the phase of breathing, and read the noise beside it.
+
+The frequency is f₀ + Re(A exp(iφ)), where φ is the phase of breathing and A is wanted. With the
+score s, sensitivity g, weight w, motion u and gain H of frequency_shift.py, the model is
+
+    s = g Re(H A exp(iφ)) + g δ₀ + β u + noise
+
+The phase is known with the coherence κ, and z = κ exp(−iφ). Every sum runs over the windows.
+
+1. Motion.  β is the regression of s on u, beside a constant and the breath's own sinusoid, so it
+   is learnt from the bursts and not from their rhythm. From here on, s stands for s − β u.
+2. Demodulation.  S = Σ s z − (Σ s / Σ g) Σ g z.  The second term takes out the offset δ₀.
+3. Least squares.  Motion takes the weight from one part of the breath. With W = Σ w κ²,
+       a = 1 − |Σ w z|² / (W Σ w),   b = (Σ w z² − (Σ w z)² / Σ w) / W,
+       Ŝ = (a S − b S*) / (a² − |b|²)    is what S would be under even weights.
+4. Noise.  V is the variance of each component of S. It is half the mean power of the same sum
+   at the neighbouring frequencies, which give it ν degrees of freedom. See `_noise`.
+5. Depth.  A deep modulation has its extremes where the score is less sensitive. What counts is
+   the sensitivity while the frequency moves, which is L times the mean one:
+       L = 1 − Re((Σ g z² / Σ g − Σ w z² / Σ w) Ŝ*²) / (|Ŝ|² + 50 V),   kept within 0.8 to 2.
+   The term 50 V leaves L at 1 unless the modulation stands well clear of the noise.
+6. Amplitude.  A = 2 Ŝ / (L Σ g κ² H).
+7. Its noise.  The correction C = β (Σ u z − (Σ u / Σ w) Σ w z) is rough, so it adds to V:
+       |A|² / σ² = Re(S* Ŝ) / (V + (0.65 |C|)²).
+
+inference.py turns |A|², σ² and ν into the size, the p-value and the interval.
+"""
 
 import cmath
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
 from dsp.breathing.cycle import Breaths
 from dsp.core.ring import Ring
-from dsp.core.signals import ComplexArray, Withheld
-from dsp.modulation.frequency_shift import (
-    LOG_MOTION,
-    LOG_MUSCLE,
-    MOTION,
-    NOISE_WEIGHT,
-    SCORE,
-    SENSITIVITY,
-    WEIGHT,
-    FrequencyShifts,
-    window_gains,
-)
-from dsp.modulation.inference import Modulation, infer
+from dsp.core.signals import ComplexArray
+from dsp.core.withheld import Cause, Withheld
+from dsp.modulation.breath_cycle import BreathCycle
+from dsp.modulation.frequency_shift import Scores, window_gain
+from dsp.modulation.inference import Modulation
 
 _MIN_SECONDS = 30
 _MAX_FLOOR_HZ = 1.0
@@ -29,31 +48,83 @@ _MIN_NEIGHBOURS = 4
 # Motion is measured below the f-waves and only roughly, so its correction is far from exact.
 # This share of it gave 5% false alarms in simulated patients with motion in step.
 _CORRECTION_ERROR = 0.65
-_TOO_FAINT = Withheld("f-waves too faint or noisy")
-
-# What one second contributes is a table. Its rows are those of FrequencyShifts, and one
-# of other sums. Each field is summed plainly, times the breath's phasor, and times its square.
-_PLAIN, _TURNED, _TWICE = range(3)
-_POWERS = np.arange(3)
-_GAIN, _RATE, _COUNT = ((..., 7, column) for column in range(3))
-_COHERENT_WEIGHT, _MOTION_SQUARED, _MOTION_SCORE = ((..., 8, column) for column in range(3))
-_NOTHING = np.zeros((9, 3), complex)
+_DEPTH_DOUBT = 50
+_DEPTH_GAINS = (0.8, 2.0)
+_TOO_FAINT = Withheld(Cause.UNCLEAR_FWAVES, "f-waves too faint or noisy")
 
 
-class NoiseInStep(Struct, frozen=True):
-    """How far a noise's power swings with breathing, as a natural logarithm, and its p-value."""
+class _Series(NamedTuple):
+    """Σ x, Σ x z and Σ x z² for one series x."""
 
-    size: float
-    p: float
+    plain: Any
+    z: Any
+    zz: Any
+
+    def centred(self, weight: "_Series") -> Any:
+        """Σ x z without the mean of x, which uneven weights would let through."""
+        total = np.sum(weight.plain).real
+        return self.z - weight.z * (np.sum(self.plain).real / total if total > 0 else 0.0)
 
 
-class _Sum(Struct, frozen=True):
-    """Sums over a stretch, with the motion's part taken out of the score.
+class _Sums(NamedTuple):
+    """The sums of the equations. Each is one number, or an array with one for each second."""
+
+    score: _Series
+    sensitivity: _Series
+    weight: _Series
+    motion: _Series
+    noise_weight: _Series
+    log_motion: _Series
+    log_muscle: _Series
+    seconds: Any
+    rate_hz: Any
+    gain: Any  # Σ g κ² H
+    coherent_weight: Any  # W
+    motion_motion: Any  # Σ u² / w
+    motion_score: Any  # Σ u s / w
+
+    @classmethod
+    def of(cls, scores: Scores, breaths: Breaths, gain: ComplexArray) -> "_Sums":
+        z = breaths.coherence[:, None] * np.exp(-1j * breaths.phase_rad)
+        by_power = np.moveaxis(np.vecdot(np.array(scores)[:, :, None], z[:, None] ** _POWERS), 2, 1)
+        s, g, w, u, noise_weight, log_motion, log_muscle = map(_Series._make, by_power)
+        coherent, share = breaths.coherence**2, scores.motion / (scores.weight + 1e-300)
+        return cls(
+            *(s, g, w, u, noise_weight, log_motion, log_muscle),
+            seconds=np.ones(len(z)),
+            rate_hz=breaths.rate_hz,
+            gain=g.plain * coherent * gain,
+            coherent_weight=w.plain * coherent,
+            motion_motion=np.vecdot(share, scores.motion),
+            motion_score=np.vecdot(share, scores.score),
+        )
+
+    def packed(self) -> ComplexArray:
+        """As an array that can be stored and added up, with a row for each second."""
+        return np.vstack(self).T
+
+    @classmethod
+    def unpacked(cls, rows: ComplexArray) -> "_Sums":
+        columns = iter(rows.T)
+        series = [_Series(next(columns), next(columns), next(columns)) for _ in Scores._fields]
+        return cls._make([*series, *columns])
+
+    def without_motion(self, effect: float) -> "_Sums":
+        return self._replace(score=_Series(*np.array(self.score) - effect * np.array(self.motion)))
+
+
+_POWERS = np.arange(len(_Series._fields))[:, None]
+_WIDTH = len(_Sums._fields) + len(Scores._fields) * (len(_Series._fields) - 1)
+
+
+class _Stretch(Struct, frozen=True):
+    """Steps 1 and 4 for a stretch, in a form that adds up.
 
     Attributes:
-        variance: Of each component of the turned score.
-        variance_error: The variance squared over its degrees of freedom, which adds.
-        correction: What was taken out of the turned score.
+        totals: The packed sums, with the motion taken out of the score.
+        variance: V.
+        variance_error: V² / ν.
+        correction: C.
     """
 
     totals: ComplexArray
@@ -61,180 +132,168 @@ class _Sum(Struct, frozen=True):
     variance_error: float = 0.0
     correction: complex = 0j
 
-    def __add__(self, other: "_Sum") -> "_Sum":
-        return _Sum(
+    def __add__(self, other: "_Stretch") -> "_Stretch":
+        return _Stretch(
             self.totals + other.totals,
             self.variance + other.variance,
             self.variance_error + other.variance_error,
             self.correction + other.correction,
         )
 
-    @property
-    def seconds(self) -> float:
-        return float(self.totals[_COUNT].real)
+
+_NOTHING = _Stretch(np.zeros(_WIDTH, complex))
 
 
-def _tabulate(shifts: FrequencyShifts, breaths: Breaths, rows: ComplexArray) -> None:
-    """Fill in each second's table."""
-    turn = breaths.coherence[:, None] * np.exp(-1j * breaths.phase_rad)
-    rows[:, :7] = shifts @ turn[..., None] ** _POWERS
-    coherent, share = breaths.coherence**2, shifts[:, MOTION] / (shifts[:, WEIGHT] + 1e-300)
-    rows[_GAIN] = rows[:, SENSITIVITY, _PLAIN] * window_gains(breaths.rate_hz) * coherent
-    rows[_RATE], rows[_COUNT] = breaths.rate_hz, 1
-    rows[_COHERENT_WEIGHT] = rows[:, WEIGHT, _PLAIN] * coherent
-    rows[_MOTION_SQUARED] = np.vecdot(share, shifts[:, MOTION])
-    rows[_MOTION_SCORE] = np.vecdot(share, shifts[:, SCORE])
-    rows[~(breaths.known & shifts[:, WEIGHT].any(axis=1))] = 0
+def _motion_effect(sums: _Sums) -> float:
+    """β, of step 1."""
+    w, u, s = sums.weight, sums.motion, sums.score
+    mean = (u.plain / w.plain).real
+    in_step = 2 * _least_squares(u.centred(w), sums).conjugate() / sums.coherent_weight.real
+    spread = (sums.motion_motion - mean * u.plain - in_step * u.centred(w)).real
+    together = (sums.motion_score - mean * s.plain - in_step * s.centred(w)).real
+    return float(together / spread) if spread > 1e-4 * w.plain.real else 0.0
 
 
-def _centred(rows: ComplexArray, totals: ComplexArray, field: int, weight: int) -> ComplexArray:
-    """The turned sums without the field's mean, which uneven weights would let through."""
-    total = totals[weight, _PLAIN].real
-    mean = totals[field, _PLAIN].real / total if total > 0 else 0.0
-    centred: ComplexArray = rows[..., field, _TURNED] - mean * rows[..., weight, _TURNED]
-    return centred
+def _least_squares(demodulated: complex, sums: _Sums) -> complex:
+    """Ŝ, of step 3."""
+    w, coherent = sums.weight, sums.coherent_weight.real
+    a = 1 - abs(w.z) ** 2 / w.plain.real / coherent
+    b = (w.zz - w.z**2 / w.plain) / coherent
+    return complex((a * demodulated - b * demodulated.conjugate()) / max(a**2 - abs(b) ** 2, 1e-3))
 
 
-def _fitted(turned: complex, totals: ComplexArray) -> complex:
-    """What a turned sum would be had the weights been even through the breath.
+def _noise(series: _Series, weight: _Series, by_second: _Sums) -> tuple[float, float]:
+    """V and ν, of step 4.
 
-    Motion takes the weight from one part of it, so this is the least-squares fit of a sinusoid.
+    The neighbours are the frequencies k / T away from the breathing's, in a stretch of T seconds.
+    They reach 0.05 Hz or half the breathing rate, and are at least four on each side. Taking out
+    the mean and the modulation also takes a share of a neighbour's noise, if it lies near 0 Hz or
+    if the stretch has gaps. So each counts only for the share that it keeps.
     """
-    plain, once, twice = totals[WEIGHT]
-    whole = totals[_COHERENT_WEIGHT].real
-    direct, mirrored = 1 - abs(once) ** 2 / plain.real / whole, (twice - once**2 / plain) / whole
-    determinant = max(direct**2 - abs(mirrored) ** 2, 1e-3)
-    return complex((direct * turned - mirrored * turned.conjugate()) / determinant)
+    span_s, seconds, w = len(series.z), by_second.seconds.sum().real, weight.plain.real
+    width_hz = min(_NEIGHBOURS_HZ, 0.5 * by_second.rate_hz.sum().real / seconds)
+    count = max(_MIN_NEIGHBOURS, int(width_hz * span_s))
+    demodulated = series.centred(weight)
+    rest = demodulated - demodulated.sum() * w / w.sum()
+    spectra = np.fft.fft([rest, weight.z / w.sum(), w / w.sum()])[:, np.r_[1 : count + 1, -count:0]]
+    power, lost_to_mean, lost_to_modulation = np.square(np.abs(spectra)).sum(axis=1)
+    kept = max(1.0, 2 * count - lost_to_mean - lost_to_modulation)
+    return float(power / (2 * kept)), float(2 * min(kept, 2 * count * seconds / span_s))
 
 
-def _motion_effect(totals: ComplexArray) -> float:
-    """The score that a unit of motion adds. It is learnt from bursts, not from their rhythm."""
-    motion, score = (complex(_centred(totals, totals, each, WEIGHT)) for each in (MOTION, SCORE))
-    explained = 2 * _fitted(motion, totals).conjugate() / totals[_COHERENT_WEIGHT].real
-    mean = (totals[MOTION, _PLAIN] / totals[WEIGHT, _PLAIN]).real
-    spread = (totals[_MOTION_SQUARED] - mean * totals[MOTION, _PLAIN] - explained * motion).real
-    together = (totals[_MOTION_SCORE] - mean * totals[SCORE, _PLAIN] - explained * score).real
-    return float(together / spread) if spread > 1e-4 * totals[WEIGHT, _PLAIN].real else 0.0
+def _depth_gain(sums: _Sums, fitted: complex, variance: float) -> float:
+    """L, of step 5."""
+    g, w = sums.sensitivity, sums.weight
+    at_extremes = ((g.zz / g.plain - w.zz / w.plain) * fitted.conjugate() ** 2).real
+    gain = 1 - at_extremes / (abs(fitted) ** 2 + _DEPTH_DOUBT * variance)
+    return float(np.clip(gain, *_DEPTH_GAINS))
 
 
-def _noise(rows: ComplexArray, field: int, weight: int) -> tuple[float, float]:
-    """The variance of a turned sum, and its degrees of freedom, from neighbouring frequencies."""
-    totals = rows.sum(axis=0)
-    turned, share = _centred(rows, totals, field, weight), rows[:, weight, _PLAIN].real
-    spectrum = np.fft.fft(turned - turned.sum() * share / share.sum())
-    seconds = totals[_COUNT].real
-    width_hz = min(_NEIGHBOURS_HZ, 0.5 * totals[_RATE].real / seconds)
-    count = max(_MIN_NEIGHBOURS, int(width_hz * len(rows)))
-    neighbours = np.concatenate([spectrum[1 : count + 1], spectrum[-count:]])
-    return float(np.vdot(neighbours, neighbours).real) / (4 * count), 4 * count * seconds / len(
-        rows
-    )
+class Demodulator:
+    """Sums the scores against one reference. Unlike a band-pass, it sharpens with time.
 
-
-def _swing_gain(summed: _Sum, score: complex) -> float:
-    """What a large swing does to the gain.
-
-    Its extremes lie where the score is less sensitive, so the mean sensitivity is too low for
-    it. What counts is the sensitivity while the frequency moves. That is noisier than the mean,
-    and is trusted only as far as the swing stands clear of the noise.
-    """
-    sensitivity, weight = summed.totals[SENSITIVITY], summed.totals[WEIGHT]
-    excess = sensitivity[_TWICE] / sensitivity[_PLAIN] - weight[_TWICE] / weight[_PLAIN]
-    mirror = (excess * score.conjugate() ** 2).real
-    return float(np.clip(1 - mirror / (abs(score) ** 2 + 50 * summed.variance), 0.8, 2))
-
-
-class CoherentAverage:
-    """Sums the trend against one reference's phase. Unlike a band-pass, it sharpens with time.
-
-    The lag between breathing and trend is free, as long as it is steady. The noise is read
-    window by window, so a phase of any length takes the same memory.
-
-    Attributes:
-        motion_effect: The score that a unit of motion added, in the last window assessed.
+    The lag between breathing and frequency is free, as long as it is steady. The motion and the
+    noise are read window by window, so a phase of any length takes the same memory.
     """
 
     def __init__(self, window_s: int) -> None:
-        self._rows = Ring(window_s, 2 * _NOTHING.size)
-        self._closed = _Sum(_NOTHING)
-        self.motion_effect = 0.0
+        self._window = Ring(window_s, _WIDTH, dtype=complex)
+        self._closed = _NOTHING
+        self._cycle = BreathCycle()
 
-    def push(self, shifts: FrequencyShifts, breaths: Breaths | None) -> None:
+    def push(self, scores: Scores, breaths: Breaths | None) -> None:
         """Take in the next seconds."""
-        rows = np.zeros((len(shifts), *_NOTHING.shape), complex)
+        rows: ComplexArray = np.zeros((len(scores.score), _WIDTH), complex)
         if breaths is not None:
-            _tabulate(shifts, breaths, rows)
-        flat, capacity = rows.view(np.float64).reshape(len(rows), -1), self._rows.capacity
-        room = capacity - self._rows.end % capacity
-        self._rows.append(flat[:room])
+            counts = breaths.known & scores.weight.any(axis=1)
+            gain = window_gain(breaths.rate_hz)
+            rows[counts] = _Sums.of(scores, breaths, gain).packed()[counts]
+            self._cycle.push(scores, breaths, gain, counts)
+        room = self._window.capacity - self._open_s
+        self._window.append(rows[:room])
         if room <= len(rows):
-            self._closed += self._sum(capacity)
-            self._rows.append(flat[room:])
+            self._closed += self._stretch(self._window.capacity)
+            self._window.append(rows[room:])
 
     def seconds(self, *, whole: bool) -> float:
         """How many seconds count towards the estimate."""
-        rows = self._rows.end % self._rows.capacity if whole else self._rows.capacity
-        return float(self._last(rows)[_COUNT].real.sum()) + whole * self._closed.seconds
+        return float(_Sums.unpacked(self._totals(whole)).seconds.real)
 
     def estimate(self, *, whole: bool) -> Modulation | Withheld:
         """Over everything taken in, or over the last window."""
-        unclosed = self._rows.end % self._rows.capacity
-        summed = self._closed + self._sum(unclosed) if whole else self._sum(self._rows.capacity)
-        if summed.seconds < _MIN_SECONDS:
-            return Withheld.for_now(_MIN_SECONDS - summed.seconds)
-        totals = summed.totals
-        if totals[SENSITIVITY, _PLAIN].real <= 0 or summed.variance <= 0:
+        stretch = self._stretch(self._open_s if whole else self._window.capacity)
+        stretch += self._closed if whole else _NOTHING
+        sums = _Sums.unpacked(stretch.totals)
+        if sums.seconds.real < _MIN_SECONDS:
+            return Withheld.for_now(_MIN_SECONDS - sums.seconds.real)
+        if sums.sensitivity.plain.real <= 0 or stretch.variance <= 0:
             return _TOO_FAINT
-        score = complex(_centred(totals, totals, SCORE, SENSITIVITY))
-        fitted = _fitted(score, totals)
-        swing_hz = 2 * fitted / (complex(totals[_GAIN]) * _swing_gain(summed, fitted))
-        variance = summed.variance + abs(_CORRECTION_ERROR * summed.correction) ** 2
-        deviations = math.sqrt(max((score.conjugate() * fitted).real / variance, 1e-12))
-        degrees = summed.variance**2 / summed.variance_error
-        lag_deg = -math.degrees(cmath.phase(swing_hz)) % 360
-        found = infer(abs(swing_hz), abs(swing_hz) / deviations + 1e-12, degrees, lag_deg)
+        demodulated = complex(sums.score.centred(sums.sensitivity))
+        fitted = _least_squares(demodulated, sums)
+        amplitude_hz = 2 * fitted / complex(_depth_gain(sums, fitted, stretch.variance) * sums.gain)
+        variance = stretch.variance + abs(_CORRECTION_ERROR * stretch.correction) ** 2
+        over_noise = max((demodulated.conjugate() * fitted).real / variance, 1e-12)
+        found = Modulation(
+            power_hz2=abs(amplitude_hz) ** 2,
+            noise_hz2=abs(amplitude_hz) ** 2 / over_noise + 1e-24,
+            degrees=stretch.variance**2 / stretch.variance_error,
+            lag_deg=-math.degrees(cmath.phase(amplitude_hz)) % 360,
+        )
         return found if found.floor_hz < _MAX_FLOOR_HZ else _TOO_FAINT
 
-    def noise_in_step(self, recent_s: int | None) -> tuple[NoiseInStep, NoiseInStep] | None:
-        """Motion and muscle noise against the breathing, lately or in everything taken in."""
-        rows = self._counted(min(recent_s or self._rows.capacity, self._rows.capacity))
+    def noise_in_step(self, recent_s: int | None) -> tuple[Modulation, Modulation] | None:
+        """The modulation of the logarithms of motion and of muscle noise, lately or overall."""
+        rows = self._counted(min(recent_s or self._window.capacity, self._window.capacity))
         if rows is None:
             return None
-        totals = recent = rows.sum(axis=0)
-        if recent_s is None:
-            unclosed = self._last(self._rows.end % self._rows.capacity)
-            totals = self._closed.totals + unclosed.sum(axis=0)
+        by_second = _Sums.unpacked(rows)
+        sums = _Sums.unpacked(rows.sum(axis=0) if recent_s else self._totals(whole=True))
+        scale = (2 / sums.noise_weight.plain.real) ** 2
 
-        def tested(field: int) -> NoiseInStep:
-            turned = abs(complex(_centred(totals, totals, field, NOISE_WEIGHT)))
-            variance, degrees = _noise(rows, field, NOISE_WEIGHT)
-            variance *= (totals[_COUNT] / recent[_COUNT]).real
-            p = (1 + turned**2 / (variance + 1e-300) / degrees) ** (-degrees / 2)
-            return NoiseInStep(2 * turned / totals[NOISE_WEIGHT, _PLAIN].real, p)
+        def tested(total: _Series, series: _Series) -> Modulation:
+            variance, degrees = _noise(series, by_second.noise_weight, by_second)
+            variance *= (sums.seconds / by_second.seconds.sum()).real
+            power = abs(total.centred(sums.noise_weight)) ** 2
+            return Modulation(scale * power, scale * variance + 1e-300, degrees)
 
-        return tested(LOG_MOTION), tested(LOG_MUSCLE)
+        return (
+            tested(sums.log_motion, by_second.log_motion),
+            tested(sums.log_muscle, by_second.log_muscle),
+        )
 
-    def _last(self, seconds: int) -> ComplexArray:
-        return self._rows.last(seconds).view(np.complex128).reshape(-1, *_NOTHING.shape)
+    def over_a_breath(self) -> dict[str, list[float]]:
+        """The summary's fields for the mean frequency over one breath."""
+        rows = self._counted(self._window.capacity)
+        effect = 0.0 if rows is None else _motion_effect(_Sums.unpacked(rows.sum(axis=0)))
+        return self._cycle.fields(effect)
+
+    @property
+    def _open_s(self) -> int:
+        """The seconds since the last window was closed."""
+        return self._window.end % self._window.capacity
+
+    def _totals(self, whole: bool) -> ComplexArray:
+        rows = self._window.last(self._open_s if whole else self._window.capacity)
+        totals: ComplexArray = rows.sum(axis=0) + whole * self._closed.totals
+        return totals
 
     def _counted(self, seconds: int) -> ComplexArray | None:
         """The last rows, without those at either end that count for nothing; None if too few."""
-        rows = self._last(seconds)
-        counted = np.flatnonzero(rows[_COUNT])
-        if len(counted) <= 2 * _MIN_NEIGHBOURS + 1:
-            return None
-        return rows[counted[0] : counted[-1] + 1]
+        rows: Any = self._window.last(seconds)
+        counted = np.flatnonzero(_Sums.unpacked(rows).seconds)
+        enough = len(counted) > 2 * _MIN_NEIGHBOURS + 1
+        return rows[counted[0] : counted[-1] + 1] if enough else None
 
-    def _sum(self, seconds: int) -> _Sum:
-        """The last so many seconds, with their share of the whole window's noise."""
-        rows = self._counted(self._rows.capacity)
-        if rows is None or rows[:, SENSITIVITY, _PLAIN].sum().real <= 0:
-            return _Sum(_NOTHING)
-        self.motion_effect = _motion_effect(rows.sum(axis=0))
-        rows, totals = rows.copy(), self._last(seconds).sum(axis=0)
-        for each in (rows, totals):
-            each[..., SCORE, :] -= self.motion_effect * each[..., MOTION, :]
-        variance, degrees = _noise(rows, SCORE, SENSITIVITY)
-        variance *= (totals[_COUNT] / rows[_COUNT].sum()).real
-        correction = self.motion_effect * complex(_centred(totals, totals, MOTION, WEIGHT))
-        return _Sum(totals, variance, variance**2 / degrees, correction)
+    def _stretch(self, seconds: int) -> _Stretch:
+        """The last so many seconds, with the whole window's β and their share of its noise."""
+        rows = self._counted(self._window.capacity)
+        if rows is None or (window := _Sums.unpacked(rows.sum(axis=0))).sensitivity.plain.real <= 0:
+            return _NOTHING
+        effect = _motion_effect(window)
+        by_second = _Sums.unpacked(rows).without_motion(effect)
+        variance, degrees = _noise(by_second.score, by_second.sensitivity, by_second)
+        last: Any = self._window.last(seconds).sum(axis=0)
+        sums = _Sums.unpacked(last).without_motion(effect)
+        variance *= float((sums.seconds / window.seconds).real)
+        correction = effect * complex(sums.motion.centred(sums.weight))
+        return _Stretch(np.hstack(sums), variance, variance**2 / degrees, correction)

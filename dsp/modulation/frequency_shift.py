@@ -1,17 +1,40 @@
-"""An f-wave frequency trend that noise does not pull towards its centre."""
+"""The shift score: a trend of the f-wave frequency that noise does not pull towards its centre.
 
-import cmath
-import math
+Five times a second, each lead gives the spectrum of 1.5 s of f-waves. For one such window,
+
+    P(f) = |X(f)|² / (E + 0.3 Ē)       E is the window's energy, and Ē the lead's usual one.
+    M(f)                               is the running mean of P, whose main peak lies at f₀.
+    v(f) = −f M′(f) B(f) / √(M(f) + 0.2 max M) − k M(f) B(f)
+
+The filter v is the mean's slope along log f, since a harmonic moves twice as far. B keeps the
+bands around f₀ and 2 f₀, and k makes Σ v M = 0, so that a change of size alone scores nothing.
+With m the window's electrode motion as a multiple of the usual (artefact.py),
+
+    c = 1 / (1 + (m / 4)²)             stillness
+    s = c Σ v(f) P(f)                  score
+    g = c Σ f v′(f) P(f) / f₀          sensitivity: a shift of δ hertz adds g δ to the score
+    w = c Σ f v′(f) M(f) / f₀          weight: the sensitivity to expect, whatever the shift
+    u = w (m / (1 + m) − ½)            motion
+
+So Σ s / Σ g is the true shift, however faint the f-waves are, and the leads simply add.
+
+A modulation at r hertz is read with the gain
+
+    H(r) = (1 − F(r)) exp(−2 (π r τ)²)
+
+because a window blurs time by τ, and M follows a share F of any slow change.
+"""
+
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.core.signals import FWAVE_FS, SLOW_FS, ComplexArray
+from dsp.core.signals import FWAVE_FS, SLOW_FS, Array, ComplexArray, Mask
 from dsp.fwaves.lead_choice import FOCUS_LEADS
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.artefact import NoiseBands
-from dsp.results import Array, Mask
 
 BATCH_S = 5
 _WINDOW = 75
@@ -29,7 +52,7 @@ _MIN_USABLE_WEIGHT = 0.75 * _TAPER.sum()
 _REACH_HZ = 2.5
 _USUAL_ENERGY_SHARE = 0.3
 _HALF_WEIGHT_MOTION = 4.0  # times its usual power
-# The taper's spread in time, and that of the lags which the weights compare.
+# τ: the taper's spread in time, and that of the lags which the filter compares.
 _BLUR_S = float(np.hypot(0.1414 * (_WINDOW + 1) / FWAVE_FS, 0.3 / np.sqrt(12)))
 
 
@@ -43,42 +66,48 @@ def _along(spectra: Array, taps: Array) -> Array:
 
 
 def _slope(spectra: Array) -> Array:
-    """The derivative along the logarithm of frequency, since a harmonic moves twice as far."""
+    """f times the derivative."""
     slope: Array = _GRID_HZ * _along(spectra, _DERIVATIVE)
     return slope
 
 
-def _window_gain(rate_hz: float) -> complex:
-    """How a swing at this rate reads: the windows blur it, and the mean follows it a bit."""
-    delay, rate = cmath.exp(-2j * math.pi * rate_hz), BATCH_S / _MEMORY_S
+def window_gain(rate_hz: Array) -> ComplexArray:
+    """H. The mean M is renewed once a batch, from windows that are at least a second old."""
+    delay, renewed = np.exp(-2j * np.pi * rate_hz), BATCH_S / _MEMORY_S
     batch = sum(delay**age_s for age_s in range(BATCH_S)) / BATCH_S
-    followed = rate * (batch * delay) ** 2 / (1 - (1 - rate) * delay**BATCH_S)
-    return (1 - followed) * math.exp(-2 * (math.pi * rate_hz * _BLUR_S) ** 2)
+    followed = renewed * (batch * delay) ** 2 / (1 - (1 - renewed) * delay**BATCH_S)
+    gain: ComplexArray = (1 - followed) * np.exp(-2 * (np.pi * rate_hz * _BLUR_S) ** 2)
+    return gain
 
 
-def window_gains(rates_hz: Array) -> ComplexArray:
-    """The same for several rates."""
-    return np.array([_window_gain(rate_hz) for rate_hz in rates_hz.tolist()])
+class Scores(NamedTuple):
+    """s, g, w and u, summed over the leads. The last axis holds a second's five windows.
 
-
-# Seconds of the trend, shaped (seconds, 7, 5): seven rows at 5 Hz, each summed over the leads.
-#   SCORE, SENSITIVITY: A true shift of d hertz adds d times the sensitivity to the score.
-#   WEIGHT: The sensitivity to expect. Unlike the real one, it ignores the f-waves' frequency.
-#   MOTION: The weight times a share, from -0.5 when all is still to 0.5 in a burst of motion.
-#   NOISE_WEIGHT: The weight without regard to noise.
-#   LOG_MOTION, LOG_MUSCLE: The noise weight times the logarithm of that noise's power.
-FrequencyShifts = Array
-SCORE, SENSITIVITY, WEIGHT, MOTION, NOISE_WEIGHT, LOG_MOTION, LOG_MUSCLE = range(7)
-NO_SHIFTS = np.zeros((7, SLOW_FS))
-
-
-class SpectralShift:
-    """Scores each short spectrum by how far it lies above or below the running mean spectrum.
-
-    The score is linear in the spectrum, with the mean's slope as the weight. Each window also
-    gives its own sensitivity to a shift, so faint or noisy windows count for less without bias,
-    and leads simply add. A window with more electrode motion than usual counts for little.
+    Attributes:
+        noise_weight: w / c, which is the weight without regard to motion.
+        log_motion: That weight times the logarithm of m.
+        log_muscle: The same for muscle noise.
     """
+
+    score: Array
+    sensitivity: Array
+    weight: Array
+    motion: Array
+    noise_weight: Array
+    log_motion: Array
+    log_muscle: Array
+
+    @classmethod
+    def join(cls, seconds: Sequence["Scores"]) -> "Scores":
+        """Single seconds as one, with a row for each."""
+        return cls(*np.stack(seconds, axis=1))
+
+
+NO_SCORES = Scores(*np.zeros((len(Scores._fields), SLOW_FS)))
+
+
+class ShiftScorer:
+    """Scores each short spectrum by how far it lies above or below the running mean spectrum."""
 
     def __init__(self, leads: int) -> None:
         leads = min(leads, FOCUS_LEADS)
@@ -91,11 +120,12 @@ class SpectralShift:
         self._held_back = np.zeros((leads, len(_GRID_HZ) + 1))
         self._memory = np.zeros(leads)
         self._usual = np.zeros(leads)
-        self._weights = np.zeros((leads, len(_GRID_HZ), 2))
+        self._score_filter = np.zeros(self._mean.shape)
+        self._sensitivity_filter = np.zeros(self._mean.shape)
         self._expected = np.zeros((leads, 1))
 
-    def push(self, seconds: Sequence[AtrialActivity]) -> FrequencyShifts:
-        """Take up to `BATCH_S` seconds, and give the shifts of the second before each."""
+    def push(self, seconds: Sequence[AtrialActivity]) -> list[Scores]:
+        """Take up to `BATCH_S` seconds, and give the scores of the second before each."""
         if set(seconds[-1].focus) != set(self._focus):
             self._refocus(seconds[-1].focus)
         usable = np.concatenate([each.usable for each in seconds]).T[self._focus]
@@ -107,31 +137,33 @@ class SpectralShift:
         rows = _ROWS[-len(seconds) * SLOW_FS :]
         counts = self._usable.take(rows, axis=1) @ _TAPER > _MIN_USABLE_WEIGHT
         if not counts.any():
-            return np.zeros((len(seconds), *NO_SHIFTS.shape))
+            return [NO_SCORES] * len(seconds)
         log_motion, log_muscle = self._noise.push(self._slope.take(rows, axis=1), counts)
         motion = np.exp(np.minimum(log_motion, 20))
         stillness = counts / (1 + (motion / _HALF_WEIGHT_MOTION) ** 2)
         power = self._spectra(rows, counts) * stillness[..., None].astype(np.float32)
 
         weight, noise_weight = self._expected * stillness, self._expected * counts
-        columns = (
-            *(power @ self._weights).transpose(2, 0, 1),
-            weight,
-            weight * (motion / (1 + motion) - 0.5),
-            noise_weight,
-            noise_weight * log_motion,
-            noise_weight * log_muscle,
+        by_lead = Scores(
+            score=np.vecdot(power, self._score_filter[:, None]),
+            sensitivity=np.vecdot(power, self._sensitivity_filter[:, None]),
+            weight=weight,
+            motion=weight * (motion / (1 + motion) - 0.5),
+            noise_weight=noise_weight,
+            log_motion=noise_weight * log_motion,
+            log_muscle=noise_weight * log_muscle,
         )
-        found = np.sum(columns, axis=1).reshape(len(columns), len(seconds), SLOW_FS)
-        self._follow(np.concatenate([power, stillness[..., None]], axis=2))
+        self._update_mean(np.concatenate([power, stillness[..., None]], axis=2))
         if (peak_hz := seconds[-1].peak_hz) is not None:
-            self._reweigh(peak_hz)
-        found[:, [second.peak_hz is None for second in seconds]] = 0
-        shifts: FrequencyShifts = found.swapaxes(0, 1)
-        return shifts
+            self._update_filters(peak_hz)
+        summed = np.sum(by_lead, axis=1).reshape(len(by_lead), len(seconds), SLOW_FS)
+        return [
+            NO_SCORES if second.peak_hz is None else Scores(*summed[:, row])
+            for row, second in enumerate(seconds)
+        ]
 
     def _spectra(self, rows: NDArray[np.int_], counts: Mask) -> NDArray[np.float32]:
-        """Each window's spectrum, divided by its own energy and a share of the usual one."""
+        """P, shaped (leads, windows, frequencies)."""
         spectra = self._signal.take(rows, axis=1).reshape(-1, _WINDOW) @ _TRANSFORM
         power: NDArray[np.float32] = np.square(np.abs(spectra)).reshape(*counts.shape, -1)
         energy = power.sum(axis=2, dtype=np.float64) + 1e-9
@@ -141,8 +173,8 @@ class SpectralShift:
         power /= (energy + _USUAL_ENERGY_SHARE * np.exp(self._usual)[:, None])[..., None]
         return power
 
-    def _follow(self, counted: Array) -> None:
-        """The newest second waits: weights made from a window would flatter those it overlaps."""
+    def _update_mean(self, counted: Array) -> None:
+        """The newest second waits: a filter made from a window would flatter those it overlaps."""
         sums = self._held_back + counted[:, :-SLOW_FS].sum(axis=1)
         self._held_back = counted[:, -SLOW_FS:].sum(axis=1)
         power, windows = sums[:, :-1], sums[:, -1]
@@ -153,25 +185,20 @@ class SpectralShift:
         """Give the place of each lead that has left to one that has come, and start it afresh."""
         come = [lead for lead in focus if lead not in self._focus]
         held = (self._signal, self._slope, self._usable)
-        learnt = (self._mean, self._held_back, self._memory, self._weights, self._expected)
+        learnt = (self._mean, self._held_back, self._memory, self._expected, self._noise.windows)
         for place, lead in enumerate(self._focus):
             if lead not in focus:
                 self._focus[place] = come.pop()
-                for state in (*held, *learnt, self._noise.windows):
+                for state in (*held, *learnt, self._score_filter, self._sensitivity_filter):
                     state[place] = 0
 
-    def _reweigh(self, peak_hz: float) -> None:
+    def _update_filters(self, peak_hz: float) -> None:
         mean = _along(self._mean.T, _SMOOTHING) + 1e-12
-        first, second = (
-            (_GRID_HZ - peak_hz) / _REACH_HZ,
-            (_GRID_HZ - 2 * peak_hz) / (1.5 * _REACH_HZ),
-        )
+        first = (_GRID_HZ - peak_hz) / _REACH_HZ
+        second = (_GRID_HZ - 2 * peak_hz) / (1.5 * _REACH_HZ)
         band = np.minimum(np.exp(-((first**2) ** 2)) + np.exp(-((second**2) ** 2)), 1) * _EDGES
-        weights = -_slope(mean) * band / np.sqrt(mean + 0.2 * mean.max(axis=0))
-        # A change of size alone must score nothing.
-        weights -= mean * band * (weights * mean).sum(axis=0) / (mean**2 * band).sum(axis=0)
-        weights *= self._memory >= _MIN_MEMORY_S * SLOW_FS
-        sensitivity = _slope(weights) / peak_hz
-        expected = np.maximum(0, (sensitivity * self._mean.T).sum(axis=0))
-        self._weights[:, :, 0], self._weights[:, :, 1] = weights.T, sensitivity.T
-        self._expected[:, 0] = expected
+        v = -_slope(mean) * band / np.sqrt(mean + 0.2 * mean.max(axis=0))
+        v -= mean * band * (v * mean).sum(axis=0) / (mean**2 * band).sum(axis=0)
+        v *= self._memory >= _MIN_MEMORY_S * SLOW_FS
+        self._score_filter, self._sensitivity_filter = v.T, _slope(v).T / peak_hz
+        self._expected[:, 0] = np.maximum(0, np.vecdot(self._sensitivity_filter, self._mean))

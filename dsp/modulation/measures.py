@@ -10,16 +10,15 @@ from msgspec import Struct
 from dsp.breathing.cycle import REACH_S, breaths
 from dsp.breathing.estimate import Breathing, Reference
 from dsp.breathing.pacer import PacerCheck
-from dsp.core.signals import FWAVE_FS, SLOW_FS, Value, Withheld
+from dsp.core.signals import FWAVE_FS, SLOW_FS, Array
+from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.estimate import ModulationEstimate
-from dsp.modulation.frequency_shift import BATCH_S, NO_SHIFTS, SENSITIVITY, SpectralShift
-from dsp.modulation.profile import SpectralProfile
+from dsp.modulation.frequency_shift import BATCH_S, NO_SCORES, Scores, ShiftScorer
 from dsp.modulation.published.abdollahpur_2021 import BandPass
 from dsp.modulation.published.abdollahpur_2022 import SubspaceProjection
-from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum
-from dsp.results import Array, Spectrum
-from dsp.session.fields import Values
+from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum, SpectralProfile
+from dsp.results import Spectrum
 from dsp.settings import Settings
 
 # Past this, five seconds more hardly move an estimate, and ten are paired at a time.
@@ -30,7 +29,7 @@ class _Second(Struct):
     number: int
     frequency_hz: Array
     energies: tuple[float, float]
-    shifts: Array
+    scores: Scores
 
 
 class ModulationMeasures:
@@ -47,7 +46,7 @@ class ModulationMeasures:
         self._settings, self._pacer = settings, pacer
         self._ours = ModulationEstimate(settings.modulation_window_s)
         self.paired_s = 0
-        self._shift = SpectralShift(leads)
+        self._scorer = ShiftScorer(leads)
         self._profile = SpectralProfile(settings.afr_band_hz)
         self._spectrum = ModulationSpectrum(settings.modulation_window_s)
         self._bandpass = BandPass(settings)
@@ -60,7 +59,7 @@ class ModulationMeasures:
         """Take in the next second, and the breathing if there is a new estimate of it."""
         energies = atrial.error_energy, atrial.signal_energy
         self._waiting.append(
-            _Second(atrial.start // FWAVE_FS, atrial.frequency_hz, energies, NO_SHIFTS)
+            _Second(atrial.start // FWAVE_FS, atrial.frequency_hz, energies, NO_SCORES)
         )
         self._unscored.append(atrial)
         if len(self._unscored) == BATCH_S:
@@ -92,13 +91,15 @@ class ModulationMeasures:
         }
         if isinstance(rate_hz, Withheld):
             # The rate's countdown would promise these too soon: theirs begins where it ends.
-            waiting = Withheld("waiting for the breathing rate", rate_hz.wait_s)
+            waiting = Withheld(
+                Cause.WAITING_FOR_BREATHING, "waiting for the breathing rate", rate_hz.wait_s
+            )
             paired = dict.fromkeys(paired, waiting if live and rate_hz.wait_s else rate_hz)
         return paired | self._spectrum.measures(rate_hz, whole=whole)
 
-    def over_a_breath(self) -> dict[str, Any]:
-        """The lag and the mean frequency over one breath, which only a whole phase has."""
-        return self._ours.over_a_breath(follows_pacer=self._follows_pacer(live=False))
+    def details(self) -> dict[str, Any]:
+        """The fields that only a summary has, and that need no reason when they are missing."""
+        return self._ours.details(follows_pacer=self._follows_pacer(live=False))
 
     @property
     def _batch_s(self) -> int:
@@ -109,11 +110,11 @@ class ModulationMeasures:
         return bool(pacer and pacer.overall() is True and (pacer.follows is True or not live))
 
     def _score(self) -> None:
-        newest_first = self._shift.push(self._unscored)[::-1]
-        for second, shifts in zip(
+        newest_first = self._scorer.push(self._unscored)[::-1]
+        for second, scores in zip(
             islice(reversed(self._waiting), 1, None), newest_first, strict=False
         ):
-            second.shifts = shifts
+            second.scores = scores
         for frequency_hz in self._profile.push(self._unscored):
             self._spectrum.push(frequency_hz)
         self._unscored = []
@@ -125,13 +126,11 @@ class ModulationMeasures:
     def _pair(self, seconds: list[_Second], breathing: Breathing) -> None:
         first_s, count = seconds[0].number, len(seconds)
         measured = breaths(breathing, first_s, count)
-        shifts = np.array([each.shifts for each in seconds])
+        scores = Scores.join([each.scores for each in seconds])
         paced = self._pacer.settle(first_s, count, measured) if self._pacer else None
-        self._ours.push(shifts, measured, paced)
+        self._ours.push(scores, measured, paced)
         if measured:
-            self.paired_s += int(
-                np.count_nonzero(measured.known & shifts[:, SENSITIVITY].any(axis=1))
-            )
+            self.paired_s += int(np.count_nonzero(measured.known & scores.sensitivity.any(axis=1)))
             if measured.source != self._source:
                 self._source = measured.source
                 self._osp.forget_window()

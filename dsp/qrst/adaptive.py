@@ -16,10 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dsp.core.deferred import DeferredWork
 from dsp.core.filters import Fir, low_pass
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, FWAVE_FS, median
+from dsp.core.signals import ECG_FS, FWAVE_FS, Array, median
 from dsp.qrst.fitting import CONTEXT, BeatResidual, to_all_leads
 from dsp.qrst.templates import BEFORE, LENGTH, Template
-from dsp.results import Array
 
 STEP = ECG_FS // FWAVE_FS
 LOW_PASS = low_pass(24, 16, ECG_FS, beta=4)

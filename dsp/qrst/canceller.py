@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from dsp.core.deferred import DeferredWork
 from dsp.core.ring import Ring
-from dsp.core.signals import ECG_FS, Leads
+from dsp.core.signals import ECG_FS, Array, Leads, Mask
 from dsp.ecg import condition
 from dsp.qrst.adaptive import AdaptiveFit
 from dsp.qrst.fitting import CONTEXT, BeatFit, BeatResidual
@@ -23,7 +23,7 @@ from dsp.qrst.templates import (
     Template,
     shifted,
 )
-from dsp.results import Array, Beat, BeatKind, Mask
+from dsp.results import Beat, BeatKind
 from dsp.settings import Settings
 
 # A beat must be detected by this long after it to be cancelled.

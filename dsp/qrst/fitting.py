@@ -6,9 +6,8 @@ from typing import Protocol
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import ECG_FS
+from dsp.core.signals import ECG_FS, Array, Mask
 from dsp.qrst.templates import Template
-from dsp.results import Array, Mask
 
 CONTEXT = round(0.32 * ECG_FS)
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dsp.core.signals import ECG_FS
+from dsp.core.signals import ECG_FS, Array
 from dsp.qrst.fitting import CONTEXT, BeatResidual, to_all_leads
 from dsp.qrst.templates import QRS
-from dsp.results import Array
 
 _PERIODS = np.arange(round(ECG_FS / 12), round(ECG_FS / 4) + 1)
 _ROWS = np.arange(QRS.stop - QRS.start)

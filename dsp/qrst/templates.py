@@ -3,8 +3,7 @@
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import ECG_FS, vertex
-from dsp.results import Array, Mask
+from dsp.core.signals import ECG_FS, Array, Mask, vertex
 
 BEFORE, AFTER = round(0.12 * ECG_FS), round(0.52 * ECG_FS)
 LENGTH = BEFORE + AFTER

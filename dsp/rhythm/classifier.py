@@ -6,7 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from dsp.core.signals import Withheld
+from dsp.core.withheld import Cause, Withheld
 from dsp.frame import Frame
 from dsp.results import Rhythm
 from dsp.rhythm.evidence import AfEvidence, RhythmFeatures, RhythmModel, af_evidence, read_features
@@ -38,16 +38,20 @@ class RhythmDecision(Struct, frozen=True):
     """The rhythm and, unless it is AF, the reason to give for every f-wave measure withheld."""
 
     rhythm: Rhythm
-    reason: str = ""
-    wait_s: int | None = None
+    withheld: Withheld | None = None
 
 
+NOT_IN_AF = Withheld(Cause.NOT_AF, "not in AF")
 _AF = RhythmDecision("af")
-_NOT_AF = RhythmDecision("not_af", "not in AF")
-_DOUBT = RhythmDecision("unknown", "cannot tell whether this is AF")
-_NO_SIGNAL = RhythmDecision("unknown", "no ECG: check the electrodes")
-_NO_BEATS = RhythmDecision("unknown", "no heartbeats found: check the patient")
-_TOO_NOISY = RhythmDecision("unknown", "too noisy to tell the rhythm")
+_NOT_AF = RhythmDecision("not_af", NOT_IN_AF)
+_DOUBT = RhythmDecision("unknown", Withheld(Cause.RHYTHM_UNKNOWN, "cannot tell whether this is AF"))
+_NO_SIGNAL = RhythmDecision("unknown", Withheld(Cause.LEAD_FAULT, "no ECG: check the electrodes"))
+_NO_BEATS = RhythmDecision(
+    "unknown", Withheld(Cause.NO_BEATS, "no heartbeats found: check the patient")
+)
+_TOO_NOISY = RhythmDecision(
+    "unknown", Withheld(Cause.RHYTHM_UNKNOWN, "too noisy to tell the rhythm")
+)
 
 # What one second brings: a window's features, why there can be no verdict, or no news.
 Observation = RhythmFeatures | RhythmDecision | Literal["unreadable"] | None
@@ -153,7 +157,7 @@ class RhythmClassifier:
 
 
 def _waiting(seconds: int) -> RhythmDecision:
-    return RhythmDecision("unknown", Withheld.for_now(seconds).reason, seconds)
+    return RhythmDecision("unknown", Withheld.for_now(seconds))
 
 
 def prevailing(af_s: int, not_af_s: int, doubt_s: int) -> Rhythm:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from dsp.results import Array
+from dsp.core.signals import Array
 from dsp.rhythm.features import (
     IntervalFeatures,
     Oscillation,

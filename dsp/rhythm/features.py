@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray
-from dsp.results import Array
+from dsp.core.signals import ECG_FS, FWAVE_FS, Array, ComplexArray
 from dsp.rhythm.window import RhythmWindow
 
 _MIN_INTERVALS = 6

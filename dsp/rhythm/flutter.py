@@ -9,9 +9,9 @@ from collections import Counter, deque
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import ECG_FS, FWAVE_FS, Value, Withheld, median
+from dsp.core.signals import ECG_FS, FWAVE_FS, Array, Mask, median
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.frame import Frame
-from dsp.results import Array, Mask
 
 BAND_HZ = (2.8, 6.0)
 
@@ -127,8 +127,8 @@ def _fit_cycle(average: Array, ratio: int, rate_hz: float) -> list[LockedWave]:
     return [LockedWave(rate_hz, ratio, *each) for each in features]
 
 
-IN_FLUTTER = "in flutter, not AF"
-NO_FLUTTER = Withheld("no flutter found")
+IN_FLUTTER = Withheld(Cause.FLUTTER, "in flutter, not AF")
+NO_FLUTTER = Withheld(Cause.NOT_APPLICABLE, "no flutter found")
 
 _WINDOW_S, _EVERY_S = 10, 2
 # After this many looks in a row that found nothing, it looks only every so often.
@@ -259,8 +259,10 @@ class FlutterTally:
         """The median rate, if flutter took most of the `known_s` in which the rhythm was known."""
         flutter_s = self._seconds_at_hz.total()
         if not flutter_s:
-            return NO_FLUTTER if known_s else Withheld("rhythm not known")
+            return NO_FLUTTER if known_s else Withheld(Cause.RHYTHM_UNKNOWN, "rhythm not known")
         if 2 * flutter_s <= known_s:
-            return Withheld(f"in flutter for only {flutter_s} s of {known_s} s")
+            return Withheld(
+                Cause.NOT_APPLICABLE, f"in flutter for only {flutter_s} s of {known_s} s"
+            )
         rates_hz, seconds = np.array(sorted(self._seconds_at_hz.items())).T
         return float(rates_hz[seconds.cumsum().searchsorted(flutter_s / 2)])

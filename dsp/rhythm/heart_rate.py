@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from dsp.core.signals import Value, Withheld
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.frame import Frame
 
 _WINDOW_S = 10
@@ -36,7 +36,9 @@ class HeartRate:
     def live(self) -> Value:
         """Beats per minute over the last 10 s."""
         if self._quiet_s >= _LONGEST_PAUSE_S:
-            return Withheld("no heartbeat found; check the patient and the electrodes")
+            return Withheld(
+                Cause.NO_BEATS, "no heartbeat found; check the patient and the electrodes"
+            )
         return _rate(len(self._recent), sum(interval_s for _, interval_s in self._recent))
 
     def overall(self) -> Value:
@@ -46,5 +48,5 @@ class HeartRate:
 
 def _rate(intervals: int, total_s: float) -> Value:
     if intervals < _MIN_INTERVALS or total_s <= 0:
-        return Withheld("waiting for clear heartbeats")
+        return Withheld(Cause.WAITING_FOR_BEATS, "waiting for clear heartbeats")
     return 60 * intervals / total_s

@@ -5,11 +5,10 @@ from collections import deque
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import ECG_FS, FWAVE_FS, ComplexArray, Samples, masked
+from dsp.core.signals import ECG_FS, FWAVE_FS, Array, ComplexArray, Mask, Samples, masked
 from dsp.frame import Frame
 from dsp.qrst.canceller import ClassedBeat
 from dsp.qrst.templates import QRS_AFTER, QRS_BEFORE
-from dsp.results import Array, Mask
 
 WINDOW_S = 20
 # The share of two QRS complexes' slopes that may differ: a correlation of 0.85.

@@ -9,28 +9,30 @@ from dsp.breathing.estimate import Breathing
 from dsp.breathing.pacer import PacerCheck
 from dsp.breathing.respiration import Respiration
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import Value, Withheld
+from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.fwaves.rate import FibrillatoryRate
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.measures import ModulationMeasures
+from dsp.protocol import Position
 from dsp.results import Rhythm, Spectrum
-from dsp.rhythm.classifier import prevailing
+from dsp.rhythm.classifier import NOT_IN_AF, prevailing
 from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally
 from dsp.rhythm.heart_rate import HeartRate
-from dsp.session.fields import ATRIAL, OF_A_PHASE, Values
-from dsp.session.protocol import Position
+from dsp.session.withholding import ATRIAL, OF_A_PHASE
 from dsp.settings import Settings
 
-_NO_PACER: bool | Withheld = Withheld("no pacer in this phase")
+_NO_PACER: bool | Withheld = Withheld(Cause.NOT_APPLICABLE, "no pacer in this phase")
+_RHYTHM_UNKNOWN = Withheld(Cause.RHYTHM_UNKNOWN, "rhythm not known")
+NO_SIGNAL = "no signal"
 _HAS_FWAVES = "f-waves"
 
 
 def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
     atrial = frame.atrial
     if not frame.ecg_usable:
-        return "no signal" if frame.second else "rhythm not known"  # Filters settle at first.
+        return NO_SIGNAL if frame.second else "rhythm not known"  # Filters settle at first.
     if rhythm != "af":
         if not isinstance(flutter_hz, Withheld):
             return "in flutter"
@@ -123,9 +125,9 @@ class PhaseAnalysis:
         """The measures over their live windows."""
         return {**self._fibrillatory_rate.live(), **self._slow}
 
-    def over_a_breath(self) -> dict[str, Any]:
-        """The summary's fields for the mean frequency over one breath, if the phase has them."""
-        return self._modulation.over_a_breath() if self._taken_as_af else {}
+    def details(self) -> dict[str, Any]:
+        """The summary's raw parts of the modulation and its mean breath, if the phase has them."""
+        return self._modulation.details() if self._taken_as_af else {}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
@@ -133,19 +135,21 @@ class PhaseAnalysis:
         flutter_hz = self._flutter.overall(known_s)
         values: Values = {
             "flutter_hz": flutter_hz,
-            "lead": self._leads.most_common(1)[0][0] if self._leads else Withheld("no signal yet"),
+            "lead": self._leads.most_common(1)[0][0]
+            if self._leads
+            else Withheld(Cause.LITTLE_SIGNAL, "no signal"),
             "heart_rate_bpm": self._heart_rate.overall(),
             **self._fibrillatory_rate.overall(),
             **self._slow_measures(self._respiration.overall(), live=False),
         }
         if self._taken_as_af:
             return values
-        reason = "rhythm not known" if self.rhythm == "unknown" else "not in AF"
+        reason = _RHYTHM_UNKNOWN if self.rhythm == "unknown" else NOT_IN_AF
         if not isinstance(flutter_hz, Withheld):
             reason = IN_FLUTTER
         elif af_s := self._rhythms["af"]:
-            reason = f"in AF for only {af_s} s of {self._rhythms.total()} s"
-        return values | dict.fromkeys((*ATRIAL, *OF_A_PHASE), Withheld(reason))
+            reason = Withheld(reason.cause, f"in AF for only {af_s} s of {self._rhythms.total()} s")
+        return values | dict.fromkeys((*ATRIAL, *OF_A_PHASE), reason)
 
     def _slow_measures(self, breathing: Breathing, *, live: bool) -> Values:
         rate_hz, follows = breathing.rate_hz, _NO_PACER

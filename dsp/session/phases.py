@@ -5,15 +5,15 @@ from collections import deque
 from msgspec import Struct
 
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import Value
+from dsp.core.withheld import Value, Values
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
 from dsp.modulation.estimate import RECENT_S
+from dsp.protocol import Cue, Position, Protocol
 from dsp.results import Event, PhaseSummary, Rhythm
 from dsp.rhythm.heart_rate import HeartRate
-from dsp.session.fields import Values, to_fields
 from dsp.session.phase_analysis import PhaseAnalysis
-from dsp.session.protocol import Cue, Position, Protocol
+from dsp.session.withholding import to_fields
 from dsp.settings import Settings
 
 WHOLE, BEFORE, OUTSIDE = "recording", "not started", "no phase"
@@ -139,6 +139,6 @@ class Session:
             spectrum_hz=spectrum.frequency_hz.tolist() if spectrum else [],
             spectrum_hz2_per_hz=[float(f"{x:.3g}") for x in spectrum.power] if spectrum else [],
             rhythm=analysis.rhythm,
-            **analysis.over_a_breath(),
+            **analysis.details(),
             **to_fields(analysis.overall()),
         )

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dsp import Array, Metrics, PhaseSummary
-from dsp.core.signals import FWAVE_FS
-from dsp.frame import LAG_S
+from dsp.core.signals import FWAVE_FS, LAG_S
 
 
 def phase_table(phases: Sequence[PhaseSummary]) -> pd.DataFrame:

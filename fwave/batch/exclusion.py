@@ -8,12 +8,13 @@ import msgspec
 import numpy as np
 
 from dsp import Cue, Event, InputError, Metrics, PhaseSummary, Step
+from dsp.core.withheld import Cause
+from dsp.ecg.condition import MISSING
+from dsp.session.phase_analysis import NO_SIGNAL
 from replay_tools.recording import Recording
 from streamer.contracts import BedItem, Block, RunEnded, RunStarted
 
 LEFT_OUT = "left out on request"
-# What the Analyzer calls a second, and a lead, that has no samples.
-_NO_SIGNAL, _MISSING = "no signal", "missing samples"
 _EDGE_S = 1  # the filters spread a blank into the second on either side
 
 
@@ -58,20 +59,25 @@ class Exclusion:
     def _with_reasons(self, metrics: Metrics) -> Metrics:
         if not self._seconds_touched(metrics.t - 1, metrics.t):
             return metrics
-        reasons = {name: why.replace(_MISSING, LEFT_OUT) for name, why in metrics.withheld.items()}
-        return msgspec.structs.replace(metrics, withheld=reasons)
+        causes = metrics.withheld_cause
+        blank = [name for name, cause in causes.items() if cause is Cause.MISSING_SAMPLES]
+        return msgspec.structs.replace(
+            metrics,
+            withheld=metrics.withheld | dict.fromkeys(blank, f"{metrics.lead} is {LEFT_OUT}"),
+            withheld_cause=causes | dict.fromkeys(blank, Cause.EXCLUDED),
+        )
 
     def _reworded(self, event: Event) -> Event:
         if event.kind != "lead" or not self._seconds_touched(event.t - 1, event.t):
             return event
-        return msgspec.structs.replace(event, text=event.text.replace(_MISSING, LEFT_OUT))
+        return msgspec.structs.replace(event, text=event.text.replace(MISSING, LEFT_OUT))
 
     def _accounted(self, phase: PhaseSummary) -> PhaseSummary:
         seconds = dict(phase.seconds)
-        blank = seconds.get(_NO_SIGNAL, 0)
+        blank = seconds.get(NO_SIGNAL, 0)
         if not (moved := min(blank, self._seconds_touched(phase.start_s, phase.end_s, _EDGE_S))):
             return phase
-        seconds |= {_NO_SIGNAL: blank - moved, LEFT_OUT: moved}
+        seconds |= {NO_SIGNAL: blank - moved, LEFT_OUT: moved}
         return msgspec.structs.replace(phase, seconds={k: n for k, n in seconds.items() if n})
 
     def _seconds_touched(self, from_s: float, to_s: float, edge_s: int = 0) -> int:

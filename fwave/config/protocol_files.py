@@ -5,7 +5,7 @@ from pathlib import Path
 from msgspec.structs import asdict
 
 from dsp import InputError, Phase, Protocol
-from dsp.session.protocol import PatientWords
+from dsp.protocol import PatientWords
 from fwave.config.toml_file import checked, read_tables
 from sinks.formatting import printable
 

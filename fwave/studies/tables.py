@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dsp.results import SCHEMA
-from dsp.session.fields import MEASURES
+from dsp.session.withholding import MEASURES
 from fwave.studies import pooling
 from fwave.studies.patients import Cohort, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled

@@ -14,8 +14,9 @@ from streamer.lsl.library import load_pylsl
 
 LINGER_S = 0.5  # closing an outlet discards what it has not sent
 
-_WORDS = ("rhythm", "lead", "resp_source", "modulation_reference", "modulation_caution", "withheld")
-_NUMBERS = tuple(name for name in Measures.__struct_fields__ if name not in _WORDS)
+_WORDS = ("rhythm", "lead", "resp_source", "modulation_reference", "modulation_caution")
+_REASONS = ("withheld", "withheld_cause")
+_NUMBERS = tuple(name for name in Measures.__struct_fields__ if name not in _WORDS + _REASONS)
 _CHANNELS = ("t", "af", *_NUMBERS)
 _UNITS = {"t": "s", "bpm": "1/min", "hz": "Hz", "hz2": "Hz^2", "uv": "microvolts"}
 

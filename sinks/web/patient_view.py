@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from dsp import Position
-from dsp.session.protocol import PatientWords
+from dsp.protocol import PatientWords
 from sinks.bed_state.pacer import schedule
 from sinks.bed_state.state import BedState
 from sinks.web.bed import WebBed

@@ -19,7 +19,7 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from dsp import InputError, Protocol
-from dsp.session.protocol import PatientWords
+from dsp.protocol import PatientWords
 from sinks.bed_state.state import BedState
 from sinks.web.access import Access
 from sinks.web.bed import WebBed

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from dsp import Array
-from dsp.results import Mask
+from dsp.core.signals import Mask
 
 
 class Repeats:

@@ -43,14 +43,15 @@ def run_ecg(samples, fs=250):
     leads = samples.shape[1]
     conditioner, detector, run = Conditioner(fs, leads), BeatDetector(leads), EcgRun()
     for hop in SecondSplitter(fs, leads).push(samples):
-        ecg = conditioner.push(hop)
+        second = conditioner.push(hop)
+        ecg = second.ecg
         beats = detector.push(ecg)
         assert all(beat >= ecg.start - DETECTION_DELAY for beat in beats), "decided too late"
         run.seconds.append(ecg)
-        run.native.append(conditioner.native)
-        run.faults.append(conditioner.faults)
-        run.mains_hz.append(conditioner.mains_hz)
-        run.spikes_s += [spike / ECG_FS for spike in conditioner.spikes]
+        run.native.append(second.native)
+        run.faults.append(second.faults)
+        run.mains_hz.append(second.mains_hz)
+        run.spikes_s += [spike / ECG_FS for spike in second.spikes]
         run.beats_s += [beat / ECG_FS for beat in beats]
     return run
 

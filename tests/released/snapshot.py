@@ -29,7 +29,7 @@ from replay_tools.simulator import Patient, Simulator
 PACKAGES = ("fwave", "dsp", "streamer", "sinks", "replay_tools", "replay_tools.simulator")
 SOURCE = Path(fwave.__file__).parents[1]
 HUNG_S = 180  # only so that a hang ends
-KEYED_BY_DATA = {"withheld", "seconds"}
+KEYED_BY_DATA = {"withheld", "withheld_cause", "seconds"}
 
 PROTOCOL = """\
 version = 1

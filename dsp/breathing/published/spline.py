@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from dsp.results import Array, Mask
+from dsp.core.signals import Array, Mask
 
 _LONGEST_INTERVAL_S = 4.0
 _KNOTS = 24

@@ -1,13 +1,19 @@
-"""The band-pass measure (2021, section 2.5)."""
+"""Abdollahpur et al. (2021, section 2.5): the band-pass measure.
+
+With y the frequency trend behind a Butterworth band-pass around the breathing rate,
+
+    size = mean |y + i Hilbert(y)|
+"""
 
 import math
 
 import numpy as np
+from scipy import signal
 
 from dsp.core.ring import Ring
-from dsp.core.signals import SLOW_FS, Value, Withheld
+from dsp.core.signals import SLOW_FS, Array
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.fwaves.harmonic import quality
-from dsp.results import Array
 from dsp.settings import Settings
 
 _REACH_S = 12
@@ -40,7 +46,7 @@ class BandPass:
         self._settings = settings
         self._rate_hz: float | None = None
         self._filter = coefficients(0.2, settings.bandpass_width_hz)
-        self._state = (0.0, 0.0, 0.0, 0.0)
+        self._state = np.zeros(4)
         self._mean_hz, self._known_s = 0.0, 0
         self._passed = np.zeros(len(_HILBERT) - 1)
         self._counts = [False] * _REACH_S
@@ -53,7 +59,7 @@ class BandPass:
         if rate_hz is not None and rate_hz != self._rate_hz:
             self._rate_hz = rate_hz
             self._filter = coefficients(rate_hz, self._settings.bandpass_width_hz)
-        swing: list[float] = []
+        trend: list[float] = []
         for second in trend_hz.tolist():
             known = [value for value in second if not math.isnan(value)]
             counts = rate_hz is not None and len(known) > SLOW_FS / 2
@@ -61,10 +67,11 @@ class BandPass:
                 self._known_s += 1
                 memory_s = min(self._known_s, _MEAN_MEMORY_S)
                 self._mean_hz += (sum(known) / len(known) - self._mean_hz) / memory_s
-            swing += [hz - self._mean_hz if counts and not math.isnan(hz) else 0.0 for hz in second]
+            trend += [hz - self._mean_hz if counts and not math.isnan(hz) else 0.0 for hz in second]
             self._counts.append(counts and self._known_s > _SETTLING_S)
-        passed = np.append(self._passed, self._filtered(swing))
-        self._passed, reach = passed[len(swing) :], len(_HILBERT) // 2
+        filtered, self._state = signal.lfilter(*self._filter, trend, zi=self._state)
+        passed = np.append(self._passed, filtered)
+        self._passed, reach = passed[len(trend) :], len(_HILBERT) // 2
         envelope = np.hypot(passed[reach:-reach], np.convolve(passed, _HILBERT, "valid"))
         rows = np.empty((len(energies), 4))
         rows[:, 1], self._counts = self._counts[:-_REACH_S], self._counts[-_REACH_S:]
@@ -72,17 +79,6 @@ class BandPass:
         rows[:, 2:] = energies
         self._rows.append(rows)
         self._totals += rows.sum(axis=0)
-
-    def _filtered(self, values: list[float]) -> list[float]:
-        """The transposed direct form."""
-        (b0, b1, b2, b3, b4), (_, a1, a2, a3, a4) = self._filter
-        (z1, z2, z3, z4), outputs = self._state, []
-        for x in values:
-            outputs.append(y := b0 * x + z1)
-            z1, z2 = z2 + b1 * x - a1 * y, z3 + b2 * x - a2 * y
-            z3, z4 = z4 + b3 * x - a3 * y, b4 * x - a4 * y
-        self._state = z1, z2, z3, z4
-        return outputs
 
     def estimate(self, *, whole: bool) -> Value:
         """The amplitude in hertz, over everything taken in or over the last window."""
@@ -92,5 +88,5 @@ class BandPass:
             settling_s = max(0, _SETTLING_S + _REACH_S - self._known_s)
             return Withheld.for_now(_MIN_SECONDS - seconds + settling_s)
         if quality(error_energy, signal_energy) <= (least := self._settings.bandpass_min_quality):
-            return Withheld(f"f-waves unclear (S below {least:g})")
+            return Withheld(Cause.UNCLEAR_FWAVES, f"f-waves unclear (S below {least:g})")
         return float(envelope / seconds)

@@ -1,11 +1,16 @@
-"""Orthogonal subspace projection (2022, section 2.5)."""
+"""Abdollahpur et al. (2022, section 2.5): orthogonal subspace projection.
+
+With x the frequency trend less its mean, and the columns of V the respiration signal's delays,
+
+    y = V (VᵀV)⁻¹ Vᵀ x,    size = √(2 mean y²)
+"""
 
 import numpy as np
 
 from dsp.core.ring import Ring
-from dsp.core.signals import SLOW_FS, Value, Withheld
+from dsp.core.signals import SLOW_FS, Array
+from dsp.core.withheld import Cause, Value, Withheld
 from dsp.fwaves.harmonic import quality
-from dsp.results import Array
 from dsp.settings import Settings
 
 _ASSESS_S = 5
@@ -68,7 +73,7 @@ class SubspaceProjection:
         if lacking_s > 0:
             return Withheld.for_now(lacking_s)
         if quality(*self._energies.last(window_s).sum(axis=0)) <= least:
-            return Withheld(f"f-waves unclear (S below {least:g})")
+            return Withheld(Cause.UNCLEAR_FWAVES, f"f-waves unclear (S below {least:g})")
         centred = sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / count
         powers, directions = np.linalg.eigh(centred[1:, 1:])
         kept = powers > max(_RANK_TOLERANCE * powers[-1], 0)

@@ -4,7 +4,7 @@ import pytest
 from dsp import Settings
 from dsp.breathing.cycle import breaths
 from dsp.breathing.estimate import Breathing, BreathingWave
-from dsp.breathing.in_step import chance_of_no_rhythm
+from dsp.breathing.features import chance_of_no_rhythm
 from dsp.breathing.pacer import PacerCheck
 from dsp.breathing.sensor import RespirationSensor
 from dsp.frame import Frame
@@ -55,7 +55,7 @@ def slipping_belt(depths, over_s):
     for second, values in enumerate(belt.reshape(-1, 5)):
         sensor.push(Frame(second, (), None, None, None, values))
         if second in (49, 79):
-            breathing = sensor.estimate()
+            breathing = sensor.update()
     return errors(breathing, true_rad, 45, 20)[0]
 
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 from benchmarks.harness import Signals, analyse
-from dsp.fwaves.median_interval import MedianInterval
+from dsp.fwaves.rate import MedianInterval
 from replay_tools.simulator import Patient, simulate
 
 BINS, BIN_HZ, ROWS_PER_S = 750, 0.02, 10

@@ -5,28 +5,27 @@ from scipy import signal
 from benchmarks.false_alarms import p_values
 from benchmarks.sawtooth import Sawtooth, known_breathing, measure, track
 from dsp import Analyzer, Settings
-from dsp.core.signals import Withheld
-from dsp.modulation.inference import infer
+from dsp.core.withheld import Withheld
 from dsp.modulation.published.abdollahpur_2021 import coefficients
 from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum
 from replay_tools.simulator import Patient, Simulator
 from tests.dsp.runs import analyse, patient, rows
 
 
-def assert_finds(summary, swing_hz, within_hz=0.05):
-    assert summary.modulation_hz == pytest.approx(swing_hz, abs=within_hz)
-    assert summary.modulation_low_hz <= swing_hz <= summary.modulation_high_hz
-    assert (summary.modulation_p < 0.05) == (swing_hz > 0)
+def assert_finds(summary, modulation_hz, within_hz=0.05):
+    assert summary.modulation_hz == pytest.approx(modulation_hz, abs=within_hz)
+    assert summary.modulation_low_hz <= modulation_hz <= summary.modulation_high_hz
+    assert (summary.modulation_p < 0.05) == (modulation_hz > 0)
 
 
 @pytest.mark.parametrize("sensor", [True, False])
-@pytest.mark.parametrize(("swing_hz", "lag_deg"), [(0, 0), (0.2, 10), (0.3, 200)])
-def test_it_reads_the_true_swing_at_any_lag(sensor, swing_hz, lag_deg):
+@pytest.mark.parametrize(("modulation_hz", "lag_deg"), [(0, 0), (0.2, 10), (0.3, 200)])
+def test_it_reads_the_true_modulation_at_any_lag(sensor, modulation_hz, lag_deg):
     simulation = patient(
-        240, resp_channel=sensor, modulation_hz=swing_hz, modulation_lag_deg=lag_deg
+        240, resp_channel=sensor, modulation_hz=modulation_hz, modulation_lag_deg=lag_deg
     )
     summary = analyse(simulation).summary
-    assert_finds(summary, swing_hz)
+    assert_finds(summary, modulation_hz)
     assert summary.modulation_reference == ("sensor" if sensor else "ecg")
 
 
@@ -87,18 +86,6 @@ def test_breathing_that_only_moves_the_qrs_raises_few_alarms():
     assert np.isfinite(p).mean() > 0.85
     assert np.count_nonzero(p < 0.05) <= 4
     assert 0.3 < np.nanmean(p) < 0.7
-
-
-@pytest.mark.parametrize("true", [0, 0.5, 2, 8, 30])
-def test_the_interval_holds_the_truth_95_times_in_100(true):
-    rng = np.random.default_rng(0)
-    measured = np.abs(true + rng.normal(size=(3000, 2)) @ [1, 1j])
-    spreads = np.sqrt(rng.chisquare(60, 3000) / 60)
-    found = [infer(size, spread, 60) for size, spread in zip(measured, spreads, strict=True)]
-    assert np.mean([f.low_hz <= true <= f.high_hz for f in found]) == pytest.approx(0.95, abs=0.015)
-    for size, each in zip(measured, found, strict=True):
-        assert (each.p < 0.05) == (each.low_hz > 0) == (size > each.floor_hz)
-        assert each.low_hz <= each.size_hz <= each.high_hz
 
 
 def test_every_measure_reads_the_papers_simulated_signal():

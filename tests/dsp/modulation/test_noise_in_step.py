@@ -1,4 +1,4 @@
-"""Noise that follows breathing must not read as a swing, and must be named."""
+"""Noise that follows breathing must not read as a modulation, and must be named."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,7 @@ def with_noise(simulation, band_hz, size_uv, until_s=SECONDS):
     return simulation
 
 
-def test_motion_in_step_is_named_and_is_not_taken_for_a_swing():
+def test_motion_in_step_is_named_and_is_not_taken_for_a_modulation():
     cases = (with_noise(breathing(seed, modulation_hz=0), (1, 5), 70) for seed in range(6))
     phases = [analyse(case).summary for case in cases]
     assert sum(phase.modulation_p < 0.05 for phase in phases) <= 1
@@ -54,11 +54,11 @@ def test_the_lag_and_the_picture_of_one_breath_show_where_the_frequency_peaks(la
     assert max(phase.breath_cycle_margin_hz) < 0.35
 
 
-def test_there_is_no_lag_without_a_swing_or_from_the_ecg_alone():
+def test_there_is_no_lag_without_a_modulation_or_from_the_ecg_alone():
     still = analyse(breathing(1, modulation_hz=0)).summary
     assert (still.modulation_lag_deg, still.withheld["modulation_lag_deg"]) == (
         None,
-        "no swing was detected",
+        "no modulation was detected",
     )
     unbelted = analyse(breathing(1, modulation_hz=0.4), use_resp_sensor=False).summary
     assert (unbelted.modulation_p < 0.05, unbelted.modulation_lag_deg) == (True, None)

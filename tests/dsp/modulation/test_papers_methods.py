@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from dsp import Settings
-from dsp.breathing.published.peak_conditioned import averaged_rate
-from dsp.core.signals import Withheld
+from dsp.breathing.published.abdollahpur_2021 import averaged_rate
 from dsp.fwaves.harmonic import HarmonicFit
 from dsp.modulation.published.abdollahpur_2022 import SubspaceProjection
 
@@ -44,11 +43,11 @@ def test_the_sliding_projection_equals_least_squares_on_the_last_minute():
     assert projected(6 + trend_hz, respiration) == pytest.approx(expected)
 
 
-def test_a_singular_basis_gives_the_swing_at_any_lag():
+def test_a_singular_basis_gives_the_modulation_at_any_lag():
     breath = 2 * np.pi * 0.2 * SLOW_TIME_S
     assert projected(6 + 0.15 * np.sin(breath - 1), np.sin(breath)) == pytest.approx(0.15)
 
 
 def test_the_projection_is_withheld_when_s_is_low():
     breath = np.sin(2 * np.pi * 0.2 * SLOW_TIME_S)
-    assert projected(6 + breath, breath, 0.6) == Withheld("f-waves unclear (S below 0.3)")
+    assert projected(6 + breath, breath, 0.6).reason == "f-waves unclear (S below 0.3)"

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from dsp import InputError, Phase, Position, Protocol
-from dsp.session.protocol import PatientWords
+from dsp.protocol import PatientWords
 from sinks.bed_state.pacer import schedule
 from sinks.bed_state.state import BedState
 from sinks.web import server as limits

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp import Cue, Event, Settings, Step
-from dsp.session.protocol import Phase, Protocol
+from dsp.protocol import Phase, Protocol
 from replay_tools.simulator import Patient, Simulator
 from streamer.bed.bed import Bed
 from streamer.contracts import Block, Origin, RunStarted, StreamInfo

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from dsp import Event, Settings
-from dsp.session.protocol import Phase, Protocol
+from dsp.protocol import Phase, Protocol
 from replay_tools.players import lsl as player
 from streamer.address import LslAddress
 from streamer.bed.bed import Bed

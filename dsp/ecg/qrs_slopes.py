@@ -6,9 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.core.ring import Ring
+from dsp.core.signals import LAG_S, Array
 from dsp.ecg.pacemaker_spikes import NativeRateEcg
-from dsp.frame import LAG_S
-from dsp.results import Array
 
 _BEFORE_S, _AFTER_S = 0.08, 0.09
 

@@ -1,22 +1,39 @@
-"""Join per-lead respiration signals as the papers do."""
+"""Abdollahpur et al. (2022, section 2.4): the slope range, and joining the leads' signals."""
 
 from collections import deque
 from typing import Protocol
 
 import numpy as np
 
-from dsp.breathing.estimate import Breathing, BreathingWave
-from dsp.breathing.published.peak_conditioned import averaged_rate, is_peaked, welch
+from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, BreathingWave
+from dsp.breathing.published.abdollahpur_2021 import averaged_rate, is_peaked, welch
+from dsp.breathing.published.spline import BeatSpline
 from dsp.core.ring import Ring
-from dsp.core.signals import SLOW_FS, Withheld
+from dsp.core.signals import SLOW_FS, Array
+from dsp.core.withheld import Cause, Withheld
 from dsp.frame import Frame
-from dsp.results import Array
 from dsp.settings import Settings
 
 _MIN_WINDOW_S = 40
 _MIN_KNOWN_SHARE = 0.7
 _MIN_VARIANCE_SHARE = 0.05
 _COMPONENT_PIECE_S = 30
+
+
+class SlopeRange:
+    """Each lead's steepest rise less its steepest fall in the dominant beats, at 5 Hz."""
+
+    lag_s = 3
+
+    def __init__(self, leads: int) -> None:
+        self._spline = BeatSpline(leads)
+
+    def push(self, frame: Frame) -> Array:
+        """Five rows for the second `lag_s` before this frame; NaN where beats are lacking."""
+        for beat, slope_ranges in zip(frame.beats, frame.slope_ranges, strict=True):
+            if beat.dominant:
+                self._spline.add(beat.time_s, slope_ranges, beat.leads)
+        return self._spline.at(frame.second - self.lag_s + WITHIN_SECOND_S)
 
 
 class LeadRespiration(Protocol):
@@ -44,8 +61,8 @@ class LeadFusion:
         self._beats.append(len(frame.beats))
         self._end_s = frame.second + 1 - self._per_lead.lag_s
 
-    def estimate(self) -> Breathing:
-        """The breathing over the latest window."""
+    def update(self) -> Breathing:
+        """Estimate the breathing over the latest window, which the next update starts from."""
         wait_s = max(_MIN_WINDOW_S, self._settings.resp_piece_s) - len(self._beats)
         if wait_s > 0:
             return Breathing("ecg", Withheld.for_now(wait_s))
@@ -53,7 +70,7 @@ class LeadFusion:
         known = ~np.isnan(signals)
         leads = (known.mean(axis=0) > _MIN_KNOWN_SHARE) & known[-10 * SLOW_FS :].any(axis=0)
         if not leads.any():
-            return Breathing("ecg", Withheld("too few clean beats"))
+            return Breathing("ecg", Withheld(Cause.UNCLEAR_BREATHING, "too few clean beats"))
         mean = np.nansum(signals, axis=0) / np.maximum(1, known.sum(axis=0))
         centred = np.where(known & leads, signals - mean, 0)
         low_hz, high_hz = self._settings.resp_band_hz
