@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from dsp import PhaseSummary
-from dsp.rhythm.flutter import IN_FLUTTER
+from dsp.core.withheld import Cause
 from sinks import formatting
 from sinks.formatting import Estimate, fibrillatory_rate, modulation
 
@@ -91,7 +91,7 @@ def _pairs(
 
 def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
     why = formatting.reason(phase, "modulation_hz")
-    if phase.flutter_hz and why == IN_FLUTTER:
+    if phase.flutter_hz and phase.withheld_cause.get("modulation_hz") is Cause.FLUTTER:
         verdict = f"Not measured: flutter at {formatting.atrial_rate(phase.flutter_hz)}"
         return verdict, "The atria beat regularly in flutter, so there are no f-waves to measure."
     if why == "not in AF":

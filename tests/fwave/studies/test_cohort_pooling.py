@@ -6,7 +6,7 @@ from pytest import approx
 
 from benchmarks.pooling import Study, draw_phases, run
 from dsp import PhaseSummary, Settings
-from dsp.modulation.inference import infer
+from dsp.modulation.inference import Modulation
 from fwave.studies import classical_tests, pooling
 from fwave.studies.patients import Cohort, Patient
 from fwave.studies.tables import write_json
@@ -17,7 +17,7 @@ def phase(name="rest", **fields):
 
 
 def measured(amplitude_hz, spread_hz=0.04, **fields):
-    found = infer(amplitude_hz, spread_hz, 60)
+    found = Modulation(amplitude_hz**2, spread_hz**2, 60)
     return phase(
         modulation_hz=found.size_hz,
         modulation_p=found.p,
