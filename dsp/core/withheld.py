@@ -20,6 +20,7 @@ class Cause(StrEnum):
     NO_BEATS = "no_beats"
     RHYTHM_UNKNOWN = "rhythm_unknown"
     NOT_AF = "not_af"
+    MOSTLY_NOT_AF = "mostly_not_af"
     FLUTTER = "flutter"
     UNCLEAR_FWAVES = "unclear_fwaves"
     UNCLEAR_BREATHING = "unclear_breathing"

@@ -148,7 +148,8 @@ class PhaseAnalysis:
         if not isinstance(flutter_hz, Withheld):
             reason = IN_FLUTTER
         elif af_s := self._rhythms["af"]:
-            reason = Withheld(reason.cause, f"in AF for only {af_s} s of {self._rhythms.total()} s")
+            cause = Cause.MOSTLY_NOT_AF if self.rhythm == "not_af" else reason.cause
+            reason = Withheld(cause, f"in AF for only {af_s} s of {self._rhythms.total()} s")
         return values | dict.fromkeys((*ATRIAL, *OF_A_PHASE), reason)
 
     def _slow_measures(self, breathing: Breathing, *, live: bool) -> Values:

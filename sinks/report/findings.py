@@ -91,12 +91,13 @@ def _pairs(
 
 def _not_measured(phase: PhaseSummary) -> tuple[str, str]:
     why = formatting.reason(phase, "modulation_hz")
-    if phase.flutter_hz and phase.withheld_cause.get("modulation_hz") is Cause.FLUTTER:
+    cause = phase.withheld_cause.get("modulation_hz")
+    if phase.flutter_hz and cause is Cause.FLUTTER:
         verdict = f"Not measured: flutter at {formatting.atrial_rate(phase.flutter_hz)}"
         return verdict, "The atria beat regularly in flutter, so there are no f-waves to measure."
-    if why == "not in AF":
+    if cause is Cause.NOT_AF:
         return "Not measured: not in AF", "Without AF there are no f-waves to measure."
-    if phase.rhythm == "not_af" and why.startswith("in AF for only"):
+    if cause is Cause.MOSTLY_NOT_AF:
         return "Not measured: mostly not in AF", f"Reason: {why}. Most of a phase must be AF."
     return "Not measured", f"Reason: {why}."
 
