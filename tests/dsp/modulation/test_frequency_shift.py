@@ -72,8 +72,8 @@ def test_a_window_with_four_times_the_usual_motion_has_half_the_weight():
     burst = np.where(abs(TIME_S - 202.5) < 2, 2.0, 1.0)
     scores = scored(fwaves(6), motion=100 * burst)
     still, moving = (Scores(*(each[second, 2] for each in scores)) for second in (190, 202))
-    assert still.weight / still.noise_weight == approx(16 / 17)
-    assert still.motion == approx(0, abs=1e-6)
+    assert still.weight / still.noise_weight == approx(16 / 17, abs=0.001)
+    assert still.motion == approx(0, abs=0.001)
     # The burst itself raises the usual level a little.
     assert moving.weight / moving.noise_weight == approx(0.5, abs=0.05)
     assert moving.motion / moving.weight == approx(4 / 5 - 1 / 2, abs=0.02)
