@@ -71,7 +71,9 @@ def analyze(
     """
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings must be a fwave.Settings, not {settings!r}")
-    options = reading_options(config, lead, channels, fs=fs, unit=unit, scale=scale, stream=stream)
+    options = reading_options(
+        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream
+    )
     options = replace(
         options,
         settings=settings or options.settings,

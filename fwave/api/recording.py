@@ -109,7 +109,9 @@ def read(
         InputError: The file or an option cannot be used. The message says why.
     """
     file = Path(path)
-    options = reading_options(config, lead, channels, fs=fs, unit=unit, scale=scale, stream=stream)
+    options = reading_options(
+        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream
+    )
     device = options.device_for(file)
     opened, blocks = open_recording(file, device), []
     with progress_line(f"Reading {file.name}", progress) as report:

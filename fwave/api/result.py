@@ -91,13 +91,11 @@ class Result:
         """
         path = Path(folder)
         claim_folder(path, self._origin, lambda: read_fingerprint(path) == self._origin)
-        try:
+        with folders.writing_to(path):
             for stale in (SUMMARY_FILE, REPORT_FILE):
                 (path / stale).unlink(missing_ok=True)
             for name, content in self._files.items():
                 replace_whole(path / name, content)
-        except OSError as error:
-            raise folders.unwritable(path, error) from error
         return path
 
     @contextmanager

@@ -78,10 +78,8 @@ def _batch_file(out: Path) -> Iterator[Path]:
     """A worker that sees this file shares the folder, and it stops when the file goes."""
     folders.prepare(out)
     path = out / f".batch-{uuid.uuid4().hex}"
-    try:
+    with folders.writing_to(out):
         path.touch()
-    except OSError as error:
-        raise folders.unwritable(out, error) from error
     try:
         yield path
     finally:

@@ -36,10 +36,8 @@ def run_jobs(
     start = partial(_start_worker, stop, shares)
     with ProcessPool(min(workers, len(jobs)), initializer=start, context=_CONTEXT) as pool:
         try:
-            futures = [pool.schedule(_work, (number, job)) for number, job in enumerate(jobs)]
-            pending: dict[Future[Any], int] = {
-                future: number for number, future in enumerate(futures)
-            }
+            futures: list[Future[Any]] = [pool.schedule(_work, each) for each in enumerate(jobs)]
+            pending = {future: number for number, future in enumerate(futures)}
             for wanted in futures:
                 while wanted in pending:
                     stop.value = stopped()

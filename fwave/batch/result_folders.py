@@ -63,7 +63,7 @@ def claim_folder(folder: Path, origin: Fingerprint, is_own: Callable[[], bool]) 
     """Make the folder that of the recording `origin`. If it is used, `is_own` must vouch for it."""
     folders.prepare(folder)
     mark = msgspec.json.encode(origin)
-    try:
+    with folders.writing_to(folder):
         folders.refuse_live_session(folder)
         if not folders.claim(folder, FINGERPRINT_FILE, mark):
             if not is_own():
@@ -72,8 +72,6 @@ def claim_folder(folder: Path, origin: Fingerprint, is_own: Callable[[], bool]) 
                 )
             replace_whole(folder / FINGERPRINT_FILE, mark)  # the recording may have grown
         (folder / DONE_FILE).unlink(missing_ok=True)
-    except OSError as error:
-        raise folders.unwritable(folder, error) from error
 
 
 def read_fingerprint(folder: Path) -> Fingerprint | None:

@@ -15,7 +15,6 @@ from fwave.commands.options import (
     Protocol,
     Start,
     group,
-    load_options,
 )
 
 
@@ -54,11 +53,12 @@ def analyze(
 ) -> int:
     """Analyse recordings into result folders."""
     from fwave.batch.analyze import analyze
+    from fwave.config.plan import load_options
 
     options = load_options(
         config,
-        protocol,
         device,
+        protocol,
         patient=patient,
         lead=lead,
         known_af=known_af,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from fwave.commands.options import FILE_OPTIONS, Config, GivenOptions, Lead, group, load_options
+from fwave.commands.options import FILE_OPTIONS, Config, GivenOptions, Lead, group
 
 
 @group("device", FILE_OPTIONS)
@@ -18,5 +18,6 @@ def inspect(
 ) -> int:
     """Say how a recording is read, and which options it still needs."""
     from fwave.batch.inspection import inspect
+    from fwave.config.plan import load_options
 
-    return inspect(recording, load_options(config, None, device, lead=lead))
+    return inspect(recording, load_options(config, device, lead=lead))

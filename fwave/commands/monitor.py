@@ -19,7 +19,6 @@ from fwave.commands.options import (
     Web,
     WebUrl,
     group,
-    load_options,
     number,
 )
 from fwave.runtime import run
@@ -70,11 +69,12 @@ def monitor(
     A topic with +, as in fwave/+/ecg, is a ward: each match is a bed.
     """
     from fwave.config.config_file import load_access
+    from fwave.config.plan import load_options
     from fwave.live.monitor import monitor
     from fwave.live.web import WebOptions
 
     options = load_options(
-        config, protocol, device, bed=bed, patient=patient, lead=lead, known_af=known_af
+        config, device, protocol, bed=bed, patient=patient, lead=lead, known_af=known_af
     )
     return run(
         lambda stop: monitor(

@@ -5,13 +5,10 @@ import math
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Option
-
-if TYPE_CHECKING:
-    from fwave.config.plan import Options
 
 Command = Callable[..., Any]
 GivenOptions = dict[str, Any]
@@ -115,21 +112,3 @@ def group(name: str, options: dict[str, Any]) -> Callable[[Command], Command]:
         return gathering
 
     return add
-
-
-def load_options(
-    config: Path | None, protocol: str | None, device: GivenOptions, **others: Any
-) -> "Options":
-    """The options of a run, with the files that they name read."""
-    from fwave.config.config_file import load_device, load_settings
-    from fwave.config.plan import Options
-    from fwave.config.protocol_files import load_protocol
-
-    loaded = None if protocol is None else load_protocol(protocol)
-    return Options(
-        settings=load_settings(config),
-        protocol=loaded,
-        device=load_device(config, device),
-        corrections=load_device(None, device),
-        **others,
-    )

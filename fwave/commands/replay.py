@@ -11,7 +11,6 @@ from fwave.commands.options import (
     Config,
     GivenOptions,
     group,
-    load_options,
     number,
 )
 from fwave.runtime import run, until
@@ -35,6 +34,7 @@ def replay(
     """Send a recording as if it were a device."""
     from dsp import InputError
     from fwave.config.config_file import load_access
+    from fwave.config.plan import load_options
     from replay_tools.players.lsl import play_to_lsl
     from replay_tools.players.mqtt import play_to_mqtt
     from replay_tools.players.playback import Playback
@@ -42,7 +42,7 @@ def replay(
     from streamer.address import MqttAddress, parse_replay_target
 
     target = parse_replay_target(to, load_access(config, access))
-    opened = open_recording(recording, load_options(config, None, device).device_for(recording))
+    opened = open_recording(recording, load_options(config, device).device_for(recording))
     playback = Playback(opened, speed=speed, repeat=loop)
     if isinstance(target, MqttAddress):
         run(lambda stop: until(stop, play_to_mqtt(playback, target, binary=binary_messages)))

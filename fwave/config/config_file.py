@@ -36,7 +36,9 @@ def load_device(path: Path | None, options: dict[str, Any]) -> DeviceOptions:
     if {"unit", "scale"} & options.keys():
         fields |= {"unit": None, "scale": None}
     if "channels" in options:
-        options = options | {"channels": tuple(map(str.strip, options["channels"].split(",")))}
+        given = options["channels"]
+        names = given.split(",") if isinstance(given, str) else given
+        options = options | {"channels": tuple(str(name).strip() for name in names)}
     try:
         return DeviceOptions(**fields | options)
     except InputError as error:

@@ -3,10 +3,13 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import msgspec
 
 from dsp import Cue, InputError, Protocol, Settings
+from fwave.config.config_file import load_device, load_settings
+from fwave.config.protocol_files import load_protocol
 from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
 from streamer.device import NO_OPTIONS, DeviceOptions
@@ -52,6 +55,19 @@ class Options:
         if self.corrections is not None and is_own_recording(recording):
             return self.corrections
         return self.device
+
+
+def load_options(
+    config: Path | None, device: dict[str, Any], protocol: str | None = None, **others: Any
+) -> Options:
+    """The options of a command or a call, with the files that they name read."""
+    return Options(
+        protocol=None if protocol is None else load_protocol(protocol),
+        settings=load_settings(config),
+        device=load_device(config, device),
+        corrections=load_device(None, device),
+        **others,
+    )
 
 
 @dataclass(frozen=True, slots=True)

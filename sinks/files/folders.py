@@ -4,6 +4,8 @@ import itertools
 import re
 import threading
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from dsp import InputError
@@ -30,17 +32,20 @@ _run_folders: deque[tuple[RunStarted, Path, Path]] = deque(maxlen=4096)
 _choosing = threading.Lock()
 
 
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into the refusal of this folder."""
+    try:
+        yield
+    except OSError as error:
+        problem = f"cannot write results to {folder}: {error.strerror}; choose another folder"
+        raise InputError(problem) from error
+
+
 def prepare(folder: Path) -> None:
     """Make the folder, or refuse it before anything runs."""
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(folder, error) from error
-
-
-def unwritable(folder: Path, error: OSError) -> InputError:
-    """The refusal of a folder."""
-    return InputError(f"cannot write results to {folder}: {error.strerror}; choose another folder")
 
 
 def safe_name(bed: str) -> str:

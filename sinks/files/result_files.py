@@ -89,18 +89,15 @@ class ResultFiles:
     def _start(self, run: RunStarted) -> None:
         self.close()
         if self._disk.live:
-            self._files = _RunFiles(
-                self._disk, partial(folders.folder_of_run, self._folder, run), run
-            )
+            locate = partial(folders.folder_of_run, self._folder, run)
+            self._files = _RunFiles(self._disk, locate, run)
             return
-        try:
+        with folders.writing_to(self._folder):
             folder = folders.new_run_folder(self._folder) if self._has_run else self._folder
             folders.refuse_live_session(folder)
             _warn_of_undone_correction(folder, run)
             (folder / folders.REPORT_FILE).unlink(missing_ok=True)
             self._files = _RunFiles(self._disk, lambda: folder, run)
-        except OSError as error:
-            raise folders.unwritable(self._folder, error) from error
         self._has_run = True
 
 
