@@ -17,7 +17,8 @@ variance and skew. p is the upper tail at θ = 0, and the interval holds each θ
 
 The difference between two phases. Each patient has one weight, and the change D = Σ w_i (y'_i -
 y_i) gets a t-test. Its variance is λ S + (1 - λ) P, where P is what the noise predicts, S is what
-the patients' scatter shows, and λ is the share of θ² in Σ w_i² (V_i + V'_i + θ²).
+the patients' scatter shows, and λ is the share of θ² in Σ w_i² (V_i + V'_i + θ²). Where the raw
+powers fall short of their noise, √P shrinks with them, to no less than half.
 
 The fibrillatory rate. The rates x_i of k patients, with variances u_i, get a random-effects mean:
 

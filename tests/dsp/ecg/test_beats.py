@@ -89,3 +89,13 @@ def test_the_beats_stop_when_the_heart_does():
     beating = TIMES[TIMES < 12]
     ecg = np.concatenate([qrs(beating), noise(10, 150)])
     assert run_ecg(ecg).errors(beating) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    "others_s", [TIMES - 0.28, TIMES[8::4] + 0.55], ids=["sharp P waves", "artefacts between beats"]
+)
+def test_a_small_sharp_wave_is_mostly_known_by_the_beat_after_it(others_s):
+    # Not always: a wave that must be decided before that beat has arrived passes for a beat.
+    missed, false = run_ecg(qrs(TIMES) + waves(others_s, 0.011, 400)).errors(TIMES)
+    assert missed == 0
+    assert false <= len(others_s) / 3

@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp.qrst.templates import LENGTH, MAX_CLASSES, MAX_LAG, QRS, BeatClasses, shifted
+from dsp.qrst.templates import LENGTH, MAX_CLASSES, MAX_LAG, QRS, BeatClasses, Template, shifted
 from replay_tools.simulator import LEADS
 from tests.dsp.runs import analyse, fwave_error, patient, rows
 
@@ -41,6 +41,11 @@ def test_the_fwaves_survive(traits):
     run = analyse(simulation)
     assert fwave_error(simulation, run, start_s=30) < 0.4
     assert run.summary.afr_hz == pytest.approx(np.median(simulation.frequency_hz), abs=0.1)
+
+
+def test_corrections_of_the_t_wave_do_not_feed_on_themselves_at_a_fast_rate():
+    simulations = (patient(240, heart_rate_bpm=150, seed=seed) for seed in range(3))
+    assert np.mean([fwave_error(each, analyse(each), start_s=150) for each in simulations]) < 0.27
 
 
 @pytest.mark.parametrize("mixing", [[[1.2, 0.15], [-0.15, 0.85]], [[0.3, -1], [1, 0.4]]])
@@ -83,8 +88,34 @@ def test_the_number_of_classes_is_bounded():
     assert len(classes.templates) == MAX_CLASSES
 
 
-def test_a_shift_by_a_fraction_of_a_sample_is_true():
-    def pulse(centre):
-        return np.exp(-0.5 * ((np.arange(LENGTH)[:, None] - centre) / 2.5) ** 2)
+def pulse(centre):
+    return np.exp(-0.5 * ((np.arange(LENGTH)[:, None] - centre) / 2.5) ** 2)
 
+
+def test_a_shift_by_a_fraction_of_a_sample_is_true():
     np.testing.assert_allclose(shifted(pulse(30), 0.4), pulse(30.4), atol=2e-3)
+
+
+def test_a_beat_is_placed_to_a_fraction_of_a_sample():
+    classes, around = BeatClasses(), slice(QRS.start - 8, QRS.stop + 2 * MAX_LAG - 8)
+    for late in (0, 0.3, -2.4):
+        match = classes.assign(pulse(30 + late)[around], np.ones(1), np.zeros(1), 0.8)
+        assert match.lag == pytest.approx(late, abs=0.05)
+
+
+def learnt(template, beat, count):
+    for fwaves in np.random.default_rng(count).normal(0, 0.02, (count, LENGTH, 1)):
+        template.learn(1000 * (beat + fwaves), np.ones(1, bool))
+    return template.shape / 1000
+
+
+def test_a_beat_that_fits_badly_hardly_enters_the_template():
+    template = Template(1, pulse(30)[QRS])
+    before = learnt(template, pulse(30), 20)
+    assert np.abs(learnt(template, pulse(30) + 2 * pulse(70), 1) - before).max() < 0.01
+
+
+def test_a_template_soon_follows_a_change_that_lasts():
+    template = Template(1, pulse(30)[QRS])
+    learnt(template, pulse(30), 300)
+    assert learnt(template, 1.3 * pulse(30), 60).max() == pytest.approx(1.3, abs=0.06)

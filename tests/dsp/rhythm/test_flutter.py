@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.dsp.ecg_runs import noise, waves
 from tests.dsp.runs import analyse, patient
 
 
@@ -66,3 +67,11 @@ def test_with_known_af_flutter_is_named_but_withholds_nothing():
     for measures in (run.metrics[-1], run.summary):
         assert (measures.rhythm, bool(measures.flutter_hz)) == ("not_af", True)
         assert not any("flutter" in reason for reason in measures.withheld.values())
+
+
+def test_t_and_p_waves_half_a_beat_apart_are_not_flutter():
+    beats_s = np.arange(0.5, 36, 60 / 110)
+    t_and_p_s = np.concatenate([beats_s + 0.16, beats_s + 0.16 + 30 / 110])
+    ecg = waves(beats_s, 0.01, 1000, 36) + waves(t_and_p_s, 0.05, 200, 36) + noise(5, 36)
+    run = analyse(replace(patient(36, leads=("II",)), samples=ecg))
+    assert not any(each.flutter_hz for each in run.metrics)

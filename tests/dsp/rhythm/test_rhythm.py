@@ -5,9 +5,10 @@ from itertools import groupby
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, special
 
-from dsp.rhythm.classifier import prevailing
+from dsp.rhythm.classifier import RhythmBelief, prevailing
+from dsp.rhythm.evidence import RhythmFeatures, RhythmModel
 from tests.dsp.runs import analyse, patient, rows
 
 FS = 125
@@ -163,3 +164,31 @@ def test_a_lead_that_comes_off_is_no_p_wave():
     simulation = patient(130, ("II", "V1", "V2"))
     simulation.samples[rows(simulation, 90, 130), :2] = 0
     assert {m.rhythm for m in analyse(simulation).metrics[30:]} == {"af"}
+
+
+def test_the_heart_rate_counts_no_interval_across_a_gap():
+    steady = drawn([1.0] * 50)
+    steady.samples[rows(steady, 20, 29.7)] = np.nan
+    assert analyse(steady).summary.heart_rate_bpm == pytest.approx(60, abs=0.5)
+
+
+def verdict_after(*windows):
+    """Each window is irregular, and has a chance of AF and a likeness of P waves."""
+    # This network passes its one feature on as the odds of AF.
+    hidden, output = np.array([[1e-3], [0]]), np.array([[0, 1e3, 0], [0, 0, -99]])
+    belief = RhythmBelief(RhythmModel(np.zeros(1), np.ones(1), hidden, output))
+    for chance, likeness in windows:
+        decision = belief.push(RhythmFeatures(special.logit([chance]), 0, likeness, 0))
+    return decision.rhythm
+
+
+def test_an_unmistakable_p_wave_outweighs_a_likely_af():
+    assert verdict_after(*[(0.7, 0.4)] * 10) == "af"
+    assert verdict_after(*[(0.7, 0.9)] * 10) == "not_af"
+
+
+def test_af_takes_more_evidence_after_another_rhythm_than_at_first():
+    sinus, likely, plain = ([(chance, 0)] * 10 for chance in (0.02, 0.65, 0.95))
+    assert verdict_after(*likely) == "af"
+    assert verdict_after(*sinus, *likely) == "unknown"
+    assert verdict_after(*sinus, *plain) == "af"

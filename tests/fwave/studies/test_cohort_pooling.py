@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 from benchmarks.pooling import Study, draw_phases, run
 from dsp import PhaseSummary, Settings
@@ -27,9 +28,19 @@ def measured(amplitude_hz, spread_hz=0.04, **fields):
 
 
 @pytest.mark.parametrize("amplitude_hz", [0.0, 0.02, 0.1, 1e6])  # the last p underflows
-def test_amplitude_and_noise_come_back_from_the_released_fields(amplitude_hz):
+def test_amplitude_and_noise_come_back_from_an_older_folder(amplitude_hz):
     found = pooling.Evidence.of([measured(amplitude_hz)])
     assert (found.raw_power[0], found.noise[0]) == approx((amplitude_hz**2, 0.04**2))
+
+
+def test_stored_power_is_taken_as_it_is_beside_an_older_folder():
+    stored = measured(
+        0.1, modulation_raw_power_hz2=0.0123, modulation_noise_hz2=0.0017, modulation_degrees=37
+    )
+    found = pooling.Evidence.of([stored, measured(0.1)])
+    assert found.raw_power == approx([0.0123, 0.01])
+    assert found.noise == approx([0.0017, 0.0016])
+    assert found.degrees == approx([37, 60])
 
 
 @pytest.mark.parametrize("study", [Study(16, 0, 0), Study(16, 0.05, 0.05)])
@@ -38,6 +49,44 @@ def test_false_alarms_and_coverage_are_near_their_nominal_shares(study):
     assert found > 0.8 if study.later_hz else 0.015 <= found <= 0.09
     assert 0.015 <= changed <= 0.09
     assert min(held, change_held) >= 0.91
+
+
+def drawn(rng, power, shape, degrees=60):
+    """Evidence of this true power, in patients with unequal floors."""
+    noise = (0.04 * rng.lognormal(0, 0.35, shape)) ** 2
+    along, across = np.sqrt(noise) * rng.normal(size=(2, *noise.shape))
+    estimated = noise * rng.chisquare(degrees, shape) / degrees
+    raw_power = (np.sqrt(power) + along) ** 2 + across**2
+    return pooling.Evidence(raw_power, estimated, np.full(shape, degrees))
+
+
+@pytest.mark.parametrize(
+    ("patients", "degrees", "most"), [(16, 60, 0.058), (6, 16, 0.058), (16, 16, 0.068)]
+)
+def test_false_alarms_stay_low_although_the_noise_is_only_estimated(patients, degrees, most):
+    cohorts = drawn(np.random.default_rng(0), 0, (100_000, patients), degrees)
+    assert 0.045 < np.mean(pooling.p_of_no_modulation(cohorts) < 0.05) < most
+
+
+def test_the_interval_holds_in_a_few_patients_who_cannot_show_how_they_differ():
+    rng = np.random.default_rng(0)
+    found = [pooling.modulation_of(drawn(rng, rng.exponential(0.08**2, 4), 4)) for _ in range(400)]
+    assert np.mean([each.low <= 0.08 <= each.high for each in found]) > 0.93
+
+
+def test_many_patients_who_agree_give_a_narrower_interval_than_as_many_who_differ():
+    rng = np.random.default_rng(0)
+    agree, differ = (
+        pooling.modulation_of(drawn(rng, np.resize(powers, 40), 40))
+        for powers in ([0.09], [0, 0, 0, 0.36])
+    )
+    assert agree.high - agree.low < 0.4 * (differ.high - differ.low)
+
+
+@pytest.mark.parametrize("study", [Study(16, 0.3, 0.3), Study(6, 0, 0.15)])
+def test_the_interval_of_a_difference_holds_where_the_modulation_is_large(study):
+    _, (_, held) = run(study, 200)
+    assert held >= 0.91
 
 
 def test_a_large_cohort_reads_a_modulation_below_its_floors_without_bias():
@@ -67,7 +116,10 @@ def test_a_noisy_patient_hardly_moves_the_group():
 
 
 def test_readings_of_nothing_do_not_rule_out_a_small_modulation():
-    assert pooling.pooled_modulation([measured(0.0)] * 8).high > 0.03
+    as_noise_gives = pooling.pooled_modulation([measured(0.04 * 2**0.5)] * 8)
+    nothing = pooling.pooled_modulation([measured(0.0)] * 8)
+    assert nothing.high == approx(as_noise_gives.high, rel=0.1)
+    assert nothing.high > 0.03
 
 
 def test_fewer_than_two_values_give_nothing():
@@ -85,6 +137,36 @@ def test_rates_without_intervals_get_the_paired_t_test():
     changes = [1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]  # Student's sleep data
     found = pooling.rate_difference([(phase(afr_hz=5), phase(afr_hz=5 + x)) for x in changes])
     assert (found.value, found.low, found.p) == approx((1.58, 0.7001, 0.002833), rel=1e-3)
+
+
+def rate(hz, error_hz):
+    return phase(afr_hz=hz, afr_low_hz=hz - 1.96 * error_hz, afr_high_hz=hz + 1.96 * error_hz)
+
+
+def test_each_rate_weighs_by_its_variance_and_that_between_patients():
+    # The rates' variance is 1 and their own is 0.36 on average, which leaves 0.64 between them.
+    weights = 1 / (np.array([0.04, 0.04, 1]) + 0.64)
+    found = pooling.pooled_rate([rate(5, 0.2), rate(6, 0.2), rate(7, 1)])
+    assert found.value == approx(np.average([5, 6, 7], weights=weights), abs=1e-3)
+
+
+def test_rates_that_agree_by_luck_are_no_surer_than_their_errors_allow():
+    half_hz = stats.t.ppf(0.975, 3) * 0.3 / 4**0.5
+    assert pooling.pooled_rate([rate(6, 0.3)] * 4).high == approx(6 + half_hz, abs=1e-3)
+    change = pooling.rate_difference([(rate(6, 0.18), rate(7, 0.24))] * 4)  # together 0.3
+    assert change.high == approx(1 + half_hz, abs=1e-3)
+
+
+def test_a_rate_without_an_interval_gets_the_median_error():
+    others = [rate(6, 0.1), rate(6.1, 0.2), rate(6.3, 0.6)]
+    without, given = (pooling.pooled_rate([*others, x]) for x in (phase(afr_hz=7), rate(7, 0.2)))
+    assert (without.value, without.low) == approx((given.value, given.low))
+
+
+def test_the_interval_of_the_common_lag_holds_the_true_one():
+    lags = np.random.default_rng(0).normal(90, 30, (500, 10))
+    found = [pooling.common_lag([phase(modulation_lag_deg=x) for x in each]) for each in lags]
+    assert np.mean([each.low < 90 < each.high for each in found]) == approx(0.95, abs=0.025)
 
 
 def test_lags_are_averaged_round_the_circle():
