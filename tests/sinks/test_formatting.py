@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp import PhaseSummary
+from dsp.core.withheld import Cause
 from dsp.results import ALPHA
 from fwave.api import overview
 from sinks.bed_state.state import BedState
@@ -97,7 +98,10 @@ async def test_every_display_gives_the_same_interval_and_verdict(low, p, limits)
         assert "p = 0.05" not in text or low == 0, display
 
 
-async def test_no_display_says_that_a_finished_phase_is_waiting():
-    shown = await every_display(withheld={"modulation_hz": "waiting for clear breathing"})
+async def test_every_display_words_the_reason_for_a_phase_that_is_over():
+    shown = await every_display(
+        withheld={"modulation_hz": "9 s more needed"},
+        withheld_cause={"modulation_hz": Cause.COUNTDOWN},
+    )
     for display, text in shown.items():
-        assert "too little time with clear breathing" in text, display
+        assert "too little usable signal (9 s more needed)" in text, display

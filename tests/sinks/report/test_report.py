@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dsp import Event, Phase, PhaseSummary, Position, Protocol
+from dsp.core.withheld import Cause
 from sinks.formatting import Estimate
 from sinks.report import Report, breath_cycle
 from sinks.report.collect import MAX_PHASES
@@ -78,7 +79,12 @@ def test_names_stay_text_and_nothing_is_fetched():
 
 
 def test_nothing_like_f_waves_is_drawn_outside_af():
-    sinus = phase("rest", rhythm="not_af", withheld={"modulation_hz": "not in AF"})
+    sinus = phase(
+        "rest",
+        rhythm="not_af",
+        withheld={"modulation_hz": "not in AF"},
+        withheld_cause={"modulation_hz": Cause.NOT_AF},
+    )
     html = page([sinus], seconds(1, 30, rhythm="not_af", afr_hz=None))
     assert "Not measured: not in AF" in html
     assert re.findall("<figcaption>(ECG, lead II|f-wave)", html) == ["ECG, lead II"]
