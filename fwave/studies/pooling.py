@@ -100,9 +100,13 @@ class Evidence:
 
 
 def has_modulation(phase: PhaseSummary) -> bool:
-    """Whether the phase holds all that pooling needs."""
-    is_recoverable = phase.modulation_p is not None and (phase.modulation_floor_hz or 0) > 0
-    return phase.modulation_hz is not None and (is_recoverable or _stored(phase) is not None)
+    """Whether the phase can be pooled. Its weight falls to 0 as d falls to 4."""
+    if phase.modulation_hz is None:
+        return False
+    if stored := _stored(phase):
+        *_, degrees = stored
+        return degrees > 4
+    return phase.modulation_p is not None and (phase.modulation_floor_hz or 0) > 0
 
 
 def usable_seconds(phase: PhaseSummary) -> float:

@@ -115,6 +115,16 @@ def test_a_noisy_patient_hardly_moves_the_group():
     assert found.value == approx(pooling.pooled_modulation(clear).value, abs=0.001)
 
 
+@pytest.mark.parametrize("degrees", [3, 4, 4.01])
+def test_a_phase_whose_noise_is_hardly_known_has_no_say(degrees):
+    clear = [measured(0.05, 0.01)] * 8
+    unsure = measured(
+        0.5, modulation_raw_power_hz2=0.25, modulation_noise_hz2=1e-4, modulation_degrees=degrees
+    )
+    found = pooling.pooled_modulation([*clear, unsure])
+    assert found.value == approx(pooling.pooled_modulation(clear).value, abs=0.001)
+
+
 def test_readings_of_nothing_do_not_rule_out_a_small_modulation():
     as_noise_gives = pooling.pooled_modulation([measured(0.04 * 2**0.5)] * 8)
     nothing = pooling.pooled_modulation([measured(0.0)] * 8)
