@@ -33,7 +33,7 @@ class StreamInfo:
 
     Attributes:
         types: Each channel's stated type, such as ECG or EEG, with "" where it has none.
-        unit_stated: False if the ECG had no unit, and was taken to be in microvolts.
+        unitless: The columns of the leads that had no unit, and were taken to be in microvolts.
         is_recorded_session: Whether fwave stored these samples, with their unit applied.
     """
 
@@ -42,7 +42,7 @@ class StreamInfo:
     start_time: datetime | None = None
     origin: Origin = field(default=Origin(), compare=False)
     types: tuple[str, ...] = field(default=(), compare=False)
-    unit_stated: bool = field(default=True, compare=False)
+    unitless: tuple[int, ...] = field(default=(), compare=False)
     is_recorded_session: bool = field(default=False, compare=False)
 
 

@@ -87,14 +87,14 @@ class DeviceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         ]
         return microvolt_scales(channels, units, leads)
 
-    def lacks_unit(
+    def unitless(
         self, channels: Sequence[str], units: Sequence[str], types: Sequence[str] = ()
-    ) -> bool:
-        """Whether `scales` has to assume microvolts, which the user should hear."""
-        return (self.unit, self.scale) == (None, None) and any(
-            lead and is_unstated(unit)
-            for lead, unit in zip(self.leads(channels, types), units, strict=True)
-        )
+    ) -> tuple[int, ...]:
+        """The leads that `scales` has to take as microvolts, which the user should hear."""
+        if self.unit or self.scale:
+            return ()
+        leads = self.leads(channels, types)
+        return tuple(n for n, unit in enumerate(units) if leads[n] and is_unstated(unit))
 
 
 NO_OPTIONS = DeviceOptions()

@@ -84,12 +84,6 @@ def scaling_factor(origin: object, text: str, *, is_lead: bool) -> float:
     return 1.0
 
 
-def inferred_unit(size: float, *, is_whole: bool) -> str | None:
-    """The unit in which ECG has this size from peak to peak. Whole numbers are never mV or V."""
-    factor = fitting_factor(size)
-    return "uV" if factor == 1 else None if is_whole or not factor else _UNITS.get(factor)
-
-
 def inference_notice(unit: str) -> str:
     """What the user should hear, after the source's name."""
     return f"gives no unit; its size shows {unit}; if not, give --unit or --scale"
@@ -132,12 +126,13 @@ class UnitInference:
             self._check.push(hop)
             leads = hop[:, self._columns]
             self._is_whole &= not (leads > np.floor(leads)).any()
-            if size := self._check.size:
-                passed = self._check.has_passed
-                self.unit = "uV" if passed else inferred_unit(size, is_whole=self._is_whole)
-                if self.unit:
-                    self._scales[self._columns] = 1.0 if passed else fitting_factor(size)
-                    return
+            if self._check.has_passed:
+                self.unit = "uV"
+                return
+            factor = fitting_factor(self._check.size or 0.0)
+            if factor in _UNITS and not self._is_whole:  # whole numbers are never mV or V
+                self.unit, self._scales[self._columns] = _UNITS[factor], factor
+                return
 
     @property
     def rescales(self) -> bool:

@@ -36,7 +36,7 @@ def open_array(samples: ArrayLike, device: DeviceOptions) -> tuple[Recording, Fi
     recording = ArrayRecording(_IN_MESSAGES, device, signals, device.fs, [whole])
     recording.info = replace(recording.info, origin=Origin(ARRAY_NAME, replay=True))
     content = FilePrint(values.nbytes, hashlib.sha256(values.ravel().data).hexdigest())
-    return with_inferred_unit(_IN_MESSAGES, recording, device), (content,)
+    return with_inferred_unit(_IN_MESSAGES, recording), (content,)
 
 
 def _numbers(samples: ArrayLike) -> Array:

@@ -52,7 +52,7 @@ def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
     recording.info = replace(recording.info, origin=replace(origin, replay=True))
     if not recording.session:
         recording.info = replace(recording.info, types=device.types(recording.info.types))
-    return with_inferred_unit(path, recording, device)
+    return with_inferred_unit(path, recording)
 
 
 def main_file(path: Path) -> Path:

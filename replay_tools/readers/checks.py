@@ -3,7 +3,7 @@
 import logging
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from itertools import islice
@@ -15,7 +15,6 @@ import numpy as np
 
 from dsp import Array, InputError
 from streamer.contracts import Block
-from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_GAP_S
 
 log = logging.getLogger(__name__)
@@ -90,16 +89,6 @@ def decode(text: bytes) -> str:
         return text.decode("utf-8-sig")
     except UnicodeDecodeError:
         return text.decode("latin-1")
-
-
-def describe(
-    path: Path, device: DeviceOptions, names: Sequence[str], units: Sequence[str]
-) -> tuple[tuple[str, ...], Array]:
-    """The channels' names, and the factors that bring their ECG to microvolts."""
-    channels = device.name(path, names)
-    if device.lacks_unit(channels, units):
-        log.warning("%s %s", path, NO_UNIT)
-    return channels, device.scales(channels, units)
 
 
 def first_markers(

@@ -8,7 +8,7 @@ import msgspec
 
 from dsp import InputError
 from replay_tools.readers import main_file
-from replay_tools.readers.brainvision_header import named_file, read_sections
+from replay_tools.readers.brainvision import named_file, read_sections
 from replay_tools.readers.checks import decode, reading
 
 _END_BYTES = 2**22  # of each end of a file, so that a long Holter is not read twice

@@ -94,7 +94,7 @@ class Framed(Recording):
                 f"is calibrated, so --scale multiplies its values and not its counts; for "
                 f"{device.scale:g} uV in one count, give --scale {device.scale * lead.gain:g}"
             )
-        self.info = StreamInfo(fs, channels, unit_stated=not device.lacks_unit(channels, units))
+        self.info = StreamInfo(fs, channels, unitless=device.unitless(channels, units))
         self.rows = frames * self._frame_rows
 
     def blocks(self) -> Iterator[Block]:

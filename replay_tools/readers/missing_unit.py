@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from dsp.core.signals import MAX_FS, MIN_FS
-from dsp.ecg.channels import lead_columns
 from replay_tools.recording import Recording
 from streamer.contracts import Block
-from streamer.device import NO_UNIT, DeviceOptions
+from streamer.device import NO_UNIT
 from streamer.units import UnitInference, inference_notice
 
 log = logging.getLogger(__name__)
@@ -17,13 +16,12 @@ log = logging.getLogger(__name__)
 _LONGEST_LOOK_S = 600
 
 
-def with_inferred_unit(path: Path, recording: Recording, device: DeviceOptions) -> Recording:
+def with_inferred_unit(path: Path, recording: Recording) -> Recording:
     """The recording with its ECG in microvolts. A warning says what was assumed."""
     info = recording.info
-    columns = lead_columns(info.channels, device.lead, info.types)
-    if info.unit_stated or not columns or not MIN_FS <= info.fs <= MAX_FS:
+    if not info.unitless or not MIN_FS <= info.fs <= MAX_FS:
         return recording
-    inference = UnitInference(info.fs, len(info.channels), columns)
+    inference = UnitInference(info.fs, len(info.channels), info.unitless)
     for block in recording.blocks():
         inference.watch(block.samples)
         if inference.unit or block.index > _LONGEST_LOOK_S * info.fs:

@@ -63,8 +63,8 @@ class Conduction:
             case "af":
                 refractory_s = max(mean_s / 2, SHORTEST_RR_S)
                 scale_s = (mean_s - refractory_s) / _AF_GAMMA_SHAPE
-                swing = self._patient.resp_rr_swing * lung_volume
-                return (refractory_s + rng.gamma(_AF_GAMMA_SHAPE, scale_s)) * (1 - swing)
+                shortening = self._patient.resp_rr_swing * lung_volume
+                return (refractory_s + rng.gamma(_AF_GAMMA_SHAPE, scale_s)) * (1 - shortening)
             case "flutter":
                 patient, last_s = self._patient, self.last.time_s
                 cycle = round(float(flutter.cycles_at(patient, np.array(last_s))))
@@ -73,5 +73,5 @@ class Conduction:
             case "paced":
                 return mean_s + rng.normal(0, _PACED_JITTER_S)
             case "sinus":
-                swing = self._patient.sinus_arrhythmia * lung_volume
-                return mean_s * (1 - swing + rng.normal(0, _SINUS_JITTER))
+                shortening = self._patient.sinus_arrhythmia * lung_volume
+                return mean_s * (1 - shortening + rng.normal(0, _SINUS_JITTER))

@@ -1,4 +1,4 @@
-"""Breathing, free or following a pacer, and the f-wave frequency swing that goes with it."""
+"""Breathing, free or following a pacer, and the f-wave frequency modulation that goes with it."""
 
 from bisect import insort
 from dataclasses import dataclass

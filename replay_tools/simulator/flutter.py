@@ -13,14 +13,14 @@ _HARMONICS = np.array([1.0, 0.4, 0.2, 0.1, 0.04])
 _SIZES = np.array([0.45, 0.4, 0.7, 0.8, 0.5, 0.3, 0.25, 0.2, 0.2])
 _PHASES_RAD = np.array([3.1, 3.3, 0.0, 2.2, 2.0, 1.4, 0.6, 0.3, 0.2])
 _PHASE_SPREAD_RAD = 0.2
-# The cycle length swings by a few milliseconds, slowly.
-_SWING, _SWING_HZ = 0.006, 0.11
+# The cycle length drifts by a few milliseconds, slowly.
+_DRIFT, _DRIFT_HZ = 0.006, 0.11
 
 
 def cycles_at(patient: Patient, time_s: Array) -> Array:
     """How many times the circuit has been run."""
-    turn = 2 * np.pi * _SWING_HZ
-    return patient.flutter_hz * (time_s + _SWING / turn * np.sin(turn * time_s))
+    turn = 2 * np.pi * _DRIFT_HZ
+    return patient.flutter_hz * (time_s + _DRIFT / turn * np.sin(turn * time_s))
 
 
 def time_of(patient: Patient, cycles: float) -> float:
@@ -43,5 +43,5 @@ class FlutterWaves:
         """The potentials, shaped (rows, electrodes), and the frequency at each row."""
         patient, time_s = self._patient, second.time_s
         turns = np.exp(2j * np.pi * np.outer(cycles_at(patient, time_s), _ORDERS))
-        frequency_hz = patient.flutter_hz * (1 + _SWING * np.cos(2 * np.pi * _SWING_HZ * time_s))
+        frequency_hz = patient.flutter_hz * (1 + _DRIFT * np.cos(2 * np.pi * _DRIFT_HZ * time_s))
         return (turns @ self._shapes_uv).imag, frequency_hz

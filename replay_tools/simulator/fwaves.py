@@ -41,9 +41,9 @@ class FWaves:
             rows = len(second.time_s)
             return np.zeros((rows, len(ELECTRODES))), np.full(rows, np.nan)
 
-        swing = np.sin(breath.phase_rad - np.radians(patient.modulation_lag_deg))
+        cycle = np.sin(breath.phase_rad - np.radians(patient.modulation_lag_deg))
         wander_hz = patient.afr_wander_hz * self._frequency.next_second()[:, 0]
-        frequency_hz = patient.afr_hz + wander_hz + breath.modulation_hz * swing
+        frequency_hz = patient.afr_hz + wander_hz + breath.modulation_hz * cycle
         phase_rad = second.sample(self._oscillator.next_second(frequency_hz))
 
         orders = np.arange(1, len(_HARMONICS) + 1)

@@ -60,7 +60,7 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         seed: Picks the anatomy and every random course.
         resp_channel: Add a last channel, "Resp", from a breathing sensor.
         rhythm: Irregular AF, AF with regular ventricular pacing, sinus rhythm, or flutter.
-        sinus_arrhythmia: The share by which breathing swings the RR interval in sinus rhythm.
+        sinus_arrhythmia: The share by which breathing changes the RR interval in sinus rhythm.
         ventricular_ectopy: The chance that a ventricular beat follows a dominant one.
         atrial_ectopy: The same for an atrial beat, in sinus rhythm only.
         beat_variation: The random change of each wave from beat to beat, as a share of its size.
@@ -71,7 +71,7 @@ class Patient(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         fwave_uv: The amplitude of the f-waves' fundamental in V1.
         fwave_wander: The RMS wander of that amplitude, as a share of it.
         fwave_unshared: The part of the f-waves that is each electrode's own, against the shared.
-        modulation_hz: The amplitude of the f-wave frequency swing that follows breathing.
+        modulation_hz: The amplitude of the f-wave frequency modulation that follows breathing.
         modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
         noise_uv: White noise. This and the next two are RMS in lead II.
         muscle_uv: Muscle noise, which waxes and wanes.

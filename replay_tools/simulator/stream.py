@@ -30,7 +30,7 @@ class Simulation:
         fwaves_uv: The f-waves alone, shaped (rows, leads). Zero in sinus rhythm.
         frequency_hz: The instantaneous f-wave frequency. NaN in sinus rhythm.
         resp_phase_rad: From 0 to 2π. Lung volume follows its sine.
-        modulation_hz: The amplitude of the swing in `frequency_hz` that follows breathing.
+        modulation_hz: The amplitude of the modulation of `frequency_hz` that follows breathing.
     """
 
     fs: float
@@ -111,7 +111,7 @@ class Simulator:
         return at_s
 
     def set_modulation(self, modulation_hz: float, *, at_s: float = 0.0) -> float:
-        """Change the f-wave frequency swing from `at_s` on. Timed like `pace_breathing`."""
+        """Change the f-wave frequency modulation from `at_s` on. Timed like `pace_breathing`."""
         check_limits("modulation_hz", modulation_hz)
         if self.patient.rhythm in ("sinus", "flutter"):
             name = "Flutter" if self.patient.rhythm == "flutter" else "Sinus rhythm"

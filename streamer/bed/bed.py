@@ -12,8 +12,7 @@ import numpy as np
 
 from dsp import Analyzer, Array, Cue, Event, InputError, Protocol, Settings, Step
 from dsp.ecg.channels import lead_columns
-from streamer.bed.numbering import Numbering
-from streamer.bed.restart import MAX_AWAY_S, Continuity
+from streamer.bed.continuity import MAX_AWAY_S, Continuity, Numbering
 from streamer.contracts import (
     LEFT,
     BedItem,
@@ -52,7 +51,8 @@ class _Run:
         )  # None in a restart
         self.continuity = Continuity(info)
         self.rows = 0
-        columns = lead_columns(info.channels, lead, info.types)
+        leads = lead_columns(info.channels, lead, info.types)
+        columns = tuple(column for column in leads if column in info.unitless) or leads
         self.inference = UnitInference(info.fs, len(info.channels), columns)
         self._size_told = False
 
@@ -257,7 +257,7 @@ class Bed:
 
     def _in_microvolts(self, run: _Run, samples: Array) -> Array:
         """Nothing waits for a missing unit: until the size shows it, samples pass as they are."""
-        if self._info is None or self._info.unit_stated:
+        if self._info is None or not self._info.unitless:
             return samples
         if run.inference.unit is None:
             run.inference.watch(samples)

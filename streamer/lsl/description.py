@@ -27,7 +27,7 @@ class Description:
     fs: float | None
     channels: tuple[str, ...]
     scales: Array
-    lacks_unit: bool
+    unitless: tuple[int, ...]
     unnamed: tuple[int, ...]
     types: tuple[str, ...] = ()
 
@@ -45,7 +45,7 @@ class Description:
         """With the types, less that of a channel found to be a counter, and the unit's standing."""
         kinds = zip(self.types, self.channels, info.channels, strict=False)
         types = tuple(kind if said == found else "" for kind, said, found in kinds)
-        return replace(info, types=types, unit_stated=not self.lacks_unit)
+        return replace(info, types=types, unitless=self.unitless)
 
 
 class _Channel(NamedTuple):
@@ -85,7 +85,7 @@ def describe(stream: Any, device: DeviceOptions) -> Description:
         fs if 0 < fs < np.inf else None,
         channels,
         scales,
-        device.lacks_unit(channels, units, types),
+        device.unitless(channels, units, types),
         unnamed,
         types,
     )

@@ -136,7 +136,7 @@ class LslSource:
                 origin, said.channels_of, declared=said.fs, given=self._device.fs, may_restart=False
             )
             self._outlet = _Outlet(stream.uid(), description.origin_of(whole), said, keeper)
-            if said.lacks_unit:
+            if said.unitless:
                 self._put(Note(f"{origin} {NO_UNIT}"))
         connection.open()
         self._on_loop(self._inbox.expect)

@@ -16,7 +16,7 @@ from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
 from streamer.mqtt.payloads import Header, Payload, parse
 from streamer.mqtt.stray_messages import StrayMessageFilter
 from streamer.timing.arrivals import ArrivalCount, Pace
-from streamer.timing.stamp_unit import StampUnit
+from streamer.timing.stamps import StampUnit
 from streamer.timing.timekeeper import Timekeeper
 
 _FLOWING_S = 5.0
@@ -99,7 +99,7 @@ class MqttFeed:
             yield from self._once(
                 "pairs", f"{self._topic} sends a time or count before each sample"
             )
-        if not form.info.unit_stated:
+        if form.info.unitless:
             yield from self._once("unit", f"{self._topic} {NO_UNIT}")
         if form.scales is not None:
             with np.errstate(over="ignore"):
@@ -141,7 +141,7 @@ class MqttFeed:
         """The sender's clock is not the one that markers are stamped by."""
         for item in items:
             if isinstance(item, StreamInfo) and self._info:
-                yield replace(item, origin=self._info.origin, unit_stated=self._info.unit_stated)
+                yield replace(item, origin=self._info.origin, unitless=self._info.unitless)
             else:
                 yield replace(item, clock_s=None) if isinstance(item, Block) else item
 
@@ -170,8 +170,8 @@ class MqttFeed:
         scales = device.scales(channels, units)
         needed = None if (scales == 1).all() else scales
         origin = Origin(self._topic, replay=header.replay is True)
-        unit_stated = not device.lacks_unit(channels, units)
-        info = StreamInfo(fs or 0.0, channels, origin=origin, unit_stated=unit_stated)
+        unitless = device.unitless(channels, units)
+        info = StreamInfo(fs or 0.0, channels, origin=origin, unitless=unitless)
         self._format = _Format(key, fs, info, needed)
         return self._format
 

@@ -1,1 +1,6 @@
-"""The rate and the gaps of a live stream that has no sample counter."""
+"""The rate and the gaps of samples that have no counter, in a stream or in a file.
+
+`rate` judges the first timestamps and chooses a rate. A `Timeline` then numbers the samples, with
+`repeats`, `gaps` and `retime`. `Timekeeper` drives both for a live stream, and `RecordedStream`
+for a file. Without timestamps, only `arrivals` are left to go by.
+"""

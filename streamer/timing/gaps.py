@@ -7,15 +7,16 @@ import numpy as np
 
 from dsp import Array
 from streamer.contracts import Block, Note
-from streamer.limits import MAX_GAP_S
-from streamer.timing.initial_rate import ON_GRID
+from streamer.timing.grid import ON_GRID, Grid
 from streamer.timing.meter import RateMeter
 
 CATCH_UP_S = 3.0
 _TRUST_AFTER_S = 20.0  # longer than any chunk whose timestamps were filled in from one
 _COUNTED_GAP_S = 1.0  # a longer one may be a single wild timestamp, so it has to last
-_LEAST_GAP_S, _MOST_JITTER_S = 0.08, 0.5
+_LEAST_GAP_S, _MOST_JITTER_S = 0.05, 0.5
+_MOST_SLIP_S = 0.03  # that a pace which is a little off adds to lateness
 _CLOCK_STEP_S = 10.0
+_LONGEST_PAUSE_S = 86400.0  # after a longer step, the clock was set
 _MAX_HELD_S = 180  # a stalled sender may stamp its whole backlog as it sends it
 
 
@@ -26,10 +27,16 @@ class Gaps:
     by the sender, so there one missing sample shows at once.
     """
 
-    def __init__(self, meter: RateMeter, width: int, *, counted: bool) -> None:
+    def __init__(self, meter: RateMeter, width: int, grid: Grid | None) -> None:
         self._meter = meter
-        self._tolerance_s = _LEAST_GAP_S
-        self._on_grid_for = _TRUST_AFTER_S * meter.fs if counted else 0.0
+        self._least_gap_s, self._least_last_gap_s = _LEAST_GAP_S, _MOST_JITTER_S
+        self._slack = grid.slack if grid else ON_GRID
+        self._on_grid_for = _TRUST_AFTER_S * meter.fs if grid else 0.0
+        if grid and not grid.shows_each_loss:
+            # No single step tells, but rounding is all that can make such a sample late.
+            self._slack = -math.inf
+            self._least_gap_s = self._least_last_gap_s = 2 * grid.rounding_s
+        self._tolerance_s = self._least_gap_s + _MOST_SLIP_S
         self._last_stamp: float | None = None
         self._shift_s = 0.0  # the sum of the forward steps of the sender's clock
         self._next = 0.0
@@ -41,9 +48,11 @@ class Gaps:
         """The number after that of the newest sample, held or not."""
         return float(self._next)
 
-    def allow_for(self, jitter_s: float) -> None:
-        """Take no lateness for a gap that this much jitter could explain."""
-        self._tolerance_s = min(_MOST_JITTER_S, _LEAST_GAP_S + 2 * jitter_s)
+    def allow_for(self, doubt: float) -> None:
+        """Take no lateness for a gap that jitter explains, or a pace that is off by this share."""
+        slip_s = min(_MOST_SLIP_S, doubt * CATCH_UP_S)
+        tolerance_s = self._least_gap_s + slip_s + 2 * self._meter.jitter_s()
+        self._tolerance_s = min(_MOST_JITTER_S, tolerance_s)
 
     def push(self, samples: Array, stamps: Array, silence_s: float) -> Iterator[Block | Note]:
         """Blocks with their timestamp as `clock_s`.
@@ -56,7 +65,9 @@ class Gaps:
         self._numbers = np.concatenate([self._numbers, numbers])
         self._stamps = np.concatenate([self._stamps, stamps])
         self._samples = np.concatenate([self._samples, samples])
-        yield from self._settle(silence_s, final=len(self._stamps) > _MAX_HELD_S * self._meter.fs)
+        yield from self._settle(silence_s, final=False)
+        if len(self._stamps) > _MAX_HELD_S * self._meter.fs:
+            yield from self.flush(silence_s)
 
     def flush(self, silence_s: float) -> Iterator[Block | Note]:
         """Decide on what is held, since nothing more is coming for now."""
@@ -68,7 +79,7 @@ class Gaps:
         self._last_stamp = float(stamps[-1])
         late = np.diff(stamps, prepend=before) * fs - 1
         missing = np.rint(late)
-        stray = (np.abs(late - missing) > ON_GRID) | (missing < 0)
+        stray = (np.abs(late - missing) > self._slack) | (missing < 0)
         rows = np.arange(len(stamps))
         on_grid_for = rows - np.maximum.accumulate(np.where(stray, rows, -1 - self._on_grid_for))
         self._on_grid_for = float(on_grid_for[-1])
@@ -86,7 +97,9 @@ class Gaps:
             if len(prompt):
                 yield from self._release(int(prompt[-1]) + 1)
             elif final or rows < len(ripe):
-                if rows < len(ripe) or late.min() > _MOST_JITTER_S:
+                # The last rows cannot catch up, and in whole seconds they may be late by one.
+                least_s = self._least_last_gap_s if (self._stamps[:rows] % 1).any() else 1.0
+                if rows < len(ripe) or late.min() > least_s:
                     yield from self._make_room(float(late.min()), silence_s, final=final)
                 yield from self._release(int(late.argmin()) + 1)
             else:
@@ -97,8 +110,8 @@ class Gaps:
         flank = min(self._numbers[0], len(self._numbers) if final else math.inf)
         is_stray = math.isinf(silence_s) and flank < self._meter.fs and late_s > _CLOCK_STEP_S
         gap_s = late_s
-        if is_stray or late_s > MAX_GAP_S or late_s > max(_CLOCK_STEP_S, 2 * silence_s):
-            gap_s = silence_s if CATCH_UP_S < silence_s < min(late_s, MAX_GAP_S) else 0.0
+        if is_stray or late_s > _LONGEST_PAUSE_S or late_s > max(_CLOCK_STEP_S, 2 * silence_s):
+            gap_s = silence_s if CATCH_UP_S < silence_s < min(late_s, _LONGEST_PAUSE_S) else 0.0
             self._shift_s += late_s - gap_s
             yield Note(f"the sender's clock leapt by {late_s - gap_s:.0f} s, which is not a gap")
         missing = round(gap_s * self._meter.fs)

@@ -20,6 +20,10 @@ class Rate:
     fs: float
     doubt: float
 
+    def allows(self, fs: float) -> bool:
+        """Whether the true rate may be `fs`."""
+        return abs(self.fs / fs - 1) <= max(self.doubt, 1e-5)
+
 
 class RateMeter:
     """Keeps the promptest sample of each second: delays only ever make a timestamp later."""

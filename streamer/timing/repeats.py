@@ -5,17 +5,27 @@ from collections import deque
 import numpy as np
 
 from dsp import Array
-from dsp.core.signals import Mask
+from dsp.core.signals import MAX_FS, Mask
+from streamer.limits import MAX_REPEAT_S
+from streamer.timing.stamps import short_steps
 
 
 class Repeats:
     """A repeat has the timestamp and the values of an earlier sample.
 
     Timestamps alone do not tell: those of new samples overlap and run backwards too.
+
+    Args:
+        samples: The first rows, which show how the sender works. They are not yet taken.
+        stamps: Their timestamps.
     """
 
-    def __init__(self, memory_rows: int, *, counted: bool) -> None:
-        self._memory_rows, self._counted = memory_rows, counted
+    def __init__(self, samples: Array, stamps: Array) -> None:
+        step_s = short_steps(stamps).sum() / len(stamps)
+        self._memory_rows = MAX_REPEAT_S / max(step_s, 1 / MAX_FS)
+        varies = (samples[1:] > samples[:-1]).any() or (samples[1:] < samples[:-1]).any()
+        # In a burst under one timestamp, equal neighbours are ordinary, and on a flat lead all are.
+        self._ties_repeat = bool(varies or np.diff(stamps).all())
         self._seen: deque[tuple[Array, Array]] = deque()
         self._rows = 0
         self._last_s = -np.inf
@@ -24,13 +34,16 @@ class Repeats:
     def find(self, samples: Array, stamps: Array) -> Mask:
         """Which rows are repeats."""
         steps = np.diff(stamps, prepend=self._last_s)
-        # In a burst under one timestamp, equal neighbours are ordinary.
-        back = steps <= 0 if self._counted else steps < 0
+        back = steps <= 0 if self._ties_repeat else steps < 0
         repeated = np.zeros(len(stamps), dtype=bool)
         self._seen.append((stamps, samples))
         if self._in_repeat or back.any():
             first = 0 if self._in_repeat else int(back.argmax())
             repeated[first:] = self._seen_before(len(stamps) - first, back[first:])
+            if self._ties_repeat and (steps[~repeated] == 0).any():
+                self._ties_repeat = False  # new samples share timestamps too
+                self._seen.pop()
+                return self.find(samples, stamps)
             self._seen[-1] = stamps[~repeated], samples[~repeated]
         self._last_s, self._in_repeat = stamps[-1], bool(repeated[-1])
         self._rows += len(self._seen[-1][0])

@@ -1,15 +1,20 @@
 """A file's lines in batches, whatever its encoding and line ends."""
 
 import codecs
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Callable, Generator
 from contextlib import closing
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from dsp import InputError
-from replay_tools.readers.text.compressed import open_bytes
 
+# Samples shrink to about a quarter, and to a twentieth beside many constant columns.
+MAX_EXPANSION = 100
+ALWAYS_ALLOWED_BYTES = 2**26
 MAX_LINE = 2**16
 _BATCH_CHARACTERS = 2**19
 _CELL_LINES = 5  # the most that one quoted cell may span
@@ -21,6 +26,45 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
+
+
+def open_bytes(path: Path, on_cut: Callable[[], None]) -> BinaryIO:
+    """Unpacks a .gz file as it is read, and calls `on_cut` if its end is missing."""
+    if path.suffix.lower() != ".gz":
+        return path.open("rb")
+    return io.BufferedReader(_Unpacked(path, on_cut))
+
+
+class _Unpacked(io.RawIOBase):
+    def __init__(self, path: Path, on_cut: Callable[[], None]) -> None:
+        self._path, self._on_cut = path, on_cut
+        self._file = gzip.GzipFile(path)
+        self._limit = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * path.stat().st_size)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._file.readinto1(buffer)
+        except EOFError:
+            self._on_cut()
+            return 0
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(
+                f"{self._path} is damaged, or is not compressed with gzip; copy it again"
+            ) from error
+        if self._file.tell() > self._limit:
+            raise InputError(
+                f"{self._path} expands to over {MAX_EXPANSION} times its size; "
+                "if you trust it, unpack it and name the unpacked file"
+            )
+        return count
+
+    def close(self) -> None:
+        if hasattr(self, "_file"):  # not if opening failed
+            self._file.close()
+        super().close()
 
 
 def batches(

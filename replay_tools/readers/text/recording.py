@@ -2,35 +2,28 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import UTC, datetime
-from itertools import chain, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from dsp import Array, InputError
-from replay_tools.readers.checks import first_markers, numbered, reading, unbroken
-from replay_tools.readers.text.amplitude import Amplitude
+from replay_tools.readers.checks import MAX_MARKERS, first_markers, numbered, reading, unbroken
 from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.numbering import (
     UNIX_TIMES_S,
     Counter,
     TimedRows,
-    arrival_times,
-    nominal_rate,
     time_unit_s,
 )
 from replay_tools.readers.text.table import Column, Table
-from replay_tools.readers.timestamps import measure
-from replay_tools.readers.timing import Timeline, Timing, true_rate
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
-from streamer.device import NO_UNIT, DeviceOptions
+from streamer.device import DeviceOptions
+from streamer.timing.recorded import NoRateError, RecordedStream
 
 log = logging.getLogger(__name__)
-
-_BLOCK_ROWS = 2**13
 
 
 class TextRecording(Recording):
@@ -39,7 +32,9 @@ class TextRecording(Recording):
     def __init__(self, path: Path, layout: Layout, device: DeviceOptions) -> None:
         self._path, self._layout = path, layout
         self._start_time = layout.start_time
-        self._timed: tuple[Column, float, Timing] | None = None
+        self._timed: RecordedStream | None = None
+        self._comments: dict[int, str] = {}  # by row of the table
+        self._repeats_told = False
         names = tuple(column.name for column in layout.signals)
         units = [column.unit for column in layout.signals]
         types = device.types([column.type for column in layout.signals])
@@ -48,29 +43,27 @@ class TextRecording(Recording):
             if layout.counts and column.position in layout.counts and not device.unit:
                 self._zeros[n], gain = layout.counts[column.position]
                 units[n], gains[n] = "uV", 1.0 if device.scale else gain
-        # A column of type ECG is sized as a lead, whatever its name.
-        amplitude = Amplitude([kind or name for kind, name in zip_longest(types, names)], units)
-        fs = self._survey(amplitude, gains, device.fs)
+        fs = self._survey(device.fs)
         if fs is None:
-            raise self._no_rate(names, amplitude.names_a_lead)
-        self._scales = gains * amplitude.scales(path, device)
-        self._unit_in_doubt = not amplitude.names_a_lead and device.lacks_unit(
-            ["ECG"] * len(names), units
-        )
-        self.info = StreamInfo(fs, names, _in_utc(self._start_time), types=types)
+            raise self._no_rate(names, has_ecg=any(device.leads(names, types)))
+        self._scales = gains * device.scales(names, units, types)
+        unitless = device.unitless(names, units, types)
+        self.info = StreamInfo(fs, names, _in_utc(self._start_time), types=types, unitless=unitless)
         self.markers = layout.markers or first_markers(path, self._commented())
 
     def blocks(self) -> Iterator[Block]:
         """The samples, without repeats."""
-        if self._unit_in_doubt:  # said only now, since most files with no ECG are refused
-            log.warning("%s %s", self._path, NO_UNIT)
         with reading(self._path):
-            yield from unbroken(self._path, self._blocks(), self.info.fs)
+            yield from unbroken(self._path, map(self._scaled, self._numbered()), self.info.fs)
+
+    def _scaled(self, block: Block) -> Block:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Block(block.index, (block.samples[:, :-1] - self._zeros) * self._scales)
 
     def _table(self, *first: Column | None) -> Table:
         return Table(self._path, self._layout.shape, [*filter(None, first), *self._layout.signals])
 
-    def _survey(self, amplitude: Amplitude, gains: Array, given_fs: float | None) -> float | None:
+    def _survey(self, given_fs: float | None) -> float | None:
         """Read every row, so that what is wrong is said before the analysis. Gives the rate."""
         path, layout = self._path, self._layout
         stated_fs, self.rows = given_fs or layout.fs, 0
@@ -78,8 +71,8 @@ class TextRecording(Recording):
 
         def noted() -> Iterator[Array]:
             for rows in table.pieces():
-                amplitude.take(rows[:, -len(gains) :] * gains)
                 self.rows = (self.rows or 0) + len(rows)
+                self._has_comments = bool(table.comments)
                 yield rows
 
         pieces = noted()
@@ -100,36 +93,45 @@ class TextRecording(Recording):
             elif not layout.counter and table.blank_lines:
                 log.warning("%s has blank lines, which are not taken as samples", path)
         table.warn()
-        self._has_comments = bool(table.comments)
         return fs or stated_fs
 
     def _measure(
         self, time: Column, unit_s: float, pieces: Iterator[Array], given_fs: float | None
     ) -> float | None:
         path, timed = self._path, TimedRows(time, unit_s)
-        timing = measure(arrival_times(rows[:, 0] for rows in timed.clean(pieces)), printed=True)
-        nominal = nominal_rate(timing)
-        if nominal is None or timed.untimed > 2 + timing.rows / 100:
+        rows = sum(map(len, timed.in_seconds(pieces)))
+        if timed.untimed > 2 + rows / 100:
+            return None
+
+        def read() -> Iterator[tuple[Array, Array]]:
+            for rows in TimedRows(time, unit_s).in_seconds(self._rows(time)):
+                yield rows[:, 1:], rows[:, 0]
+
+        try:
+            stream = RecordedStream(
+                str(path),
+                read,
+                declared=self._layout.fs,
+                given=given_fs,
+                warn=log.warning,
+                should_declare=False,
+            )
+        except NoRateError:
+            return None
+        if not stream.has_clock:
             return None
         if timed.untimed:
             log.warning("%s has %d rows without a time; leaving them out", path, timed.untimed)
-        if timed.repeats:
-            log.warning("%s repeats %d rows; leaving them out", path, timed.repeats)
-        if timing.clock_jumps or timed.restarts:
-            log.warning("%s has times that leap; assuming that nothing was lost there", path)
-        if timing.wanders:
-            log.warning("%s has times that stray from a steady rate; samples may be lost", path)
         if (
             timed.first_s
             and not time.is_clock
             and UNIX_TIMES_S[0] < timed.first_s < UNIX_TIMES_S[1]
         ):
             self._start_time = self._start_time or datetime.fromtimestamp(timed.first_s, UTC)
-        timing = replace(timing, fs=nominal)
-        self._timed = time, unit_s, timing
-        return true_rate(path, self._layout.fs or nominal, timing, given_fs)
+        self._timed = stream
+        return stream.fs
 
-    def _no_rate(self, names: tuple[str, ...], has_ecg: bool) -> InputError:
+    def _no_rate(self, names: tuple[str, ...], *, has_ecg: bool) -> InputError:
         time = self._layout.time
         cause = f"no rate follows from {time.name or 'its times'}" if time else "no time column"
         if has_ecg:
@@ -139,51 +141,50 @@ class TextRecording(Recording):
             "if one is ECG, name them with --channels and give the rate with --fs"
         )
 
-    def _blocks(self) -> Iterator[Block]:
-        newest, repeats = -1.0, 0
-        for numbers, values in self._numbered(self._placed_table()):
+    def _rows(self, first: Column | None) -> Iterator[Array]:
+        """That column if any, the signals, and each row's place in the table."""
+        table, done = self._table(first), 0
+        for rows in table.pieces(with_comments=self._has_comments):
+            places = np.arange(done, done := done + len(rows), dtype=float)
+            if self._has_comments:
+                texts, codes = list(table.comments), rows[:, -1]
+                for row in np.flatnonzero(codes)[: MAX_MARKERS + 1 - len(self._comments)]:
+                    self._comments[int(places[row])] = texts[int(codes[row]) - 1]
+            yield np.column_stack([rows[:, :-1] if self._has_comments else rows, places])
+
+    def _numbered(self) -> Iterator[Block]:
+        """The signals and each row's place in the table, under their sample numbers."""
+        if self._timed:
+            yield from self._timed.blocks()
+        elif self._layout.counter:
+            yield from self._counted()
+        else:
+            yield from (Block(int(rows[0, -1]), rows) for rows in self._rows(None) if len(rows))
+
+    def _counted(self) -> Iterator[Block]:
+        counter, newest, repeats = Counter(self._layout.wrap), -1.0, 0
+        for rows in self._rows(self._layout.counter):
+            numbers = counter.place(rows[:, 0])
             new = numbers > np.maximum.accumulate(np.append(newest, numbers[:-1]))
             newest, repeats = max(newest, numbers.max()), repeats + int((~new).sum())
-            with np.errstate(over="ignore", invalid="ignore"):
-                numbers, samples = numbers[new], (values[new] - self._zeros) * self._scales
-            for start in range(0, len(numbers), _BLOCK_ROWS):
-                part = slice(start, start + _BLOCK_ROWS)
-                yield from numbered(numbers[part], samples[part])
-        if repeats:
+            if new.any():
+                yield from numbered(numbers[new], rows[new, 1:])
+        if repeats and not self._repeats_told:
+            self._repeats_told = True
             log.warning(
                 "%s has %d rows that go back in time; they were left out", self._path, repeats
             )
 
     def _commented(self) -> Iterator[tuple[float, str]]:
         """The comments at their samples' times, which takes one more pass if there are any."""
-        if not self._has_comments:
-            return
-        table = self._placed_table()
-        for numbers, values in self._numbered(table, with_comments=True):
-            texts = list(table.comments)
-            for row in np.flatnonzero(values[:, -1]):
-                yield float(numbers[row]) / self.info.fs, texts[int(values[row, -1]) - 1]
-
-    def _placed_table(self) -> Table:
-        return self._table(self._timed[0] if self._timed else self._layout.counter)
-
-    def _numbered(
-        self, table: Table, *, with_comments: bool = False
-    ) -> Iterator[tuple[Array, Array]]:
-        pieces = table.pieces(with_comments=with_comments)
-        if self._timed:
-            time, unit_s, timing = self._timed
-            timeline = Timeline(timing, self.info.fs)
-            for rows in TimedRows(time, unit_s).clean(pieces):
-                yield timeline.place(rows[:, 0])[0], rows[:, 1:]
-        elif self._layout.counter:
-            counter = Counter(self._layout.wrap)
-            for rows in pieces:
-                yield counter.place(rows[:, 0]), rows[:, 1:]
-        else:
-            done = 0
-            for rows in pieces:
-                yield np.arange(done, done := done + len(rows), dtype=float), rows
+        done = 0
+        for block in self._numbered() if self._has_comments else ():
+            places = np.rint(block.samples[:, -1])
+            for place, text in islice(self._comments.items(), done, None):
+                if place > places[-1]:
+                    break
+                done += 1
+                yield (block.index + int(np.argmax(places >= place))) / self.info.fs, text
 
 
 def _in_utc(when: datetime | None) -> datetime | None:

@@ -8,11 +8,10 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg
-from replay_tools.readers.checks import describe
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from replay_tools.readers.wfdb.header import WfdbHeader, read_header
 from replay_tools.readers.wfdb.signals import SignalFile
-from streamer.device import DeviceOptions
+from streamer.device import NO_UNIT, DeviceOptions
 
 _NOTHING = "~"  # as the name of a segment or a signal file
 
@@ -120,7 +119,9 @@ class WfdbRecord(Framed):
                 )
         if units == usual:
             return self._scales
-        return describe(header.path, self._device, [s.name for s in self._layout], units)[1]
+        if self._device.unitless(self.info.channels, units):
+            self._warn(NO_UNIT)
+        return self._device.scales(self.info.channels, units)
 
 
 def _files(header: WfdbHeader) -> list[SignalFile]:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,16 +14,18 @@ from dsp.ecg.channels import channel_types, is_ecg, is_respiration, lead_columns
 from replay_tools.readers.checks import first_markers, reading, unbroken
 from replay_tools.readers.xdf.clock import RecorderClock
 from replay_tools.readers.xdf.container import LATEST_STAMP_S, XdfFile, XdfStream
-from replay_tools.readers.xdf.timed import TimedStream, declared_rate, rough_rate
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import is_marker_stream
+from streamer.timing.gaps import CATCH_UP_S
+from streamer.timing.recorded import RecordedStream
 from streamer.units import scaling_factor
 
 log = logging.getLogger(__name__)
 
 _BELT_GAP_S = 2.0
+_PIECE_VALUES = 2**14
 
 
 class ForeignXdf(Recording):
@@ -36,7 +38,7 @@ class ForeignXdf(Recording):
             raise InputError(f"{path} holds no samples; choose another recording")
         described = _Channels.of(stream)
         channels, types = device.name(path, described.names), device.types(described.types)
-        lacks_unit = device.lacks_unit(channels, described.units, types)
+        unitless = device.unitless(channels, described.units, types)
         self._scales = device.scales(channels, described.units, types)
         for column, is_lead in enumerate(device.leads(channels, types)):
             if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
@@ -44,17 +46,14 @@ class ForeignXdf(Recording):
                     path, described.factors[column], is_lead=is_lead
                 )
         self._stream = stream
-        self._ecg = TimedStream(
-            str(path), file, stream, declared=declared_rate(stream), given=device.fs
-        )
+        self._ecg = _timed(str(path), file, stream, _declared(stream), device.fs, log.warning)
         has_breathing = any(map(is_respiration, (*channels, *types)))
         self._belt = None if has_breathing else _choose_belt(file, stream)
         if self._belt:
             channels, types = (*channels, "Resp"), (*types, "") if types else ()
-        self.info = StreamInfo(self._ecg.fs, channels, types=types, unit_stated=not lacks_unit)
+        self.info = StreamInfo(self._ecg.fs, channels, types=types, unitless=unitless)
         self.rows = stream.rows
         self.markers = self._placed(first_markers(path, self._markers(stream)))
-        self._ecg.warn()
         file.warn_if_cut_short(stream)
 
     def blocks(self) -> Iterator[Block]:
@@ -65,14 +64,12 @@ class ForeignXdf(Recording):
 
     def _blocks(self) -> Iterator[Block]:
         belt = _Belt(*self._belt) if self._belt else None
-        for number, times, values in self._ecg.pieces():
-            self._ecg.warn()
+        for number, times, values in _pieces(self._ecg):
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = values * self._scales
                 if belt:
                     samples = np.column_stack([samples, belt.at(times)])
             yield Block(number, samples)
-        self._ecg.warn()
 
     def _markers(self, ecg: XdfStream) -> Iterator[tuple[float, str]]:
         for stream in self._file.streams.values():
@@ -86,7 +83,7 @@ class ForeignXdf(Recording):
         """Each at the first sample that is not older, or that would have been but for a gap."""
         waiting, fs = list(markers[::-1]), self.info.fs
         placed, end, last_s = [], 0, -math.inf
-        for number, times, _ in self._ecg.pieces() if waiting else ():
+        for number, times, _ in _pieces(self._ecg) if waiting else ():
             while waiting and waiting[-1][0] <= times.max():
                 t, text = waiting.pop()
                 row = int(np.argmax(times >= t))
@@ -107,8 +104,8 @@ class ForeignXdf(Recording):
 class _Belt:
     """A breathing signal from a stream of its own, read in step with the ECG."""
 
-    def __init__(self, stream: TimedStream, column: int) -> None:
-        self._pieces = (np.stack([times, rows[:, column]]) for _, times, rows in stream.pieces())
+    def __init__(self, stream: RecordedStream, column: int) -> None:
+        self._pieces = (np.stack([times, rows[:, column]]) for _, times, rows in _pieces(stream))
         self._held = np.empty((2, 0))
 
     def at(self, times: Array) -> Array:
@@ -194,14 +191,65 @@ def _summary(stream: XdfStream) -> str:
     return f"{stream.name} with {', '.join(names[:16]) + more if stream.size else 'no samples'}"
 
 
-def _choose_belt(file: XdfFile, ecg: XdfStream) -> tuple[TimedStream, int] | None:
+def _choose_belt(file: XdfFile, ecg: XdfStream) -> tuple[RecordedStream, int] | None:
     for stream in _sampled_streams(file):
         channels = _Channels.of(stream)
         labels = enumerate(zip(channels.names, channels.types, strict=True))
         columns = [column for column, label in labels if any(map(is_respiration, label))]
-        if stream is not ecg and columns and (fs := rough_rate(file, stream)):
-            with suppress(InputError):  # breathing with no clear rate must not cost the ECG
-                declared = declared_rate(stream) or fs
-                return TimedStream(stream.name, file, stream, declared=declared), columns[0]
-            return TimedStream(stream.name, file, stream, declared=None, given=fs), columns[0]
+        if stream is not ecg and columns:
+            # Breathing with no clear rate must not cost the ECG.
+            for declared in (_declared(stream), None):
+                with suppress(InputError):
+                    belt = _timed(stream.name, file, stream, declared, None, log.debug)
+                    if belt.has_clock:
+                        return belt, columns[0]
     return None
+
+
+def _declared(stream: XdfStream) -> float | None:
+    return stream.fs if 0 < stream.period_s < math.inf else None
+
+
+def _timed(
+    origin: str,
+    file: XdfFile,
+    stream: XdfStream,
+    declared: float | None,
+    given: float | None,
+    warn: Callable[[str], None],
+) -> RecordedStream:
+    """Each sample is known by its timestamp, on the recorder's clock."""
+
+    def read() -> Iterator[tuple[Array, Array]]:
+        clock, pieces = RecorderClock(stream.offsets), file.numbers(stream)
+        while True:  # recorders write a few samples at a time, which are too few to work on
+            batch, size = [], 0
+            while size < _PIECE_VALUES and (piece := next(pieces, None)):
+                batch.append(piece)
+                size += piece[1].size
+            if not batch:
+                return
+            own_stamps, values = map(np.concatenate, zip(*batch, strict=True))
+            stamps = clock.convert(own_stamps)
+            yield np.column_stack([values, stamps]), stamps
+
+    return RecordedStream(origin, read, declared=declared, given=given, warn=warn)
+
+
+def _pieces(stream: RecordedStream) -> Iterator[tuple[int, Array, Array]]:
+    """Stretches without a gap: the first number, times on the recorder's clock, and values."""
+    for block in stream.blocks():
+        yield block.index, _steadied(block.samples[:, -1], stream.fs), block.samples[:, :-1]
+
+
+def _steadied(stamps: Array, fs: float) -> Array:
+    """Without their jitter and single wild values, but with the steps of their clock."""
+    elapsed_s = np.arange(len(stamps)) / fs
+    origins = stamps - elapsed_s
+    if np.ptp(origins) < CATCH_UP_S:
+        return elapsed_s + float(origins.mean())
+    parts = np.split(origins, np.flatnonzero(np.abs(np.diff(origins)) > CATCH_UP_S) + 1)
+    usual_s = np.median(max(parts, key=len))
+    steady = [np.median(part) if 1 < len(part) < len(origins) else usual_s for part in parts]
+    times: Array = elapsed_s + np.repeat(steady, list(map(len, parts)))
+    return times

@@ -2,17 +2,16 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from dsp import Cue, InputError
+from dsp import Cue, InputError, Protocol
 from replay_tools.readers.checks import numbered, reading, unbroken
 from replay_tools.readers.xdf.container import XdfFile, XdfStream
-from replay_tools.readers.xdf.corrections import corrected_cue, renamed_lead, stretched_protocol
 from replay_tools.readers.xdf.foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording
 from streamer.contracts import Block, Origin, StreamInfo
@@ -70,12 +69,12 @@ class _Own(Recording):
             raise InputError(f"{path} has a header that contradicts itself; check that it is whole")
         fs, channels = device.fs or run.fs, device.name(path, run.channels)
         origin, settings, stretch = run.origin or Origin(path.name), run.settings, run.fs / fs
-        self.cues = tuple(corrected_cue(cue, stretch, run.channels, channels) for cue in cues)
+        self.cues = tuple(_corrected_cue(cue, stretch, run.channels, channels) for cue in cues)
         if settings.lead:
-            lead = renamed_lead(settings.lead, run.channels, channels)
+            lead = _renamed_lead(settings.lead, run.channels, channels)
             settings = msgspec.structs.replace(settings, lead=lead)
         try:
-            protocol = stretched_protocol(run.protocol, stretch)
+            protocol = _stretched_protocol(run.protocol, stretch)
         except InputError as error:
             raise InputError(
                 f"at {fs:g} Hz, the protocol in {path} ran at another pace ({error}); check --fs"
@@ -123,3 +122,35 @@ class _Own(Recording):
             with np.errstate(over="ignore"):
                 samples = values * self._scales
             yield from numbered(np.rint(stamps * self._ecg.fs), samples)
+
+
+def _renamed_lead(lead: str, recorded: Sequence[str], corrected: Sequence[str]) -> str:
+    """A chosen lead keeps its name if a channel still has it, and otherwise its channel."""
+    if lead.casefold() in map(str.casefold, corrected):
+        return lead
+    return dict(zip(map(str.casefold, recorded), corrected, strict=True)).get(lead.casefold(), lead)
+
+
+def _corrected_cue(
+    cue: Cue, stretch: float, recorded: Sequence[str], corrected: Sequence[str]
+) -> Cue:
+    """The cue at the same sample. `stretch` is the true length of a recorded second."""
+    names_lead = cue.kind == "lead" and cue.text
+    text = _renamed_lead(cue.text, recorded, corrected) if names_lead else cue.text
+    return Cue(cue.t * stretch, cue.kind, text)
+
+
+def _stretched_protocol(protocol: Protocol | None, stretch: float) -> Protocol | None:
+    """The protocol as the patient met it, since phases and the pacer are timed by the samples."""
+    if protocol is None or stretch == 1:
+        return protocol
+    phases = (
+        msgspec.structs.replace(
+            phase,
+            duration_s=phase.duration_s and max(1, round(phase.duration_s * stretch)),
+            inhale_s=phase.inhale_s and phase.inhale_s * stretch,
+            exhale_s=phase.exhale_s and phase.exhale_s * stretch,
+        )
+        for phase in protocol.phases
+    )
+    return msgspec.structs.replace(protocol, phases=tuple(phases))

@@ -11,10 +11,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dsp import InputError
-from replay_tools.readers import frames, open_recording, timestamps
+from replay_tools.readers import frames, open_recording
 from replay_tools.readers.text import lines as text_lines
 from replay_tools.readers.xdf import container as xdf_file
-from replay_tools.readers.xdf import timed as xdf_timed
+from replay_tools.readers.xdf import foreign as xdf_foreign
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
 SIGNAL = "r.dat {} 200(3)/mV 12 0 0 0 0 {}\n"
@@ -150,8 +150,7 @@ def test_any_table_is_read_or_refused(folder, rows, delimiter, rate):
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
-    monkeypatch.setattr(timestamps, "_PIECE", 2**12)
-    monkeypatch.setattr(xdf_timed, "_PIECE_VALUES", 2**10)
+    monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
     monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**13)
 
     def peak(seconds):

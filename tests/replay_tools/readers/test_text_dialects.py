@@ -12,7 +12,7 @@ import pytest
 from dsp import InputError
 from dsp.ecg.channels import Montage
 from replay_tools.readers import open_recording
-from replay_tools.readers.text import compressed, lines
+from replay_tools.readers.text import lines
 from streamer.device import DeviceOptions
 
 ROW = np.arange(1500)
@@ -222,7 +222,7 @@ def test_a_compressed_file_that_is_cut_short_gives_what_it_holds(read, caplog):
 
 
 def test_a_file_that_expands_too_far_is_refused_and_can_be_read_unpacked(read, monkeypatch):
-    monkeypatch.setattr(compressed, "ALWAYS_ALLOWED_BYTES", 0)
+    monkeypatch.setattr(lines, "ALWAYS_ALLOWED_BYTES", 0)
     text = ("ECG (uV)\n" + "0\n500\n" * 20_000).encode()
     with pytest.raises(InputError, match=r"100 times its size.*unpack"):
         read(gzip.compress(text), "r.csv.gz", fs=250)

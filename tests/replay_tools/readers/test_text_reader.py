@@ -6,13 +6,18 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-from dsp import InputError
+from dsp import InputError, Settings
 from replay_tools.readers import open_recording
 from replay_tools.readers.text import lines
+from streamer.bed.bed import Bed
+from streamer.contracts import Block
 from streamer.device import DeviceOptions
 
 ROW = np.arange(1000)
-UV = np.rint(np.column_stack([1200 * np.sin(ROW / 7), 300 * np.cos(ROW / 11)]))
+QRS = np.exp(-(((ROW % 200 - 100) / 3) ** 2))
+UV = np.rint(
+    np.column_stack([1200 * QRS + 40 * np.sin(ROW / 7), 20 * np.cos(ROW / 11) - 500 * QRS])
+)
 BODY = "".join(f"{n / 250:.3f},{a / 1000:.3f},{b / 1000:.3f}\n" for n, (a, b) in enumerate(UV))
 HEAD = "Time (s),II (mV),V1 (mV)\n"
 CLEAN = HEAD + BODY
@@ -193,10 +198,10 @@ def test_columns_without_a_header_are_named_by_option(read):
 
 @pytest.mark.parametrize("mark", ".,")
 def test_a_single_column_is_ecg(read, mark):
-    text = "".join(f"{value / 1000}\n" for value in UV[:, 0]).replace(".", mark)
+    text = "".join(f"{value / 1000}\n" for value in UV[:, 0].repeat(2)).replace(".", mark)
     info, samples = read("Sample Rate,512 hertz\n\n" + text)
     assert (info.fs, info.channels) == (512, ("ECG",))
-    np.testing.assert_allclose(samples, UV[:, :1])
+    np.testing.assert_allclose(samples[::2], UV[:, :1])
 
 
 def sized(factor):
@@ -215,9 +220,13 @@ def test_a_remark_in_its_heading_hides_no_lead(read):
     np.testing.assert_allclose(samples, UV)
 
 
-def test_a_unit_that_the_size_belies_is_warned_of(read, caplog):
-    read(sized(1), unit="mV")
-    assert "2.4e+06 uV" in caplog.text
+@pytest.mark.parametrize(("factor", "unit"), [(1, "mV"), (100, None)])
+def test_a_size_that_no_heart_gives_is_reported_as_for_any_source(read, caplog, factor, unit):
+    info, samples = read(sized(factor), unit=unit)
+    bed = Bed("bed", Settings())
+    for item in (info, Block(0, np.tile(samples, (3, 1)))):
+        list(bed.take(item))
+    assert "too large for a heart" in caplog.text
 
 
 @pytest.mark.parametrize("cut", range(2, 19))
@@ -231,7 +240,6 @@ REFUSED = {
     "--channels": BODY,
     "with --fs": table("time", lambda n: n),
     "no time column": "II,V1\n" + each_line(lambda line: line[6:], BODY),
-    "--scale": sized(100),
     "'0.000 s' in Time": HEAD + each_line(lambda line: line.replace(",", " s,", 1), BODY),
     "plain numbers": CLEAN.replace(",-0.", ",0-."),
     "'counts'": CLEAN.replace("mV", "counts"),

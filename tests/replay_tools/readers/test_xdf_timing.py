@@ -79,7 +79,8 @@ def test_markers_keep_their_place_through_drift_and_a_reset_of_the_ecgs_clock(wr
     offsets = zip(own_clock(checks), checks - own_clock(checks), strict=True)
     markers = xdf_stream(2, "Markers", 0, [119.999, 169.999], ["a", "b"], [(100, -100)])
     path = write(200, own_clock(N / 200), N, markers, offsets=offsets)
-    assert open_recording(path).markers == ((20, "a"), (70, "b"))
+    # After the reset, the offsets span too little time to show the drift, which makes 4 ms.
+    assert open_recording(path).markers == ((20, "a"), (pytest.approx(70, abs=0.006), "b"))
     assert read(path).ravel().tolist() == N.tolist()
 
 

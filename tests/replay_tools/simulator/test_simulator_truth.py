@@ -44,7 +44,7 @@ def test_fwaves_turn_at_the_true_frequency_with_the_given_size():
     assert 15 < sizes_uv[1] < 35
 
 
-def test_frequency_is_a_lagged_swing_plus_wander_with_a_short_memory():
+def test_frequency_is_a_lagged_modulation_plus_wander_with_a_short_memory():
     run = simulate(Patient(fs=125), 400)
     lagged = run.resp_phase_rad - np.radians(60)
     basis = np.column_stack([np.ones_like(lagged), np.sin(lagged), np.cos(lagged)])

@@ -12,7 +12,7 @@ from dsp import InputError
 from streamer.contracts import Block, Dropped, Note, StreamInfo
 from streamer.timing.arrivals import ArrivalCount, Pace
 from streamer.timing.retime import Retimer
-from streamer.timing.stamp_unit import StampUnit
+from streamer.timing.stamps import StampUnit
 from streamer.timing.timekeeper import Timekeeper
 
 
@@ -112,10 +112,12 @@ def test_a_rate_that_is_a_little_off_is_corrected_as_the_run_goes_on(true_fs, se
     assert true_s == pytest.approx(13000 / outcome.fs, rel=0.001)
 
 
-def test_the_users_rate_is_kept_with_a_warning():
-    outcome = keep(clocked(200, 60, 10), 256, given=250)
-    assert (outcome.fs, outcome.gaps) == (250, 0)
-    assert "using --fs 250" in outcome.notes
+@pytest.mark.parametrize("true_fs", [200, 247])
+def test_the_users_rate_is_kept_with_a_warning_and_nothing_is_resampled(true_fs):
+    outcome = keep(clocked(true_fs, 120, 10), 256, given=250)
+    assert outcome.fs == 250
+    assert outcome.notes.count("using --fs 250") == 1
+    np.testing.assert_array_equal(outcome.numbers, outcome.values)
 
 
 def test_no_rate_and_no_clock_names_the_option():
