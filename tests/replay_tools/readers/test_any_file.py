@@ -15,6 +15,7 @@ from replay_tools.readers import frames, open_recording
 from replay_tools.readers.text import lines as text_lines
 from replay_tools.readers.xdf import container as xdf_file
 from replay_tools.readers.xdf import foreign as xdf_foreign
+from streamer.timing import recorded
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
 SIGNAL = "r.dat {} 200(3)/mV 12 0 0 0 0 {}\n"
@@ -151,6 +152,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
     monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
+    monkeypatch.setattr(recorded, "_AHEAD_S", 60)
     monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**13)
 
     def peak(seconds):
