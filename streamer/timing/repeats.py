@@ -24,8 +24,9 @@ class Repeats:
         step_s = short_steps(stamps).sum() / len(stamps)
         self._memory_rows = MAX_REPEAT_S / max(step_s, 1 / MAX_FS)
         varies = (samples[1:] > samples[:-1]).any() or (samples[1:] < samples[:-1]).any()
-        # In a burst under one timestamp, equal neighbours are ordinary, and on a flat lead all are.
-        self._ties_repeat = bool(varies or np.diff(stamps).all())
+        # A tie may be a row written twice. But in a burst or on a flat lead, it is ordinary.
+        ties = np.count_nonzero(np.diff(stamps) == 0)
+        self._ties_repeat = bool(not ties or (varies and ties <= len(stamps) / 2))
         self._seen: deque[tuple[Array, Array]] = deque()
         self._rows = 0
         self._last_s = -np.inf

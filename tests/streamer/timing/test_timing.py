@@ -11,6 +11,8 @@ from hypothesis.extra.numpy import arrays
 from dsp import InputError
 from streamer.contracts import Block, Dropped, Note, StreamInfo
 from streamer.timing.arrivals import ArrivalCount, Pace
+from streamer.timing.grid import find_grid
+from streamer.timing.repeats import Repeats
 from streamer.timing.retime import Retimer
 from streamer.timing.stamps import StampUnit
 from streamer.timing.timekeeper import Timekeeper
@@ -261,3 +263,50 @@ def test_the_lowest_and_highest_rates_are_measured_and_show_their_gaps(fs, origi
     outcome = keep(counted(sent, fs, fs // 10, origin), None)
     assert outcome.fs == pytest.approx(fs, rel=1e-5)
     np.testing.assert_array_equal(outcome.numbers, outcome.values)
+
+
+def test_a_held_block_tells_when_it_was_taken_and_when_it_came():
+    keeper = Timekeeper("it", lambda _: ("V1",), declared=130, given=None)
+    chunks = clocked(130, 30, 73, jitter_s=0)
+    items = [item for n, stamps, now_s in chunks for item in keeper.push(n[:, None], stamps, now_s)]
+    blocks = [item for item in items if isinstance(item, Block)]
+    assert len(blocks) > 30
+    for block in blocks:
+        assert block.clock_s == pytest.approx(50 + block.index / 130)
+        assert block.arrived_s == pytest.approx((block.index + len(block.samples) - 1) / 130)
+
+
+def test_a_delay_that_jitter_explains_is_no_gap():
+    now_s = np.arange(120 * 25) / 25
+    delays_s = 0.045 * (now_s // 3 % 2) * (now_s < 54) + 0.12 * ((now_s > 60) & (now_s < 66))
+    chunks = [
+        (numbers, stamps + delay_s, now)
+        for (numbers, stamps, now), delay_s in zip(
+            clocked(250, 120, 10, jitter_s=0.001), delays_s, strict=True
+        )
+    ]
+    assert_untouched(keep(chunks, 250), 250)
+
+
+def test_a_pace_that_is_not_yet_put_right_makes_no_gap():
+    assert keep(clocked(244.2, 60, 5, jitter_s=0.001), 250).gaps == 0
+
+
+@pytest.mark.parametrize(("true_fs", "resampled"), [(250.3, False), (250.8, True)])
+def test_a_rate_is_put_right_from_two_in_a_thousand(true_fs, resampled):
+    outcome = keep(clocked(true_fs, 60, 10, jitter_s=0.002), 250)
+    assert ("resampling" in outcome.notes) == resampled
+    assert np.array_equal(outcome.numbers, outcome.values) != resampled
+
+
+def test_milliseconds_that_wander_from_a_line_are_no_grid():
+    seconds = np.arange(20_000) / 2000
+    assert find_grid(seconds.round(3), None).rate.fs == pytest.approx(2000, rel=2e-4)
+    assert find_grid((seconds + 0.02 * np.sin(seconds)).round(3), None) is None
+
+
+@pytest.mark.parametrize("values", [np.zeros(100), np.arange(100.0) // 3], ids=["flat", "slow"])
+@pytest.mark.parametrize("rows", [2, 10])
+def test_equal_neighbours_in_a_burst_are_no_repeats(values, rows):
+    samples, stamps = values[:, None], np.arange(100) // rows / 25
+    assert not Repeats(samples, stamps).find(samples, stamps).any()
