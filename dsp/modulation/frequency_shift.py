@@ -8,6 +8,8 @@ Five times a second, each lead gives the spectrum of 1.5 s of f-waves. For one s
 
 The filter v is the mean's slope along log f, since a harmonic moves twice as far. B keeps the
 bands around f₀ and 2 f₀, and k makes Σ v M = 0, so that a change of size alone scores nothing.
+For this, M is smoothed over 0.2 Hz.
+
 With m the window's electrode motion as a multiple of the usual (artefact.py),
 
     c = 1 / (1 + (m / 4)²)             stillness

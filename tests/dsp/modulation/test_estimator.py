@@ -11,6 +11,7 @@ from scipy import stats
 from dsp.breathing.cycle import Breaths
 from dsp.core.withheld import Cause, Withheld
 from dsp.modulation.demodulation import Demodulator
+from dsp.modulation.estimate import ModulationEstimate
 from dsp.modulation.frequency_shift import Scores, window_gain
 from dsp.modulation.inference import Modulation
 
@@ -174,3 +175,33 @@ def test_the_interval_the_p_value_and_the_floor_agree(true):
         low_hz, high_hz = each.interval_hz
         assert (each.p < 0.05) == (low_hz > 0) == (each.power_hz2 > each.floor_hz**2)
         assert low_hz <= each.size_hz <= high_hz
+
+
+@pytest.mark.parametrize(("rate_hz", "reach_hz"), [(0.07, 0.035), (0.25, 0.05)])
+def test_the_noise_is_read_within_half_the_breathing_rate_and_no_further_than_50_mhz(
+    rate_hz, reach_hz
+):
+    [found] = estimates(1, seconds=290, rate_hz=rate_hz)
+    assert found.degrees == approx(4 * int(reach_hz * 290), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("follows", "paced_s", "reference"),
+    [(True, 100, "pacer"), (True, 70, "sensor"), (False, 100, "sensor")],
+)
+def test_the_pacer_counts_if_it_was_followed_and_a_sensor_gives_the_lag(
+    follows, paced_s, reference
+):
+    second, each, w = np.arange(100), np.ones(100), np.ones((100, 5))
+    phase = 0.2 * np.pi * (second[:, None] + np.arange(5) / 5)
+    read = window_gain(0.1 * each)[:, None] * np.exp(1j * (phase - np.radians(50)))
+    score = 0.3 * read.real + np.random.default_rng(0).normal(0, 0.01, w.shape)
+    sensor = Breaths("sensor", each > 0, phase, phase, 0.1 * each, each)
+    pacer = Breaths("pacer", second < paced_s, phase, phase + np.radians(40), 0.1 * each, each)
+    estimate = ModulationEstimate(300)
+    estimate.push(Scores(score, w, w, 0 * w, w, 0 * w, 0 * w), sensor, pacer)
+    found = estimate.values(whole=True, follows_pacer=follows)
+    assert (found["modulation_reference"], found["modulation_lag_deg"]) == (reference, 50)
+    stored = estimate.details(follows_pacer=follows)
+    unbiased_hz2 = stored["modulation_raw_power_hz2"] - 2 * stored["modulation_noise_hz2"]
+    assert found["modulation_hz"] == approx(np.sqrt(unbiased_hz2), rel=1e-12)

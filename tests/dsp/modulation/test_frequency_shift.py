@@ -77,3 +77,14 @@ def test_a_window_with_four_times_the_usual_motion_has_half_the_weight():
     # The burst itself raises the usual level a little.
     assert moving.weight / moving.noise_weight == approx(0.5, abs=0.05)
     assert moving.motion / moving.weight == approx(4 / 5 - 1 / 2, abs=0.02)
+
+
+def test_a_steady_spectrum_scores_nothing_even_if_its_peak_is_lopsided():
+    scores = scored(fwaves(6) + fwaves(4.2, size=0.8))
+    settled = slice(SETTLING_S, None)
+    assert scores.score[settled].sum() / scores.sensitivity[settled].sum() == approx(0, abs=0.02)
+
+
+def test_a_window_whose_fwaves_have_faded_counts_for_little():
+    scores = scored(fwaves(6, size=np.where(abs(TIME_S - 202.5) < 2, 0.1, 1)))
+    assert scores.sensitivity[202, 2] < 0.1 * scores.sensitivity[190, 2]
