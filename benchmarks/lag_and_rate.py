@@ -14,7 +14,7 @@ from benchmarks.harness import Signals, analyse, on_all_cores, percent, print_ta
 from dsp import Analyzer, Array, Cue, Phase, Protocol, Settings
 from replay_tools.simulator import Patient, Simulator, simulate
 
-_SWING_HZ = 0.2
+_MODULATION_HZ = 0.2
 _LAG_DURATION_S = 300
 _PACED = Phase(name="paced", inhale_s=4, exhale_s=4)
 _PACER_HZ = 0.125
@@ -24,7 +24,7 @@ def coupled_patient(seed: int) -> Patient:
     """One of the false-alarm benchmark's patients, with a modulation at any lag."""
     lag_deg = np.random.default_rng([seed, 1]).uniform(0, 360)
     return msgspec.structs.replace(
-        uncoupled_patient(seed), modulation_hz=_SWING_HZ, modulation_lag_deg=lag_deg
+        uncoupled_patient(seed), modulation_hz=_MODULATION_HZ, modulation_lag_deg=lag_deg
     )
 
 

@@ -17,8 +17,8 @@ from dsp import Array, Settings
 
 _EXCERPT_S = 300
 _EXCERPTS_PER_RECORD = 2
-_SWING_HZ = 0.2
-_DRAWS = (0, 0, 0, _SWING_HZ, _SWING_HZ)
+_MODULATION_HZ = 0.2
+_DRAWS = (0, 0, 0, _MODULATION_HZ, _MODULATION_HZ)
 _MEASURES = ("modulation_hz", "osp_hz", "bandpass_hz")
 _FIELDS = (*_MEASURES, "modulation_low_hz", "modulation_high_hz", "modulation_p")
 
