@@ -34,6 +34,8 @@ class Analyzer:
         bed: The name in every message.
         start_time: When the first sample was taken, if known.
         types: Each channel's stated type, or "". One of type ECG is a lead whatever its name.
+        cued_floors: Let only a cue say that a phase has reached its floor. A recorded session's
+            phases then end when they did for the patient, however it is analysed now.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Analyzer:
         bed: str = "bed",
         start_time: datetime | None = None,
         types: Sequence[str] = (),
+        cued_floors: bool = False,
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
             raise InputError(f"the sampling rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
@@ -62,7 +65,7 @@ class Analyzer:
         self._splitter = SecondSplitter(fs, len(channels))
         self._size_check = SizeCheck(montage.ecg_columns)
         self._atrial = AtrialAnalysis(fs, montage, settings)
-        self._session = Session(montage, settings, protocol)
+        self._session = Session(montage, settings, protocol, cued_floors=cued_floors)
         self._changes = ChangeDetector(montage.names, self._atrial.lead_choice.lead)
         self._assembler = StepAssembler(fs, montage.names, self._session, start_time)
         self._end_s: float | None = None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import msgspec
@@ -12,6 +12,8 @@ from dsp.errors import InputError
 _MAX_NAME = 80
 _MAX_WORDS = 200
 _BREATH_S = (2, 14)
+_FLOORS_HZ = (0.005, 1.0)
+NOTICE_S = 10  # from reaching the floor to the end, so that the patient's page knows it beforehand
 
 
 def _check_words(key: str, words: str) -> None:
@@ -45,10 +47,11 @@ class Phase(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """One stretch of a protocol, with results of its own.
 
     Attributes:
-        duration_s: None if the operator ends it.
+        duration_s: How long it lasts at most. None if the operator or the floor ends it.
         inhale_s: With `exhale_s`, the pacer's rhythm. It starts with a breath in.
         compared: False for a wait, which is left out when phases are compared.
         instruction: What the patient's web page says meanwhile, in place of the usual words.
+        until_floor_hz: It ends once the modulation's floor is this low.
     """
 
     name: str
@@ -57,12 +60,19 @@ class Phase(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     exhale_s: float | None = None
     compared: bool = True
     instruction: str | None = None
+    until_floor_hz: float | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.name.strip()) <= _MAX_NAME:
             raise InputError(f"a phase's name must have 1 to {_MAX_NAME} characters")
         if self.duration_s is not None and self.duration_s < 1:
             raise InputError(f"{self.name}: duration_s must be 1 or more, or left out")
+        lowest, highest = _FLOORS_HZ
+        if self.until_floor_hz is not None and not lowest <= self.until_floor_hz < highest:
+            raise InputError(
+                f"{self.name}: until_floor_hz is {self.until_floor_hz:g}; it must be at least "
+                f"{lowest} Hz and under {highest:g} Hz, such as 0.08"
+            )
         if self.instruction is not None:
             _check_words(f"{self.name}: instruction", self.instruction)
         if self.inhale_s is None and self.exhale_s is None:
@@ -108,10 +118,11 @@ class Cue(msgspec.Struct, frozen=True):
             `repeat` abandons the current phase and starts it again.
             `lead` analyses the lead named by `text`; with no text the choice is automatic again.
             `mark` only notes `text` as an event.
+            `floor` says that the phase has reached its `until_floor_hz`. The Analyzer gives it.
     """
 
     t: float
-    kind: Literal["next", "phase", "repeat", "lead", "mark"]
+    kind: Literal["next", "phase", "repeat", "lead", "mark", "floor"]
     text: str = ""
 
     def __post_init__(self) -> None:
@@ -127,21 +138,37 @@ class Position:
         phase: None before the first phase, after the last, and without a protocol.
         start_s: When this phase, or this stretch outside any, began.
         upcoming: The phase that the cue `next` would start.
+        floor_reached_s: When the phase reached its `until_floor_hz`, if it has.
     """
 
     phase: Phase | None
     start_s: int
     upcoming: Phase | None
+    floor_reached_s: int | None = None
+
+    @property
+    def awaits_floor(self) -> bool:
+        """Whether the phase is to end at a floor that it has not yet reached."""
+        return bool(self.phase and self.phase.until_floor_hz) and self.floor_reached_s is None
 
     @property
     def end_s(self) -> int | None:
-        """When the phase will end by itself."""
-        return (
-            self.start_s + self.phase.duration_s if self.phase and self.phase.duration_s else None
-        )
+        """When the phase will end by itself; at the latest, while it `awaits_floor`."""
+        if self.phase is None:
+            return None
+        length_s = self.phase.duration_s
+        if self.floor_reached_s is not None:
+            enough_s = self.floor_reached_s + NOTICE_S - self.start_s
+            if pacer_hz := self.phase.pacer_hz:  # The patient finishes the breath.
+                breaths = math.ceil(round(enough_s * pacer_hz, 6))
+                enough_s = int(round(breaths / pacer_hz, 6))
+            length_s = min(enough_s, length_s or enough_s)
+        return self.start_s + length_s if length_s else None
 
     def after(self, cue: Cue, protocol: Protocol | None, now_s: int) -> "Position":
-        """Where a `next`, `phase` or `repeat` cue leads."""
+        """Where a `next`, `phase`, `repeat` or `floor` cue leads."""
+        if cue.kind == "floor":
+            return replace(self, floor_reached_s=now_s) if self.awaits_floor else self
         if cue.kind == "repeat":
             return Position(self.phase, now_s, self.upcoming) if self.phase else self
         phases = protocol.phases if protocol else ()

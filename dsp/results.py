@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.core.signals import Array
 from dsp.core.withheld import Cause
-from dsp.protocol import Position
+from dsp.protocol import Cue, Phase, Position
 
 SCHEMA = 1
 ALPHA = 0.05  # the significance level of every test; each interval covers 1 - ALPHA
@@ -74,7 +74,9 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
 
     Attributes:
         compared: False for a wait or an abandoned try, which are left out of comparisons.
-        cut_short: Whether it ended before its planned duration.
+        cut_short: Whether it ended before its planned duration, and not for reaching its floor.
+        until_floor_hz: The floor at which it was to end, if any.
+        floor_reached: Whether it reached that floor. None if it had none to reach.
         abandoned: Whether the operator started the phase again, so that a later try counts.
         afr_low_hz: With `afr_high_hz`, the 95% interval of `afr_hz`.
         modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
@@ -107,6 +109,8 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
     modulation_raw_power_hz2: float | None = None
     modulation_noise_hz2: float | None = None
     modulation_degrees: float | None = None
+    until_floor_hz: float | None = None
+    floor_reached: bool | None = None
 
 
 class Event(msgspec.Struct, frozen=True, kw_only=True):
@@ -149,6 +153,28 @@ class Spectrum:
 
 
 @dataclass(frozen=True, slots=True)
+class Forecast:
+    """What to expect of a phase, if the signal stays as good as it has been.
+
+    Attributes:
+        floor_hz: The floor at its end.
+        needed_s: How long it must last in all to reach its `until_floor_hz`, if it has one.
+    """
+
+    phase: Phase
+    floor_hz: float
+    needed_s: int | None = None
+
+    @property
+    def runs_out(self) -> bool:
+        """Whether its time will be up before it reaches its floor."""
+        phase = self.phase
+        if not (self.needed_s and phase.duration_s and phase.until_floor_hz):
+            return False
+        return self.needed_s > phase.duration_s and self.floor_hz > phase.until_floor_hz
+
+
+@dataclass(frozen=True, slots=True)
 class Step:
     """Everything that became known with one second of signal.
 
@@ -165,6 +191,9 @@ class Step:
         finished_phases: The results of the phases that are over.
         lead_fwaves_uv: The f-waves of every lead over the same samples as `fwave_uv`, shaped
             (rows, leads) in the order of `lead_faults`. NaN marks no value.
+        leads_with_fwaves: The leads in which there is evidence of f-waves.
+        forecasts: For a running phase that awaits its floor, or outside a phase, for those to come.
+        cues: Those that the Analyzer gave itself in this second. A recording keeps them too.
     """
 
     metrics: Metrics | None
@@ -178,3 +207,6 @@ class Step:
     position: Position = _NO_PROTOCOL
     finished_phases: tuple[PhaseSummary, ...] = ()
     lead_fwaves_uv: Array | None = None
+    leads_with_fwaves: tuple[str, ...] = ()
+    forecasts: tuple[Forecast, ...] = ()
+    cues: tuple[Cue, ...] = ()

@@ -216,7 +216,17 @@ def phase_length(phase: PhaseSummary) -> str:
     length = "{} min {} s".format(*divmod(int(phase.end_s - phase.start_s), 60))
     if phase.abandoned:
         return f"abandoned after {length}"
-    return f"cut short after {length}" if phase.cut_short else length
+    if phase.cut_short:
+        return f"cut short after {length}"
+    return f"{length}, {outcome}" if (outcome := floor_outcome(phase)) else length
+
+
+def floor_outcome(phase: PhaseSummary) -> str | None:
+    """How a phase with a floor to reach came to its own end, if it did."""
+    if phase.until_floor_hz is None or phase.cut_short or phase.abandoned:
+        return None
+    how = "on reaching" if phase.floor_reached else "when the time ran out, short of"
+    return f"ended {how} the floor of {phase.until_floor_hz:g} Hz"
 
 
 def printable(text: str) -> str:

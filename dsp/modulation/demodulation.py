@@ -40,6 +40,7 @@ from dsp.core.withheld import Cause, Withheld
 from dsp.modulation.breath_cycle import BreathCycle
 from dsp.modulation.frequency_shift import Scores, window_gain
 from dsp.modulation.inference import Modulation
+from dsp.modulation.precision import Precision
 
 _MIN_SECONDS = 30
 _MAX_FLOOR_HZ = 1.0
@@ -132,6 +133,16 @@ class _Stretch(Struct, frozen=True):
     variance_error: float = 0.0
     correction: complex = 0j
 
+    @property
+    def doubt(self) -> float:
+        """V with the doubt in the correction, as in step 7."""
+        return self.variance + abs(_CORRECTION_ERROR * self.correction) ** 2
+
+    @property
+    def degrees(self) -> float:
+        """ν."""
+        return self.variance**2 / self.variance_error
+
     def __add__(self, other: "_Stretch") -> "_Stretch":
         return _Stretch(
             self.totals + other.totals,
@@ -154,12 +165,19 @@ def _motion_effect(sums: _Sums) -> float:
     return float(together / spread) if spread > 1e-4 * w.plain.real else 0.0
 
 
-def _least_squares(demodulated: complex, sums: _Sums) -> complex:
-    """Ŝ, of step 3."""
+def _unevenness(sums: _Sums) -> tuple[float, complex]:
+    """a and b, of step 3, each over a² − |b|²."""
     w, coherent = sums.weight, sums.coherent_weight.real
     a = 1 - abs(w.z) ** 2 / w.plain.real / coherent
     b = (w.zz - w.z**2 / w.plain) / coherent
-    return complex((a * demodulated - b * demodulated.conjugate()) / max(a**2 - abs(b) ** 2, 1e-3))
+    determinant = max(a**2 - abs(b) ** 2, 1e-3)
+    return float(a / determinant), complex(b / determinant)
+
+
+def _least_squares(demodulated: complex, sums: _Sums) -> complex:
+    """Ŝ, of step 3."""
+    a, b = _unevenness(sums)
+    return complex(a * demodulated - b * demodulated.conjugate())
 
 
 def _noise(series: _Series, weight: _Series, by_second: _Sums) -> tuple[float, float]:
@@ -221,25 +239,30 @@ class Demodulator:
 
     def estimate(self, *, whole: bool) -> Modulation | Withheld:
         """Over everything taken in, or over the last window."""
-        stretch = self._stretch(self._open_s if whole else self._window.capacity)
-        stretch += self._closed if whole else _NOTHING
+        if isinstance(stretch := self._measurable(whole), Withheld):
+            return stretch
         sums = _Sums.unpacked(stretch.totals)
-        if sums.seconds.real < _MIN_SECONDS:
-            return Withheld.for_now(_MIN_SECONDS - sums.seconds.real)
-        if sums.sensitivity.plain.real <= 0 or stretch.variance <= 0:
-            return _TOO_FAINT
         demodulated = complex(sums.score.centred(sums.sensitivity))
         fitted = _least_squares(demodulated, sums)
         amplitude_hz = 2 * fitted / complex(_depth_gain(sums, fitted, stretch.variance) * sums.gain)
-        variance = stretch.variance + abs(_CORRECTION_ERROR * stretch.correction) ** 2
-        over_noise = max((demodulated.conjugate() * fitted).real / variance, 1e-12)
+        over_noise = max((demodulated.conjugate() * fitted).real / stretch.doubt, 1e-12)
         found = Modulation(
             power_hz2=abs(amplitude_hz) ** 2,
             noise_hz2=abs(amplitude_hz) ** 2 / over_noise + 1e-24,
-            degrees=stretch.variance**2 / stretch.variance_error,
+            degrees=stretch.degrees,
             lag_deg=-math.degrees(cmath.phase(amplitude_hz)) % 360,
         )
         return found if found.floor_hz < _MAX_FLOOR_HZ else _TOO_FAINT
+
+    def precision(self, *, whole: bool) -> Precision | None:
+        """The noise of `estimate`, found without the amplitude, as precision.py explains."""
+        if isinstance(stretch := self._measurable(whole), Withheld):
+            return None
+        sums, end = _Sums.unpacked(stretch.totals), self._window.end
+        a, b = _unevenness(sums)
+        noise_hz2 = 4 * stretch.doubt * (a + abs(b)) / float(abs(sums.gain)) ** 2
+        span_s = end if whole else min(end, self._window.capacity)
+        return Precision(noise_hz2, stretch.degrees, span_s)
 
     def noise_in_step(self, recent_s: int | None) -> tuple[Modulation, Modulation] | None:
         """The modulation of the logarithms of motion and of muscle noise, lately or overall."""
@@ -271,6 +294,15 @@ class Demodulator:
     def _open_s(self) -> int:
         """The seconds since the last window was closed."""
         return self._window.end % self._window.capacity
+
+    def _measurable(self, whole: bool) -> _Stretch | Withheld:
+        """Everything taken in, or the last window, if it holds enough for an estimate."""
+        stretch = self._stretch(self._open_s if whole else self._window.capacity)
+        stretch += self._closed if whole else _NOTHING
+        sums = _Sums.unpacked(stretch.totals)
+        if sums.seconds.real < _MIN_SECONDS:
+            return Withheld.for_now(_MIN_SECONDS - sums.seconds.real)
+        return _TOO_FAINT if sums.sensitivity.plain.real <= 0 or stretch.variance <= 0 else stretch
 
     def _totals(self, whole: bool) -> ComplexArray:
         rows = self._window.last(self._open_s if whole else self._window.capacity)

@@ -14,6 +14,7 @@ from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.modulation.demodulation import Demodulator
 from dsp.modulation.frequency_shift import Scores
 from dsp.modulation.inference import Modulation
+from dsp.modulation.precision import Precision
 from dsp.results import ALPHA
 
 FIELDS = (
@@ -67,6 +68,11 @@ class ModulationEstimate:
         if noise and (caution := _caution(*noise)):
             values["modulation_caution"] = caution
         return values if live else values | {"modulation_lag_deg": self._lag(source, found)}
+
+    def precision(self, *, whole: bool, follows_pacer: bool) -> Precision | None:
+        """How precise `values` is, if there is an estimate."""
+        source = self._reference(whole, follows_pacer)
+        return self._demodulators[source].precision(whole=whole) if source else None
 
     def details(self, *, follows_pacer: bool) -> dict[str, Any]:
         """What only a summary has, if there is an estimate: its raw parts and the mean breath."""

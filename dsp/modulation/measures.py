@@ -15,6 +15,7 @@ from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.estimate import ModulationEstimate
 from dsp.modulation.frequency_shift import BATCH_S, NO_SCORES, Scores, ShiftScorer
+from dsp.modulation.precision import Precision
 from dsp.modulation.published.abdollahpur_2021 import BandPass
 from dsp.modulation.published.abdollahpur_2022 import SubspaceProjection
 from dsp.modulation.published.holmqvist_2005 import ModulationSpectrum, SpectralProfile
@@ -96,6 +97,10 @@ class ModulationMeasures:
             )
             paired = dict.fromkeys(paired, waiting if live and rate_hz.wait_s else rate_hz)
         return paired | self._spectrum.measures(rate_hz, whole=whole)
+
+    def precision(self, *, whole: bool) -> Precision | None:
+        """That of our own estimate, against the reference that a summary would use."""
+        return self._ours.precision(whole=whole, follows_pacer=self._follows_pacer(live=False))
 
     def details(self) -> dict[str, Any]:
         """The fields that only a summary has, and that need no reason when they are missing."""

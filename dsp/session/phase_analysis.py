@@ -15,6 +15,7 @@ from dsp.frame import Frame
 from dsp.fwaves.rate import FibrillatoryRate
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.measures import ModulationMeasures
+from dsp.modulation.precision import Precision
 from dsp.protocol import Position
 from dsp.results import Rhythm, Spectrum
 from dsp.rhythm.classifier import NOT_IN_AF, prevailing
@@ -43,7 +44,12 @@ def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
 
 
 class PhaseAnalysis:
-    """Every measure of one phase, live and over the whole of it."""
+    """Every measure of one phase, live and over the whole of it.
+
+    Attributes:
+        precision: That of the modulation, where a floor is awaited or a phase is yet to start.
+            It changes only with `push`, whenever the deferred work is done.
+    """
 
     def __init__(
         self, montage: Montage, settings: Settings, position: Position, deferred: DeferredWork
@@ -64,6 +70,9 @@ class PhaseAnalysis:
         self._flutter = FlutterTally()
         self._leads: Counter[str] = Counter()
         self._slow = self._slow_measures(self.breathing, live=True)
+        self._needs_precision = position.awaits_floor or bool(position.upcoming and not phase)
+        self.precision: Precision | None = None
+        self._next_precision: Precision | None = None
 
     @property
     def breathing(self) -> Breathing:
@@ -97,6 +106,7 @@ class PhaseAnalysis:
     def push(self, frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> None:
         """Take in the next second."""
         self._deferred.run()
+        self.precision = self._next_precision
         self._rhythms[rhythm] += 1
         self._flutter.push(flutter_hz)
         self._leads[self._names[frame.atrial.lead]] += 1
@@ -115,6 +125,8 @@ class PhaseAnalysis:
         self._modulation.push(atrial, breathing)
         if breathing is not None:
             self._slow = self._slow_measures(breathing, live=True)
+            if self._needs_precision:
+                self._next_precision = self._modulation.precision(whole=self._in_phase)
 
     def finish(self) -> None:
         """The phase is over, so what waits for later signal must do without."""

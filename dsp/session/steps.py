@@ -91,6 +91,8 @@ class StepAssembler:
             signal = breathing.wave.standardised_second(second)
         events = (*self._gap_events(), *self.events)
         self.gaps, self.events = [], []
+        cues, self._session.own_cues = tuple(self._session.own_cues), []
+        has_floor = metrics is not None and metrics.modulation_floor_hz is not None
         return Step(
             metrics=metrics,
             beats=tuple(beat for each in seconds for beat in each.beats if beat.time_s < end_s),
@@ -103,6 +105,8 @@ class StepAssembler:
             position=self._session.position,
             finished_phases=self._session.finished,
             lead_fwaves_uv=np.array(every_lead, float).reshape(-1, len(self._leads))[:rows],
+            forecasts=self._session.forecasts(int(end_s)) if has_floor else (),
+            cues=cues,
         )
 
     def _gap_events(self) -> list[Event]:

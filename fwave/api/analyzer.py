@@ -49,6 +49,7 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
         bed: str = "bed",
         start_time: datetime | None = None,
         types: Sequence[str] = (),
+        cued_floors: bool = False,
     ) -> None:
         super().__init__(
             fs,
@@ -58,4 +59,5 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
             bed=bed,
             start_time=start_time,
             types=types,
+            cued_floors=cued_floors,
         )

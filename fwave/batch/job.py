@@ -118,6 +118,7 @@ def bed_items(
         protocol=plan.protocol,
         start_s=start_s,
         cues=(*plan.cues, *exclusion.marks()),
+        cued_floors=plan.cued_floors,
         piece_s=_PIECE_S,
     )
     info = recording.info

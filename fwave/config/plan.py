@@ -78,6 +78,7 @@ class Plan:
         cues: Those known beforehand.
         steered: Whether the cues say when the protocol starts, if it ever does.
         patient: Whose session it is, if anything says.
+        cued_floors: Whether the cues say when each phase reached its floor, if it ever did.
     """
 
     bed: str
@@ -86,6 +87,7 @@ class Plan:
     cues: tuple[Cue, ...]
     steered: bool
     patient: str | None = None
+    cued_floors: bool = False
 
 
 def make_plan(
@@ -121,12 +123,14 @@ def make_plan(
         cues += [Cue(t, "next") for t in (start_s, *options.next_s)]
         cues += [Cue(max(0.0, t), "mark", text) for t, text in markers]
     as_recorded = session is not None and session.protocol == protocol
+    cued_floors = as_recorded and options.start_s is None and not options.next_s
+    cues = [cue for cue in cues if cued_floors or cue.kind != "floor"]
     steered = as_recorded or any(cue.kind in _STEERING for cue in cues)
     bed = options.bed or (session.bed if session else default_bed)
     patient = options.patient or (session.patient if session else None)
     if patient is None and out is not None:
         patient = out.resolve().name or None  # `.` has a name, too
-    return Plan(bed, settings, protocol, tuple(cues), steered, patient)
+    return Plan(bed, settings, protocol, tuple(cues), steered, patient, cued_floors)
 
 
 def warn_of_endless_wait(protocol: Protocol | None) -> None:
@@ -142,4 +146,5 @@ def warn_of_endless_wait(protocol: Protocol | None) -> None:
 def first_wait(protocol: Protocol | None) -> str | None:
     """The first phase that holds up later ones until someone ends it."""
     phases = protocol.phases[:-1] if protocol else ()
-    return next((phase.name for phase in phases if phase.duration_s is None), None)
+    waits = (phase.name for phase in phases if not (phase.duration_s or phase.until_floor_hz))
+    return next(waits, None)

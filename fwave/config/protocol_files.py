@@ -40,6 +40,9 @@ def _left_in_english(words: PatientWords | None) -> list[str]:
 
 def _describe(phase: Phase) -> str:
     length = f"{phase.duration_s} s" if phase.duration_s else "until the operator ends it"
+    if phase.until_floor_hz:
+        at_most = f", for at most {length}" if phase.duration_s else ""
+        length = f"until the floor is {phase.until_floor_hz:g} Hz{at_most}"
     pacer = f", {phase.inhale_s:g} s in and {phase.exhale_s:g} s out" if phase.pacer_hz else ""
     return length + pacer
 

@@ -88,6 +88,7 @@ async def monitor(
         protocol=plan.protocol,
         start_s=0.0 if unattended else None,
         cues=plan.cues,
+        cued_floors=plan.cued_floors,
         live=live,
         duration_s=duration_s or math.inf,
     )

@@ -139,6 +139,8 @@ def _caution(phase: PhaseSummary) -> str | None:
         notes.append("The operator abandoned this try and started the phase again.")
     elif phase.cut_short:
         notes.append(f"This phase was {formatting.phase_length(phase)}.")
+    elif phase.floor_reached is False:
+        notes.append(f"This phase {formatting.floor_outcome(phase)}.")
     if phase.pacer_hz and not phase.follows_pacer:
         pacer = f"the pacer ({60 * phase.pacer_hz:.1f} breaths a minute)"
         if phase.follows_pacer is None:

@@ -99,6 +99,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters["clock"] = formatting.clock
+    environment.filters["floor_outcome"] = formatting.floor_outcome
     environment.filters["phase_title"] = findings.title
     return environment.get_template("report.html.j2")
 

@@ -68,6 +68,7 @@ class _Run:
     def watched(self, steps: Iterable[Step]) -> Iterator[Step]:
         for step in steps:
             self.continuity.see_step(step)
+            yield from step.cues
             yield step
         if not self._size_told and (size_uv := self.analyzer.impossible_size_uv):
             self._size_told = True
@@ -83,6 +84,7 @@ class Bed:
         patient: Whose session it is.
         start_s: Start the protocol at this time of each run. None leaves that to a cue.
         cues: Those of the first run that are known beforehand.
+        cued_floors: As for the Analyzer.
         live: Date each run by the arrival of its first sample, unless the source dates it.
         strict: Raise InputError if the first run cannot start, rather than say so and wait.
         duration_s: Be `done` after this much signal, gaps included, over all runs.
@@ -103,6 +105,7 @@ class Bed:
         protocol: Protocol | None = None,
         start_s: float | None = None,
         cues: Iterable[Cue] = (),
+        cued_floors: bool = False,
         live: bool = False,
         strict: bool = True,
         duration_s: float = math.inf,
@@ -116,7 +119,7 @@ class Bed:
         self._settings = settings
         self.protocol = protocol
         self._piece_s = piece_s
-        self._start_s = start_s
+        self._start_s, self._cued_floors = start_s, cued_floors
         self._early: list[Cue] = list(cues)  # from before the first sample
         self._taken: deque[Cue] = deque()  # by the Analyzer, and not yet handed to the sinks
         self._notes: deque[str] = deque(maxlen=_MAX_EARLY_NOTES)
@@ -280,6 +283,7 @@ class Bed:
                 bed=self.name,
                 start_time=info.start_time,
                 types=info.types,
+                cued_floors=self._cued_floors,
             )
         except InputError as error:
             if self._strict and not self.has_run:
