@@ -32,6 +32,7 @@ class AnalysedSecond(Struct, frozen=True):
         beats: Those just found.
         frame: The second of `LAG_S` before.
         taken_as_af: Whether f-waves are measured: in AF, or always if the operator vouches for it.
+        without_fwaves: Why they are not measured all the same, if the lead shows none.
         faults: What is wrong with each lead just now, or None.
         is_blind: Whether no lead can even show the beats.
     """
@@ -41,6 +42,7 @@ class AnalysedSecond(Struct, frozen=True):
     verdict: RhythmDecision
     flutter_hz: Value
     taken_as_af: bool
+    without_fwaves: Withheld | None
     faults: list[str | None]
     is_blind: bool
     mains_hz: int | None
@@ -85,7 +87,8 @@ class AtrialAnalysis:
             second.ecg, self._detector.push(second.ecg), second.spikes, tracker.lead_quality
         )
         self._beats.extend(cancelled.finished)
-        frame = self._frame(tracker.push(cancelled.residual, second.faults, in_af=in_af))
+        beats_s = [beat.time_s for beat in cancelled.finished]
+        frame = self._frame(tracker.push(cancelled.residual, second.faults, beats_s, in_af=in_af))
         if frame.second >= 0 and not is_padding:
             self._classify(frame)
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
@@ -95,6 +98,7 @@ class AtrialAnalysis:
             verdict=self._verdict,
             flutter_hz=self._flutter_hz,
             taken_as_af=self._taken_as_af,
+            without_fwaves=tracker.without_fwaves,
             faults=tracker.faults,
             is_blind=all(second.faults),
             mains_hz=second.mains_hz,

@@ -22,6 +22,7 @@ class Cause(StrEnum):
     NOT_AF = "not_af"
     MOSTLY_NOT_AF = "mostly_not_af"
     FLUTTER = "flutter"
+    NO_FWAVES = "no_fwaves"
     UNCLEAR_FWAVES = "unclear_fwaves"
     UNCLEAR_BREATHING = "unclear_breathing"
     SENSOR_FAULT = "sensor_fault"

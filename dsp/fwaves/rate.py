@@ -8,6 +8,7 @@ from scipy import special
 
 from dsp.core.signals import FWAVE_FS, Array
 from dsp.core.withheld import Cause, Value, Withheld
+from dsp.fwaves.evidence import PhaseEvidence
 from dsp.fwaves.harmonic import quality
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.results import ALPHA
@@ -112,10 +113,15 @@ class _Tally(Struct):
 
 
 class FibrillatoryRate:
-    """The median of the trend, over the stretches with a spectral peak and S high enough."""
+    """The median of the trend, over the stretches with f-waves and S high enough.
+
+    Attributes:
+        evidence: For f-waves, in everything taken in.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self.evidence = PhaseEvidence(settings.afr_band_hz)
         self._open: list[AtrialActivity] = []
         self._seconds = 0
         self._recent: deque[tuple[int, _Tally]] = deque()
@@ -126,6 +132,7 @@ class FibrillatoryRate:
     def push(self, atrial: AtrialActivity) -> None:
         """Take in the next second."""
         self._open.append(atrial)
+        self.evidence.push(atrial.piece)
         self._seconds += 1
         if self._seconds % self._settings.quality_window_s == 0:
             self._close(has_peak=atrial.peak_hz is not None)
@@ -135,7 +142,10 @@ class FibrillatoryRate:
         return self._live
 
     def overall(self) -> dict[str, Value]:
-        """The same over everything taken in, with the rate's 95% interval."""
+        """The same over everything taken in, with the rate's 95% interval.
+
+        That interval also reaches any other peak of the spectrum that could be the rate.
+        """
         values = self._overall()
         if isinstance(values["afr_hz"], Withheld):
             return values | dict.fromkeys(_INTERVAL, values["afr_hz"])
@@ -144,7 +154,8 @@ class FibrillatoryRate:
             return values | dict.fromkeys(
                 _INTERVAL, Withheld(Cause.LITTLE_SIGNAL, "too little usable signal")
             )
-        return values | dict(zip(_INTERVAL, ends, strict=True))
+        reached = (*ends, *self.evidence.rivals_hz(self._good.median_hz))
+        return values | dict(zip(_INTERVAL, (min(reached), max(reached)), strict=True))
 
     def _overall(self) -> dict[str, Value]:
         if self._all.samples < _MIN_GOOD_S * FWAVE_FS:

@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, FWAVE_FS, Array, ComplexArray, Leads, Mask
+from dsp.core.withheld import Cause, Withheld
 from dsp.fwaves import harmonic
 from dsp.fwaves.analytic import DELAY, AnalyticFilter, Fwaves
+from dsp.fwaves.evidence import Piece, RunningEvidence, no_fwaves
 from dsp.fwaves.lead_choice import LeadChoice
 from dsp.fwaves.noise import NoiseCheck
-from dsp.fwaves.spectrum import RunningSpectrum
 from dsp.qrst.canceller import LeadQuality
 from dsp.settings import Settings
 
@@ -28,7 +29,10 @@ class AtrialActivity(Struct, frozen=True):
         slope: The residual's change from sample to sample, which keeps what lies below 3 Hz.
         usable: Which of those samples count.
         focus: The analysed lead, then the other leads whose beats were fitted one by one.
-        peak_hz: Where the analysed lead's running spectrum peaks; None if no peak stands clear.
+        peak_hz: Where the analysed lead's running spectrum peaks; None if it has no f-waves.
+        contrast: For each lead, how far that spectrum's highest peak exceeds its flanks.
+        has_fwaves: For each lead, whether that is evidence of f-waves.
+        piece: What this second added to the analysed lead's spectrum.
         frequency_hz: The harmonic fit's trend on the analysed lead; NaN where it is not usable.
         signal_energy: The sum of the squared analytic signal over the trend's samples.
         error_energy: The same sum for what the harmonic model leaves over.
@@ -40,6 +44,9 @@ class AtrialActivity(Struct, frozen=True):
     usable: Mask
     focus: tuple[int, ...]
     peak_hz: float | None
+    contrast: Array
+    has_fwaves: Mask
+    piece: Piece
     frequency_hz: Array
     signal_energy: float
     error_energy: float
@@ -55,6 +62,7 @@ class AtrialActivity(Struct, frozen=True):
             self,
             usable=np.zeros_like(self.usable),
             peak_hz=None,
+            piece=Piece(0 * self.piece.power, 0.0),
             frequency_hz=np.full(FWAVE_FS, np.nan),
             signal_energy=0.0,
             error_energy=0.0,
@@ -72,7 +80,8 @@ class FwaveTracker:
         leads = len(names)
         self._analytic = AnalyticFilter(leads)
         self._noise = NoiseCheck(leads)
-        self._spectrum = RunningSpectrum(leads, settings.afr_band_hz)
+        self._names = names
+        self._evidence = RunningEvidence(leads, settings.afr_band_hz)
         self._harmonic = harmonic.HarmonicFit(settings)
         silence = np.zeros((FWAVE_FS, leads), np.complex64)
         self._previous = Fwaves(0, silence, np.zeros(silence.shape, bool))
@@ -85,30 +94,51 @@ class FwaveTracker:
         """What the canceller should know about the leads."""
         return LeadQuality(self.choice.focus, self._noise.trust, self._noise.background)
 
-    def push(self, residual: Leads, faults: Sequence[str | None], *, in_af: bool) -> AtrialActivity:
-        """Take one second, and the faults found before. Leads compete only `in_af`."""
+    @property
+    def without_fwaves(self) -> Withheld | None:
+        """Why the analysed lead gives no grounds for measuring f-waves just now, if it does not."""
+        evidence, lead = self._evidence, self.choice.lead
+        if evidence.has_fwaves[lead]:
+            return None
+        if evidence.wait_s(lead):
+            return Withheld(Cause.WAITING_FOR_FWAVES, "waiting for clear f-waves")
+        return no_fwaves(self._names, lead, np.flatnonzero(evidence.has_fwaves).tolist())
+
+    def push(
+        self,
+        residual: Leads,
+        faults: Sequence[str | None],
+        beats_s: Sequence[float] = (),
+        *,
+        in_af: bool,
+    ) -> AtrialActivity:
+        """Take one second, with its faults and its beats' times. Leads compete only `in_af`."""
         fwaves = self._noise.push(self._analytic.push(residual))
-        self._spectrum.push(fwaves)
         self.faults = [
             first or noise for first, noise in zip(faults, self._noise.faults, strict=True)
         ]
-        self.choice.push(self._spectrum.clarity, self.faults, compare=in_af)
-
-        reach, lead = harmonic.DELAY, self.choice.lead
+        reach, evidence, slope = harmonic.DELAY, self._evidence, self._slope(residual)
         analytic = np.concatenate([self._previous.analytic[-2 * reach :], fwaves.analytic])
         usable = np.concatenate([self._previous.usable[-reach:], fwaves.usable[:-reach]])
         self._previous = fwaves
-        peak_hz, is_clear = self._spectrum.peak(lead)
+        piece = evidence.push(fwaves.start - reach, slope, usable, beats_s)
+        self.choice.push(np.log(np.maximum(evidence.contrast, 1)), self.faults, compare=in_af)
+
+        lead = self.choice.lead
+        peak_hz = evidence.peak_hz(lead)
         fit = self._harmonic.fit(analytic[:, lead], peak_hz)
         valid = usable[:, lead]
         signal, error = analytic[reach:-reach, lead][valid], fit.error[valid]
         return AtrialActivity(
             start=fwaves.start - reach,
             fwaves=analytic[reach:-reach],
-            slope=self._slope(residual),
+            slope=slope,
             usable=usable,
             focus=self.choice.focus,
-            peak_hz=peak_hz if is_clear else None,
+            peak_hz=peak_hz if evidence.has_fwaves[lead] else None,
+            contrast=evidence.contrast,
+            has_fwaves=evidence.has_fwaves,
+            piece=Piece(piece.power[lead], piece.seconds[lead]),
             frequency_hz=np.where(valid, fit.frequency_hz, np.nan),
             signal_energy=float(np.vdot(signal, signal).real),
             error_energy=float(np.vdot(error, error).real),

@@ -12,6 +12,7 @@ from dsp.core.deferred import DeferredWork
 from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
+from dsp.fwaves.evidence import no_fwaves
 from dsp.fwaves.rate import FibrillatoryRate
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.measures import ModulationMeasures
@@ -21,13 +22,13 @@ from dsp.results import Rhythm, Spectrum
 from dsp.rhythm.classifier import NOT_IN_AF, prevailing
 from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally
 from dsp.rhythm.heart_rate import HeartRate
-from dsp.session.withholding import ATRIAL, OF_A_PHASE
+from dsp.session.withholding import ATRIAL, OF_A_PHASE, OF_FWAVES
 from dsp.settings import Settings
 
 _NO_PACER: bool | Withheld = Withheld(Cause.NOT_APPLICABLE, "no pacer in this phase")
 _RHYTHM_UNKNOWN = Withheld(Cause.RHYTHM_UNKNOWN, "rhythm not known")
 NO_SIGNAL = "no signal"
-_HAS_FWAVES = "f-waves"
+_HAS_FWAVES, _TOO_FAINT = "f-waves", "f-waves too faint"
 
 
 def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
@@ -40,7 +41,7 @@ def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
         return "not in AF" if rhythm == "not_af" else "rhythm not known"
     if np.count_nonzero(atrial.usable[:, atrial.lead]) < len(atrial.usable) / 2:
         return "noise or unusual beats"
-    return "f-waves too faint" if atrial.peak_hz is None else _HAS_FWAVES
+    return _TOO_FAINT if atrial.peak_hz is None else _HAS_FWAVES
 
 
 class PhaseAnalysis:
@@ -68,7 +69,7 @@ class PhaseAnalysis:
         self._spent: Counter[str] = Counter()
         self._rhythms: Counter[Rhythm] = Counter()
         self._flutter = FlutterTally()
-        self._leads: Counter[str] = Counter()
+        self._leads: Counter[int] = Counter()
         self._slow = self._slow_measures(self.breathing, live=True)
         self._needs_precision = position.awaits_floor or bool(position.upcoming and not phase)
         self.precision: Precision | None = None
@@ -89,15 +90,21 @@ class PhaseAnalysis:
         return self._known_af or self.rhythm == "af"
 
     @property
+    def _has_grounds(self) -> bool:
+        return self._taken_as_af and not self._fibrillatory_rate.evidence.is_lacking
+
+    @property
     def modulation_spectrum(self) -> Spectrum | None:
         """The modulation spectrum of the whole phase, if it has one."""
         spectrum = self._modulation.spectrum
-        return None if isinstance(spectrum, Withheld) or not self._taken_as_af else spectrum
+        return None if isinstance(spectrum, Withheld) or not self._has_grounds else spectrum
 
     @property
     def seconds(self) -> dict[str, int]:
         """How many seconds count towards the modulation, and why the others do not."""
         spent = self._spent.copy()
+        if self._fibrillatory_rate.evidence.is_lacking:
+            spent[_TOO_FAINT] += spent.pop(_HAS_FWAVES, 0)
         fwaves_s = spent.pop(_HAS_FWAVES, 0)
         usable_s = min(fwaves_s, self._modulation.paired_s)
         spent["no clear breathing"] = fwaves_s - usable_s
@@ -109,7 +116,7 @@ class PhaseAnalysis:
         self.precision = self._next_precision
         self._rhythms[rhythm] += 1
         self._flutter.push(flutter_hz)
-        self._leads[self._names[frame.atrial.lead]] += 1
+        self._leads[frame.atrial.lead] += 1
         taken_as: Rhythm = "af" if self._known_af else rhythm
         self._spent[_spent_on(frame, taken_as, flutter_hz)] += 1
         atrial = frame.atrial if taken_as == "af" else frame.atrial.outside_af()
@@ -139,23 +146,24 @@ class PhaseAnalysis:
 
     def details(self) -> dict[str, Any]:
         """The summary's raw parts of the modulation and its mean breath, if the phase has them."""
-        return self._modulation.details() if self._taken_as_af else {}
+        return self._modulation.details() if self._has_grounds else {}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
         known_s = max(self._rhythms["af"] + self._rhythms["not_af"], self._rhythms.total() // 3)
         flutter_hz = self._flutter.overall(known_s)
+        lead = max(self._leads, key=self._leads.__getitem__, default=0)
         values: Values = {
             "flutter_hz": flutter_hz,
-            "lead": self._leads.most_common(1)[0][0]
-            if self._leads
-            else Withheld(Cause.LITTLE_SIGNAL, "no signal"),
+            "lead": self._names[lead] if self._leads else Withheld(Cause.LITTLE_SIGNAL, NO_SIGNAL),
             "heart_rate_bpm": self._heart_rate.overall(),
             **self._fibrillatory_rate.overall(),
             **self._slow_measures(self._respiration.overall(), live=False),
         }
-        if self._taken_as_af:
+        if self._has_grounds:
             return values
+        if self._taken_as_af:
+            return values | dict.fromkeys((*OF_FWAVES, *OF_A_PHASE), no_fwaves(self._names, lead))
         reason = _RHYTHM_UNKNOWN if self.rhythm == "unknown" else NOT_IN_AF
         if not isinstance(flutter_hz, Withheld):
             reason = IN_FLUTTER

@@ -84,7 +84,7 @@ class StepAssembler:
         in_af = found.taken_as_af
         every_lead = [np.where(a.usable, a.fwaves.real, np.nan) for a in atrial]
         fwave_uv = [leads[:, a.lead] for leads, a in zip(every_lead, atrial, strict=True)]
-        frequency_hz = [a.frequency_hz if in_af else _NO_FREQUENCY for a in atrial]
+        frequency_hz = [a.frequency_hz if in_af and a.peak_hz else _NO_FREQUENCY for a in atrial]
         breathing, second = self._session.analysis.breathing, first - _BREATHING_LAG_S
         signal = np.full(SLOW_FS * (metrics is not None and second >= 0), np.nan)
         if breathing.wave is not None and len(signal):

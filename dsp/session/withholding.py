@@ -20,7 +20,8 @@ _EXACT = (str, bool)
 _NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows_pacer")
 # The measures of f-waves, which need AF.
 ATRIAL = [name for name in MEASURES if name not in (*_NOT_ATRIAL, "flutter_hz")]
-
+# They also need f-waves, but for S, which only says how little of them there is.
+OF_FWAVES = [name for name in ATRIAL if name != "quality"]
 _FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source", "flutter_hz")
 
 
@@ -75,6 +76,8 @@ def live_values(
     if not found.taken_as_af and (waiting := verdict.withheld):
         # What will take longer than the rhythm keeps its own count.
         values |= {name: waiting.unless_longer(values.get(name)) for name in ATRIAL}
+    elif lacking := found.without_fwaves:
+        values |= dict.fromkeys(OF_FWAVES, lacking)
     if fault is not None:
         faulty = Withheld(_cause_of(fault, size_fault), f"{lead} is {fault}")
         values |= dict.fromkeys(ATRIAL, faulty)

@@ -24,7 +24,9 @@ def scored(signal, motion=1.0):
     slope = (motion * np.cos(2 * np.pi * 2.5 * TIME_S)).reshape(SECONDS, 50, 1)
     usable, no_trend = np.ones((50, 1), bool), np.zeros(50)
     seconds = [
-        AtrialActivity(50 * n, second, slope[n], usable, (0,), 6.0, no_trend, 0, 0)
+        AtrialActivity(
+            50 * n, second, slope[n], usable, (0,), 6.0, None, None, None, no_trend, 0, 0
+        )
         for n, second in enumerate(signal.reshape(SECONDS, 50, 1))
     ]
     scorer = ShiftScorer(1)
