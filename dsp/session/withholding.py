@@ -22,7 +22,6 @@ _NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows
 ATRIAL = [name for name in MEASURES if name not in (*_NOT_ATRIAL, "flutter_hz")]
 # They also need f-waves, but for S, which only says how little of them there is.
 OF_FWAVES = [name for name in ATRIAL if name != "quality"]
-_FROM_BEATS = ("heart_rate_bpm", "resp_rate_hz", "resp_source", "flutter_hz")
 
 
 @lru_cache(maxsize=4096)
@@ -84,5 +83,5 @@ def live_values(
         if all(found.faults):  # Noise can pass for beats.
             values["heart_rate_bpm"] = faulty
         if found.is_blind:
-            return "unknown", values | dict.fromkeys(_FROM_BEATS, faulty)
+            return "unknown", values | dict.fromkeys(MEASURES, faulty) | {"lead": lead}
     return verdict.rhythm, values

@@ -19,5 +19,6 @@ def metrics_schema() -> str:
     for field in fields.values():
         field.pop("default", None)
     fields["schema"]["const"] = SCHEMA
+    fields["withheld_cause"] = fields["withheld"]  # any word, since causes may be added too
     schema = {"$schema": "https://json-schema.org/draft/2020-12/schema", **message}
     return msgspec.json.format(msgspec.json.encode(schema | {"required": list(fields)})).decode()
