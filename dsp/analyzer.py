@@ -120,7 +120,7 @@ class Analyzer:
             **to_fields(values),
         )
         lead = found.frame.atrial.lead
-        self._assembler.events += self._changes.push(metrics, lead, found.faults, found.mains_hz)
+        self._assembler.events += self._changes.push(metrics, lead, found.faults, found.hum)
         self._follow_cues(t)
         return self._assembler.step(metrics, [found], t)
 

@@ -12,6 +12,7 @@ from dsp.core.withheld import Cause, Value, Withheld
 from dsp.ecg import condition
 from dsp.ecg.beat_detection import BeatDetector
 from dsp.ecg.channels import Montage
+from dsp.ecg.folded_hum import Hum
 from dsp.ecg.qrs_slopes import QrsSlopes
 from dsp.frame import Frame
 from dsp.fwaves.tracker import AtrialActivity, FwaveTracker
@@ -45,7 +46,7 @@ class AnalysedSecond(Struct, frozen=True):
     without_fwaves: Withheld | None
     faults: list[str | None]
     is_blind: bool
-    mains_hz: int | None
+    hum: Hum
 
 
 class AtrialAnalysis:
@@ -101,7 +102,7 @@ class AtrialAnalysis:
             without_fwaves=tracker.without_fwaves,
             faults=tracker.faults,
             is_blind=all(second.faults),
-            mains_hz=second.mains_hz,
+            hum=second.hum,
         )
 
     def _classify(self, frame: Frame) -> None:

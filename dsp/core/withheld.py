@@ -17,6 +17,7 @@ class Cause(StrEnum):
     EXCLUDED = "excluded"
     LEAD_FAULT = "lead_fault"
     WRONG_UNIT = "wrong_unit"
+    MAINS_HUM = "mains_hum"
     NO_BEATS = "no_beats"
     RHYTHM_UNKNOWN = "rhythm_unknown"
     NOT_AF = "not_af"

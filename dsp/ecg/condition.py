@@ -7,7 +7,8 @@ from dsp.core.filters import Fir, HighPass, Resampler, low_pass
 from dsp.core.ring import Ring
 from dsp.core.signals import ECG_FS, Leads, Mask, Samples, widen
 from dsp.ecg.dropouts import FLAT, OFF, GapFiller, StuckCheck
-from dsp.ecg.mains import MainsFinder
+from dsp.ecg.folded_hum import FoldedHumCanceller, Hum
+from dsp.ecg.mains import MainsTracker
 from dsp.ecg.pacemaker_spikes import NativeRateEcg, SpikeRemover
 
 MISSING = "missing samples"
@@ -31,24 +32,25 @@ class Conditioned(Struct, frozen=True):
         native: At the source's rate, without spikes or holes, under 30 ms late.
         faults: What is wrong with each lead, or None: "off", "flat", "clipping" or `MISSING`.
         spikes: The pacemaker spikes found with this second, as sample numbers at 200 Hz.
-        mains_hz: 50 or 60 while there is hum, otherwise None.
+        hum: The mains hum that was found, and what became of its folded harmonics.
     """
 
     ecg: Leads
     native: NativeRateEcg
     faults: list[str | None]
     spikes: list[int]
-    mains_hz: int | None
+    hum: Hum
 
 
 class Conditioner:
-    """Bridges dropouts, cuts out pacemaker spikes, resamples and filters."""
+    """Bridges dropouts, cuts out pacemaker spikes, resamples, filters and subtracts folded hum."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs = fs
         self._stuck = StuckCheck(fs, leads)
         self._filler = GapFiller(fs, leads)
-        self._mains = MainsFinder(fs, leads)
+        self._mains = MainsTracker(fs, leads)
+        self._folded_hum = FoldedHumCanceller(fs, leads)
         self._remover = SpikeRemover(fs, leads)
         self._resampler = Resampler(fs, ECG_FS, leads, _RESAMPLER_DELAY)
         self._low_pass = Fir(_LOW_PASS, ECG_FS, leads)
@@ -59,7 +61,7 @@ class Conditioner:
         """The next second, given one second of raw ECG shaped (rows, leads)."""
         hop, stuck = self._stuck.push(hop)
         filled, holes = self._filler.push(hop)
-        mains_hz = self._mains.push(filled)
+        grid = self._mains.push(filled)
         native, spikes = self._remover.push(filled)
         spikes = [round(spike * ECG_FS / self._fs) for spike in spikes]
         values = self._high_pass.push(self._low_pass.push(self._resampler.push(native.values)))
@@ -80,7 +82,8 @@ class Conditioner:
                 hums = filled[:, lead].std() > 100 * _DEAD_RMS_UV
                 faults[lead] = faults[lead] or (OFF if hums else FLAT)
         ecg = Leads(self._spoilt.end - ECG_FS - DELAY, values, usable)
-        return Conditioned(ecg, native, faults, spikes, mains_hz)
+        ecg, hum = self._folded_hum.push(ecg, grid)
+        return Conditioned(ecg, native, faults, spikes, hum)
 
     def _backdate(self, leads: list[int]) -> None:
         """A lead may have stuck just before this second, too briefly to be noticed then."""

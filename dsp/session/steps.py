@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.signals import FWAVE_FS, SLOW_FS
+from dsp.ecg.folded_hum import Harmonic, Hum
 from dsp.protocol import Cue
 from dsp.results import Event, Metrics, Step, Trace
 from dsp.session.phases import Session
@@ -29,9 +30,10 @@ class ChangeDetector:
         self._lead = lead
         self._rhythm = _RHYTHMS["unknown"]
         self._mains_hz: int | None = None
+        self._folded: set[Harmonic] = set()
 
     def push(
-        self, metrics: Metrics, lead: int, faults: Sequence[str | None], mains_hz: int | None
+        self, metrics: Metrics, lead: int, faults: Sequence[str | None], hum: Hum
     ) -> list[Event]:
         """The events of the second that these metrics cover."""
         t, events = metrics.t, []
@@ -46,10 +48,19 @@ class ChangeDetector:
         texts = [self._say(names, state) for state, names in changed.items()]
         if lead != self._lead:
             texts.append(f"now analysing {self._names[lead]}")
-        if mains_hz and mains_hz != self._mains_hz:
-            texts.append(f"{mains_hz} Hz mains hum found and removed")
-        self._rhythm, self._lead, self._faults, self._mains_hz = rhythm, lead, faults, mains_hz
+        texts += self._say_hum(hum)
+        self._rhythm, self._lead, self._faults = rhythm, lead, faults
         return events + [Event(t=t, kind="lead", text=text) for text in texts]
+
+    def _say_hum(self, hum: Hum) -> list[str]:
+        """Hum that has just appeared, and each folded harmonic the first time it is subtracted."""
+        texts = []
+        if hum.mains_hz and hum.mains_hz != self._mains_hz:
+            texts.append(f"{hum.mains_hz} Hz mains hum found, and filtered out above 40 Hz")
+        texts += [f"subtracting {each}" for each in hum.subtracted if each not in self._folded]
+        self._mains_hz = hum.mains_hz
+        self._folded.update(hum.subtracted)
+        return texts
 
     def _say(self, names: list[str], state: str) -> str:
         if len(names) == 1:

@@ -17,6 +17,7 @@ class EcgRun:
     native: list = field(default_factory=list)
     faults: list = field(default_factory=list)
     mains_hz: list = field(default_factory=list)
+    subtracted: list = field(default_factory=list)
     spikes_s: list = field(default_factory=list)
     beats_s: list = field(default_factory=list)
 
@@ -50,7 +51,8 @@ def run_ecg(samples, fs=250):
         run.seconds.append(ecg)
         run.native.append(second.native)
         run.faults.append(second.faults)
-        run.mains_hz.append(second.mains_hz)
+        run.mains_hz.append(second.hum.mains_hz)
+        run.subtracted.append(second.hum.subtracted)
         run.spikes_s += [spike / ECG_FS for spike in second.spikes]
         run.beats_s += [beat / ECG_FS for beat in beats]
     return run
