@@ -191,6 +191,16 @@ def atrial_rate(hz: float) -> str:
     return f"{number(hz)} Hz ({60 * hz:.0f}/min)"
 
 
+def flutter_sentence(result: Measures) -> str | None:
+    """What the numbers mean, if they were measured in flutter."""
+    if not (result.flutter_hz and result.afr_hz):
+        return None
+    return (
+        f"fwave found flutter at {atrial_rate(result.flutter_hz)}, and the operator overruled it. "
+        "The numbers describe flutter waves, not f-waves, so do not compare them with those of AF."
+    )
+
+
 def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
     """What to say of a run in which the operator vouched for AF."""
     verdicts = ", ".join(f"{rhythm_with_rate(phase)} in {phase.name}" for phase in phases)

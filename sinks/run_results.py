@@ -68,9 +68,12 @@ def _phase_lines(phase: PhaseSummary) -> Iterator[str]:
         yield f"{heading}, {'and ' * phase.abandoned}not compared"
         return
     yield heading
-    if phase.flutter_hz:
+    if in_flutter := formatting.flutter_sentence(phase):
+        yield f"    {in_flutter}"
+    elif phase.flutter_hz:
         yield f"    flutter at {formatting.atrial_rate(phase.flutter_hz)}"
-    yield f"    fibrillatory rate {formatting.rate_result(phase)}"
+    rate = "rate of the flutter waves" if in_flutter else "fibrillatory rate"
+    yield f"    {rate} {formatting.rate_result(phase)}"
     yield f"    modulation {formatting.modulation_result(phase)}"
     if formatting.modulation(phase):
         yield f"    measured against {formatting.reference(phase)}"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsp import PhaseSummary
 from sinks.files.summary import Summary
-from sinks.formatting import clock, modulation_result, printable, rate_result
+from sinks.formatting import flutter_sentence, clock, modulation_result, printable, rate_result
 
 
 def title(summary: Summary) -> str:
@@ -47,6 +47,7 @@ def cautions(phase: PhaseSummary) -> list[str]:
         "abandoned": phase.abandoned,
         "cut short": phase.cut_short,
         "pacer not followed": phase.follows_pacer is False,
+        "flutter waves, not f-waves": flutter_sentence(phase),
         "may not be atrial": phase.modulation_caution,
     }
     return [note for note, applies in notes.items() if applies]

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from dsp import Settings
 from fwave.studies.patients import Cohort, Patient, namesake
-from sinks.formatting import caution_sentence
+from sinks.formatting import flutter_sentence, caution_sentence
 
 
 def flags(cohort: Cohort) -> dict[str, list[str]]:
@@ -22,6 +22,8 @@ def _own_flags(patient: Patient, cohort: Cohort) -> Iterator[str]:
             yield f"The phase {phase.name} was cut short."
         if phase.follows_pacer is False:
             yield f"The pacer was not followed in {phase.name}."
+        if in_flutter := flutter_sentence(phase):
+            yield f"In {phase.name}, {in_flutter}"
         if caution := caution_sentence(phase):
             yield f"The modulation in {phase.name} has a caution. {caution}"
     if patient.phases_not_run:

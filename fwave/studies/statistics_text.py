@@ -67,6 +67,10 @@ def _notes(cohort: Cohort) -> Iterator[str]:
             yield f"the setting {name} differs between patients."
     if vouched := [each.name for each in patients if each.settings.known_af]:
         yield f"the operator vouched for AF, overruling fwave's verdict, in {', '.join(vouched)}."
+    for patient in patients:
+        for phase in filter(None, map(patient.phase, cohort.phases)):
+            if in_flutter := flutter_sentence(phase):
+                yield f"{patient.name} is included in {phase.name}, where {in_flutter}"
     waits = {
         phase.name: 0
         for each in patients

@@ -52,6 +52,8 @@ def signal_faults(state: BedState) -> list[str]:
     """A rhythm other than AF during a phase, and each lead at fault."""
     metrics = state.metrics
     leads = [f"{lead} {fault}" for lead, fault in state.lead_faults.items() if fault]
+    if state.known_af and metrics and metrics.flutter_hz:
+        return ["FLUTTER, overruled: these are not f-waves", *leads]
     if state.known_af or not (state.position.phase and metrics and metrics.rhythm == "not_af"):
         return leads
     return [f"{'FLUTTER' if metrics.flutter_hz else 'NOT IN AF'}: this time does not count", *leads]

@@ -46,12 +46,13 @@ def of_phase(phase: PhaseSummary) -> Finding:
     if found is None:
         return Finding(title(phase), *_not_measured(phase), None, caution)
     size = f"{found}, timed against {formatting.reference(phase)}"
+    rate = "flutter rate" if phase.flutter_hz else "f-wave frequency"
     if found.detected:
-        verdict, detail = "The f-wave frequency follows breathing", f"The modulation is {size}."
+        verdict, detail = f"The {rate} follows breathing", f"The modulation is {size}."
         if phase.modulation_caution:
             verdict = "A modulation was detected, but it may not be atrial"
     else:
-        verdict = "Cannot tell whether the f-wave frequency follows breathing"
+        verdict = f"Cannot tell whether the {rate} follows breathing"
         detail = (
             f"Any modulation is probably under {formatting.number(found.high)} Hz; a smaller one "
             f"is not ruled out. The estimate is {size}."
@@ -123,6 +124,8 @@ def _of_change(
     notes += [
         f"The phase {each.name} was cut short." for each in (earlier, later) if each.cut_short
     ]
+    if fluttering := " and ".join(each.name for each in (earlier, later) if each.flutter_hz):
+        notes.append(f"The rhythm was flutter in {fluttering}, not AF.")
     if doubted := " and ".join(each.name for each in (earlier, later) if each.modulation_caution):
         notes.append(f"The caution on {doubted} may affect this difference in {measure}.")
     caution = " ".join(notes) or None
@@ -131,7 +134,7 @@ def _of_change(
 
 
 def _caution(phase: PhaseSummary) -> str | None:
-    notes = []
+    notes = [in_flutter] if (in_flutter := formatting.flutter_sentence(phase)) else []
     if sentence := formatting.caution_sentence(phase):
         notes.append(f"Caution: {sentence}")
         notes.append("Such noise can fake a small modulation, or shrink a true one.")

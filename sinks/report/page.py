@@ -120,6 +120,8 @@ def _table(
                 cells.append(_Cell(text, value is None))
             if field == "afr_hz" and (rate := formatting.fibrillatory_rate(phase)):
                 cells[-1].note = f"{formatting.INTERVAL} {rate.limits}"
+                if phase.flutter_hz:
+                    cells[-1].note += "; of flutter waves, not f-waves"
         rows.append((findings.title(phase), cells))
     return [heading for heading, _, _ in columns], rows
 
