@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsp import PhaseSummary
 from sinks.files.summary import Summary
-from sinks.formatting import flutter_sentence, clock, modulation_result, printable, rate_result
+from sinks.formatting import clock, flutter_sentence, modulation_result, printable, rate_result
 
 
 def title(summary: Summary) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 
 from dsp import Settings
 from fwave.studies.patients import Cohort, Patient, namesake
-from sinks.formatting import flutter_sentence, caution_sentence
+from sinks.formatting import caution_sentence, flutter_sentence
 
 
 def flags(cohort: Cohort) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from fwave.studies import classical_tests
 from fwave.studies.classical_tests import MIN_PATIENTS, MIN_WINDOWS, Significance, Untestable
 from fwave.studies.patients import MEASURES, Cohort, Patient, repeats
 from sinks.files.folders import METRICS_FILE
-from sinks.formatting import CANNOT_TELL, caution_sentence, p_value
+from sinks.formatting import CANNOT_TELL, caution_sentence, flutter_sentence, p_value
 
 _WITHIN_A_PHASE = (("modulation_hz", "afr_hz"), ("bandpass_hz", "afr_hz"))
 _BETWEEN_CHANGES = (

@@ -69,6 +69,14 @@ def test_with_known_af_flutter_is_named_but_withholds_nothing():
         assert not any("flutter" in reason for reason in measures.withheld.values())
 
 
+def test_with_known_af_a_harmonic_of_flutter_is_not_given_as_the_rate():
+    run = analyse(flutter(60, hz=3.0), known_af=True)
+    for measures in (run.metrics[-1], run.summary):
+        assert measures.flutter_hz == pytest.approx(3.0, abs=0.05)
+        assert measures.withheld_cause["afr_hz"] == "flutter"
+        assert measures.withheld_cause["modulation_hz"] == "flutter"
+
+
 def test_t_and_p_waves_half_a_beat_apart_are_not_flutter():
     beats_s = np.arange(0.5, 36, 60 / 110)
     t_and_p_s = np.concatenate([beats_s + 0.16, beats_s + 0.16 + 30 / 110])

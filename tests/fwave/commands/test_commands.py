@@ -40,6 +40,15 @@ def test_known_af_overrules_the_verdict_and_the_results_say_so(run, tmp_path):
     assert "was overruled" in (tmp_path / "out/sinus/report.html").read_text()
 
 
+def test_numbers_from_overruled_flutter_are_named_as_such(run, tmp_path):
+    patient = Patient(rhythm="flutter", fwave_uv=110, leads=("II", "V1"), fs=250, resp_channel=True)
+    write_recording(tmp_path / "flutter", patient, 120)
+    assert run("analyze", "flutter.hea", "--out", "out", "--known-af")[0] == 0
+    report = (tmp_path / "out/flutter/report.html").read_text()
+    assert "the operator overruled it. The numbers describe flutter waves" in report
+    assert "flutter rate follows breathing" in report
+
+
 def test_the_report_names_flutter_with_its_rate(run, tmp_path):
     patient = Patient(rhythm="flutter", flutter_hz=4, fwave_uv=110, leads=("II", "V1"), fs=250)
     write_recording(tmp_path / "flutter", patient, 40)

@@ -24,3 +24,9 @@ def test_known_af_is_shown_and_the_rhythm_is_not_asked_about():
     assert "the rhythm is not AF" in cautions.before_starting(bed())
     assert not any("rhythm" in each for each in cautions.before_starting(bed(known_af=True)))
     assert "overruled" in ward_table.note(bed(known_af=True))[0]
+
+
+def test_overruled_flutter_is_still_warned_of():
+    assert not cautions.signal_faults(bed(known_af=True))
+    [warning] = cautions.signal_faults(bed(known_af=True, flutter_hz=4.8))
+    assert warning.startswith("FLUTTER, overruled")
