@@ -21,7 +21,7 @@ import numpy as np
 from msgspec import Struct
 from scipy.ndimage import uniform_filter1d
 
-from dsp.core.signals import ECG_FS, Array, Leads, Mask
+from dsp.core.signals import ECG_FS, Array, ComplexArray, Leads, Mask
 from dsp.core.withheld import Cause, Withheld
 from dsp.ecg.mains import MAINS_HZ, Grid, folded_hz
 
@@ -107,7 +107,7 @@ class FoldedHumCanceller:
         subtracted: tuple[Harmonic, ...] = ()
         if grid and self._locked:
             ecg, subtracted = self._locked.subtract(ecg, grid, middle_s)
-        suspected = {}
+        suspected: dict[int, Harmonic] = {}
         for tone in self._lone:
             if tone.harmonic in subtracted:
                 tone.forget()
@@ -159,7 +159,7 @@ class _LockedHarmonics:
         self._gram[:, slot] = weighted @ basis
         self._moments[:, slot] = (weights * slopes).T @ basis
         if grid.age_s >= _RECENT_S[0]:
-            self._fit(gains, grid.size, (slot - np.arange(_MEMORY_S)) % _MEMORY_S)
+            self._fit(gains, grid.size, (slot - np.arange(_MEMORY_S, dtype=float)) % _MEMORY_S)
         found = np.flatnonzero(self._is_clear.any(axis=0))
         if found.size:
             ecg = Leads(
@@ -179,7 +179,7 @@ class _LockedHarmonics:
         self._is_clear = (_power(amplitudes) > least) & (size * abs(amplitudes) > _SMALLEST_UV)
         self._amplitudes = (amplitudes * self._is_clear).view(float)
 
-    def _solve(self, gains: Array) -> tuple[Array, Array]:
+    def _solve(self, gains: Array) -> tuple[ComplexArray, ComplexArray]:
         """Each lead's complex amplitudes, and how far each second pulls at them."""
         gram = self._gram.sum(axis=1)
         ridge = _RIDGE * gram[:, :2, :2].trace(axis1=1, axis2=2) / 2 + 1e-9
@@ -189,7 +189,7 @@ class _LockedHarmonics:
         return (fitted[:, 0] / gains).view(complex), (misfit @ inverse / gains).view(complex)
 
 
-def _has_changed(recent: Array, older: Array) -> Mask:
+def _has_changed(recent: ComplexArray, older: ComplexArray) -> Mask:
     """The leads whose last seconds all pull one way, so that the older ones would mislead."""
     older_s = np.count_nonzero(older.any(axis=2), axis=1)[:, None]
     scatter = np.maximum(recent.var(axis=1), older.var(axis=1) * older.shape[1] / (older_s + 1e-9))
@@ -198,7 +198,7 @@ def _has_changed(recent: Array, older: Array) -> Mask:
     return changed
 
 
-def _power(phasors: Array) -> Array:
+def _power(phasors: ComplexArray) -> Array:
     power: Array = phasors.real**2 + phasors.imag**2
     return power
 
@@ -209,7 +209,7 @@ class _LoneTone:
     def __init__(self, harmonic: Harmonic, leads: int) -> None:
         self.harmonic = harmonic
         self._hz = abs(harmonic.folded_hz) * np.array([1, 2])
-        self._phasors: deque[Array] = deque(maxlen=_LONE_MEMORY_S)
+        self._phasors: deque[ComplexArray] = deque(maxlen=_LONE_MEMORY_S)
         self._seconds = 0
         self._shows = np.zeros(leads, bool)
 

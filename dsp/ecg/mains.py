@@ -11,7 +11,7 @@ from statistics import median
 import numpy as np
 from msgspec import Struct
 
-from dsp.core.signals import Array, Samples
+from dsp.core.signals import ComplexArray, Samples
 
 MAINS_HZ = (50, 60)
 _STRONG_HARMONICS = (1, 2, 3, 5)
@@ -112,12 +112,12 @@ class MainsTracker:
 class _Lock:
     """Follows one line as size * pattern * exp(i phase), where the pattern is over the leads."""
 
-    def __init__(self, phasors: Array) -> None:
+    def __init__(self, phasors: ComplexArray) -> None:
         self._pattern = phasors.copy()
         self._steps: deque[float] = deque(maxlen=5)
         self.phase, self.drift, self.age_s = 0.0, 0.0, -1
 
-    def follow(self, phasors: Array) -> float:
+    def follow(self, phasors: ComplexArray) -> float:
         """Take in the line's complex amplitude on each lead, and return its size."""
         self.age_s += 1
         along = np.vdot(self._pattern, phasors) / (np.vdot(self._pattern, self._pattern) + 1e-9)
