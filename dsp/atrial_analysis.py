@@ -89,7 +89,8 @@ class AtrialAnalysis:
         )
         self._beats.extend(cancelled.finished)
         beats_s = [beat.time_s for beat in cancelled.finished]
-        frame = self._frame(tracker.push(cancelled.residual, second.faults, beats_s, in_af=in_af))
+        atrial = tracker.push(cancelled.residual, second.faults, beats_s, in_af=in_af)
+        frame = self._frame(atrial, second.hum.spoiling(atrial.lead))
         if frame.second >= 0 and not is_padding:
             self._classify(frame)
         beats = [beat for beat in cancelled.detected if beat.time_s >= 0]
@@ -117,7 +118,7 @@ class AtrialAnalysis:
     def _taken_as_af(self) -> bool:
         return self._known_af or self._verdict.rhythm == "af"
 
-    def _frame(self, atrial: AtrialActivity) -> Frame:
+    def _frame(self, atrial: AtrialActivity, in_hum: Withheld | None) -> Frame:
         second, self._second = self._second, self._second + 1
         assert atrial.start == second * FWAVE_FS, "the stages' delays must add up to LAG_S"
         beats = []
@@ -130,4 +131,4 @@ class AtrialAnalysis:
             np.concatenate([older.usable[cut:], newer.usable[:cut]]),
         )
         slope_ranges = self._slopes.ranges([beat.time_s for beat in beats])
-        return Frame(second, tuple(beats), slope_ranges, ecg, atrial, self._sensor[0])
+        return Frame(second, tuple(beats), slope_ranges, ecg, atrial, self._sensor[0], in_hum)

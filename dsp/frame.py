@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from dsp.core.signals import Array, Leads
+from dsp.core.withheld import Withheld
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.qrst.canceller import ClassedBeat
 
@@ -14,6 +15,7 @@ class Frame(Struct, frozen=True):
         slope_ranges: Of those beats, at the source's rate, shaped (beats, leads).
         ecg: The conditioned ECG, at 200 Hz.
         sensor: The measured respiration, at 5 Hz; NaN where there is none.
+        in_hum: Why the analysed lead's f-waves cannot be told from mains hum, if they cannot.
     """
 
     second: int
@@ -22,6 +24,7 @@ class Frame(Struct, frozen=True):
     ecg: Leads
     atrial: AtrialActivity
     sensor: Array
+    in_hum: Withheld | None = None
 
     @property
     def ecg_usable(self) -> bool:

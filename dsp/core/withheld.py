@@ -24,6 +24,7 @@ class Cause(StrEnum):
     MOSTLY_NOT_AF = "mostly_not_af"
     FLUTTER = "flutter"
     NO_FWAVES = "no_fwaves"
+    UNCLEAR_FLUTTER = "unclear_flutter"
     UNCLEAR_FWAVES = "unclear_fwaves"
     UNCLEAR_BREATHING = "unclear_breathing"
     SENSOR_FAULT = "sensor_fault"

@@ -127,6 +127,7 @@ def _fit_cycle(average: Array, ratio: int, rate_hz: float) -> list[LockedWave]:
     return [LockedWave(rate_hz, ratio, *each) for each in features]
 
 
+_SAME_RATE_SHARE = 0.1
 IN_FLUTTER = Withheld(Cause.FLUTTER, "in flutter, not AF")
 NO_FLUTTER = Withheld(Cause.NOT_APPLICABLE, "no flutter found")
 
@@ -242,6 +243,16 @@ def _is_locked(wave: LockedWave, limits: _Limits) -> bool:
         and wave.size_uv >= _LEAST_UV
         and (wave.ratio > 2 or wave.rate_hz >= _SLOWEST_TWO_TO_ONE_HZ)
     )
+
+
+def unless_followed(flutter_hz: Value, rate_hz: object) -> Withheld | None:
+    """Why nothing is measured in overruled flutter, if the f-wave rate is not the flutter's own."""
+    if isinstance(flutter_hz, Withheld) or (isinstance(rate_hz, Withheld) and rate_hz.wait_s):
+        return None
+    if isinstance(rate_hz, float) and abs(rate_hz / flutter_hz - 1) < _SAME_RATE_SHARE:
+        return None
+    reason = f"in flutter at {flutter_hz:.2f} Hz, whose waves could not be measured at that rate"
+    return Withheld(Cause.UNCLEAR_FLUTTER, reason)
 
 
 class FlutterTally:

@@ -20,7 +20,7 @@ from dsp.modulation.precision import Precision
 from dsp.protocol import Position
 from dsp.results import Rhythm, Spectrum
 from dsp.rhythm.classifier import NOT_IN_AF, prevailing
-from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally
+from dsp.rhythm.flutter import IN_FLUTTER, FlutterTally, unless_followed
 from dsp.rhythm.heart_rate import HeartRate
 from dsp.session.withholding import ATRIAL, OF_A_PHASE, OF_FWAVES
 from dsp.settings import Settings
@@ -28,6 +28,7 @@ from dsp.settings import Settings
 _NO_PACER: bool | Withheld = Withheld(Cause.NOT_APPLICABLE, "no pacer in this phase")
 _RHYTHM_UNKNOWN = Withheld(Cause.RHYTHM_UNKNOWN, "rhythm not known")
 NO_SIGNAL = "no signal"
+_MOST_IN_HUM = 0.2  # of a phase
 _HAS_FWAVES, _TOO_FAINT = "f-waves", "f-waves too faint"
 
 
@@ -41,6 +42,8 @@ def _spent_on(frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> str:
         return "not in AF" if rhythm == "not_af" else "rhythm not known"
     if np.count_nonzero(atrial.usable[:, atrial.lead]) < len(atrial.usable) / 2:
         return "noise or unusual beats"
+    if frame.in_hum:
+        return "mains hum"
     return _TOO_FAINT if atrial.peak_hz is None else _HAS_FWAVES
 
 
@@ -69,6 +72,7 @@ class PhaseAnalysis:
         self._spent: Counter[str] = Counter()
         self._rhythms: Counter[Rhythm] = Counter()
         self._flutter = FlutterTally()
+        self._in_hum: Counter[Withheld] = Counter()
         self._leads: Counter[int] = Counter()
         self._slow = self._slow_measures(self.breathing, live=True)
         self._needs_precision = position.awaits_floor or bool(position.upcoming and not phase)
@@ -91,7 +95,27 @@ class PhaseAnalysis:
 
     @property
     def _has_grounds(self) -> bool:
-        return self._taken_as_af and not self._fibrillatory_rate.evidence.is_lacking
+        return self._taken_as_af and not self._not_fwaves
+
+    @property
+    def _not_fwaves(self) -> Withheld | None:
+        """Why what was measured may be something else: hum, a harmonic of flutter, or noise."""
+        if self._in_hum.total() > _MOST_IN_HUM * self._rhythms.total():
+            return self._in_hum.most_common(1)[0][0]
+        evidence = self._fibrillatory_rate.evidence
+        lacking = no_fwaves(self._names, self._lead) if evidence.is_lacking else None
+        if isinstance(flutter_hz := self._flutter_hz, Withheld):
+            return lacking
+        return unless_followed(flutter_hz, lacking or self._fibrillatory_rate.overall()["afr_hz"])
+
+    @property
+    def _flutter_hz(self) -> Value:
+        known_s = max(self._rhythms["af"] + self._rhythms["not_af"], self._rhythms.total() // 3)
+        return self._flutter.overall(known_s)
+
+    @property
+    def _lead(self) -> int:
+        return max(self._leads, key=self._leads.__getitem__, default=0)
 
     @property
     def modulation_spectrum(self) -> Spectrum | None:
@@ -116,6 +140,8 @@ class PhaseAnalysis:
         self.precision = self._next_precision
         self._rhythms[rhythm] += 1
         self._flutter.push(flutter_hz)
+        if frame.in_hum:
+            self._in_hum[frame.in_hum] += 1
         self._leads[frame.atrial.lead] += 1
         taken_as: Rhythm = "af" if self._known_af else rhythm
         self._spent[_spent_on(frame, taken_as, flutter_hz)] += 1
@@ -150,9 +176,7 @@ class PhaseAnalysis:
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""
-        known_s = max(self._rhythms["af"] + self._rhythms["not_af"], self._rhythms.total() // 3)
-        flutter_hz = self._flutter.overall(known_s)
-        lead = max(self._leads, key=self._leads.__getitem__, default=0)
+        flutter_hz, lead = self._flutter_hz, self._lead
         values: Values = {
             "flutter_hz": flutter_hz,
             "lead": self._names[lead] if self._leads else Withheld(Cause.LITTLE_SIGNAL, NO_SIGNAL),
@@ -160,10 +184,9 @@ class PhaseAnalysis:
             **self._fibrillatory_rate.overall(),
             **self._slow_measures(self._respiration.overall(), live=False),
         }
-        if self._has_grounds:
-            return values
         if self._taken_as_af:
-            return values | dict.fromkeys((*OF_FWAVES, *OF_A_PHASE), no_fwaves(self._names, lead))
+            why = self._not_fwaves
+            return values | dict.fromkeys((*OF_FWAVES, *OF_A_PHASE), why) if why else values
         reason = _RHYTHM_UNKNOWN if self.rhythm == "unknown" else NOT_IN_AF
         if not isinstance(flutter_hz, Withheld):
             reason = IN_FLUTTER

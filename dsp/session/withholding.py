@@ -10,6 +10,7 @@ from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.ecg.condition import MISSING
 from dsp.results import Measures, PhaseSummary, Rhythm
+from dsp.rhythm.flutter import unless_followed
 
 _NOT_MEASURED = ("rhythm", "withheld", "withheld_cause")
 MEASURES = [name for name in Measures.__struct_fields__ if name not in _NOT_MEASURED]
@@ -75,7 +76,11 @@ def live_values(
     if not found.taken_as_af and (waiting := verdict.withheld):
         # What will take longer than the rhythm keeps its own count.
         values |= {name: waiting.unless_longer(values.get(name)) for name in ATRIAL}
-    elif lacking := found.without_fwaves:
+    elif lacking := (
+        found.frame.in_hum
+        or unless_followed(found.flutter_hz, found.without_fwaves or values.get("afr_hz"))
+        or found.without_fwaves
+    ):
         values |= dict.fromkeys(OF_FWAVES, lacking)
     if fault is not None:
         faulty = Withheld(_cause_of(fault, size_fault), f"{lead} is {fault}")

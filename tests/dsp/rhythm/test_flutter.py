@@ -73,8 +73,8 @@ def test_with_known_af_a_harmonic_of_flutter_is_not_given_as_the_rate():
     run = analyse(flutter(60, hz=3.0), known_af=True)
     for measures in (run.metrics[-1], run.summary):
         assert measures.flutter_hz == pytest.approx(3.0, abs=0.05)
-        assert measures.withheld_cause["afr_hz"] == "flutter"
-        assert measures.withheld_cause["modulation_hz"] == "flutter"
+        assert measures.withheld_cause["afr_hz"] == "unclear_flutter"
+        assert measures.withheld_cause["modulation_hz"] == "unclear_flutter"
 
 
 def test_t_and_p_waves_half_a_beat_apart_are_not_flutter():
