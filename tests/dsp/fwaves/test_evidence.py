@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import signal
 
 from dsp.core.withheld import Cause
+from dsp.fwaves.evidence import RunningEvidence
 from dsp.session.withholding import OF_FWAVES
 from tests.dsp.runs import analyse, patient
 
@@ -47,13 +48,18 @@ def test_a_falling_spectrum_is_no_peak_at_4_hz(seed):
     assert run.summary.withheld["afr_hz"].endswith("in II; try V1 or another electrode position")
 
 
-def test_what_repeats_with_regular_beats_is_no_evidence():
-    """A ripple before each beat, where no template reaches, peaks at the heart rate's harmonics."""
-    simulation = without_fwaves(rhythm="sinus", heart_rate_bpm=60)
-    for beat in simulation.beats:
-        before_s = simulation.time_s - beat.time_s + 0.3
-        simulation.samples[:, 0] += 60 * np.exp(-((before_s / 0.1) ** 2)) * np.sin(44 * before_s)
-    assert_nothing_is_measured(analyse(simulation, known_af=True))
+@pytest.mark.parametrize("knows_the_beats", [True, False])
+def test_what_repeats_with_the_beats_is_no_evidence(knows_the_beats):
+    """A ripple before each beat peaks at the harmonics of a regular heart rate."""
+    beats_s, time_s = np.arange(0.5, SECONDS, 0.713), np.arange(50 * SECONDS) / 50
+    before_s = time_s[:, None] - beats_s + 0.15
+    slope = (20 * np.exp(-((before_s / 0.1) ** 2)) * np.sin(44 * before_s)).sum(axis=1)
+    slope += np.random.default_rng(0).normal(0, 3, len(slope))
+    evidence = RunningEvidence(1, (4, 12))
+    for second, values in enumerate(slope.reshape(SECONDS, 50, 1)):
+        found_s = beats_s[(np.floor(beats_s) == second + 1) & knows_the_beats]
+        evidence.push(50 * second, values, np.ones((50, 1), bool), found_s)
+    assert evidence.has_fwaves[0] != knows_the_beats
 
 
 def test_a_short_spell_of_waves_does_not_give_the_phase_a_rate():
