@@ -4,11 +4,12 @@ python -m benchmarks.stopping [PHASES]
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from benchmarks.harness import print_table
+from benchmarks.harness import percent, print_table
+from dsp import Array
 from dsp.breathing.cycle import Breaths
 from dsp.modulation.demodulation import Demodulator
 from dsp.modulation.frequency_shift import Scores, window_gain
@@ -22,31 +23,31 @@ FLOOR_HZ, LONGEST_S = 0.08, 900
 _BATCH_S = 10  # as often as the Analyzer looks
 _RATE_HZ = 0.125
 _MEDIAN_NOISE_HZ, _NOISE_SCATTER = 0.85, 0.3  # a median floor of about 0.08 Hz in five minutes
-_PATIENTS, _COHORTS = 16, 1000
+_PATIENTS, _COHORTS = 16, 3000
 
 
 @dataclass(frozen=True)
 class Stopped:
-    """A phase's length, the truth, and its result."""
+    """A phase's length, its true σ², and its result."""
 
     seconds: int
-    true_hz: float
+    true_noise_hz2: float
     found: Modulation
 
 
-def stopped_phase(rng: np.random.Generator, true_hz: float, noise_hz: float) -> Stopped:
+def stopped_phase(rng: np.random.Generator, noise_hz: float) -> Stopped:
     """Feed the estimator until the rule stops it, and then the seconds that are still to come."""
     phase = 2 * np.pi * _RATE_HZ * np.arange(5 * LONGEST_S).reshape(-1, 5) / 5
     rates_hz, each, w = np.full(LONGEST_S, _RATE_HZ), np.ones(LONGEST_S), np.ones(phase.shape)
-    read = window_gain(rates_hz)[:, None] * np.exp(1j * (phase + rng.uniform(0, 2 * np.pi)))
-    score = true_hz * read.real + rng.normal(0, noise_hz, phase.shape)
+    score = noise_hz * rng.standard_normal(w.size).reshape(w.shape)
     scores = Scores(*[0 * w] * len(Scores._fields))._replace(score=score, sensitivity=w, weight=w)
     demodulator = Demodulator(300)
 
     def feed(start_s: int, end_s: int) -> int:
         rows = slice(start_s, end_s)
-        breaths = (part[rows] for part in (each > 0, np.cos(phase), phase, rates_hz, each))
-        demodulator.push(Scores(*(part[rows] for part in scores)), Breaths("sensor", *breaths))
+        breaths = (part[rows] for part in (np.cos(phase), phase, rates_hz, each))
+        paired = Breaths("sensor", each[rows] > 0, *breaths)
+        demodulator.push(Scores(*(part[rows] for part in scores)), paired)
         return end_s
 
     still_to_come_s = UNPAIRED_S + NOTICE_S
@@ -59,52 +60,61 @@ def stopped_phase(rng: np.random.Generator, true_hz: float, noise_hz: float) -> 
     fed_s = feed(fed_s, fed_s + still_to_come_s)
     found = demodulator.estimate(whole=True)
     assert isinstance(found, Modulation)
-    return Stopped(fed_s, true_hz, found)
+    true_noise_hz2 = 2 * noise_hz**2 / (5 * fed_s * abs(window_gain(rates_hz)[0]) ** 2)
+    return Stopped(fed_s, true_noise_hz2, found)
 
 
-def population(rng: np.random.Generator, count: int, modulation_hz: float) -> list[Stopped]:
-    """Patients who differ in their noise, and whose modulations have this root mean square."""
-    powers = rng.exponential(size=count)
-    modulations = modulation_hz * np.sqrt(powers / powers.mean())
+def population(rng: np.random.Generator, count: int) -> list[Stopped]:
+    """The phases of patients who differ in their noise, and have no modulation."""
     noises = _MEDIAN_NOISE_HZ * np.exp(_NOISE_SCATTER * rng.normal(size=count))
-    return [stopped_phase(rng, *each) for each in zip(modulations, noises, strict=True)]
+    return [stopped_phase(rng, noise_hz) for noise_hz in noises]
 
 
-def cohorts(rng: np.random.Generator, phases: list[Stopped], count: int) -> list[Evidence]:
-    """Cohorts drawn from those phases."""
-    stored = np.array([(p.found.power_hz2, p.found.noise_hz2, p.found.degrees) for p in phases])
-    return [Evidence(*rng.choice(stored, _PATIENTS).T) for _ in range(count)]
+def cohorts(
+    rng: np.random.Generator, phases: list[Stopped], true_hz: Array, *, planned: bool = False
+) -> list[Evidence]:
+    """Cohorts whose phases stopped as those did, with modulations shaped (cohorts, patients).
+
+    The amplitudes, which the rule cannot see, are drawn afresh. Otherwise the chance mean of one
+    set of phases would be in every cohort. If the lengths were `planned`, so is the estimate of
+    the noise, which gives the control.
+    """
+    known = [(each.true_noise_hz2, each.found.noise_hz2, each.found.degrees) for each in phases]
+    true_noise, noise, degrees = rng.choice(known, true_hz.shape).transpose(2, 0, 1)
+    if planned:
+        noise = true_noise * rng.chisquare(degrees) / degrees
+    along, across = np.sqrt(true_noise) * rng.normal(size=(2, *noise.shape))
+    powers = (true_hz + along) ** 2 + across**2
+    return [Evidence(*each) for each in zip(powers, noise, degrees, strict=True)]
 
 
-def _row(modulation_hz: float, count: int) -> list[str]:
-    rng = np.random.default_rng(0)
-    phases = population(rng, count, modulation_hz)
-    drawn = cohorts(rng, phases, _COHORTS)
-    pooled = [modulation_of(each) for each in drawn]
-    changes = [difference_of(*pair) for pair in zip(drawn, np.roll(drawn, 1), strict=True)]
+def _row(phases: list[Stopped], modulation_hz: float, *, planned: bool) -> list[object]:
+    rng = np.random.default_rng(1)
+    true_hz = modulation_hz * np.sqrt(rng.exponential(size=(_COHORTS, _PATIENTS)))
+    first, second = (cohorts(rng, phases, true_hz, planned=planned) for _ in range(2))
+    alone = [Modulation(*each) for each in np.hstack([astuple(each) for each in first]).T]
+    pooled = [modulation_of(each) for each in first]
     shares = (
-        [each.found.p < ALPHA for each in phases],
-        [p.found.interval_hz[0] <= p.true_hz <= p.found.interval_hz[1] for p in phases],
+        [each.p < ALPHA for each in alone],
         [each.low > 0 for each in pooled],
         [each.low <= modulation_hz <= each.high for each in pooled],
-        [not each.low <= 0 <= each.high for each in changes],
+        [not each.low <= 0 <= each.high for each in map(difference_of, first, second)],
     )
-    low_s, high_s = np.percentile([each.seconds for each in phases], [5, 95])
-    floor_hz = np.median([each.found.floor_hz for each in phases])
-    lengths = f"{low_s:.0f} to {high_s:.0f}"
-    return [
-        f"{modulation_hz:g}",
-        lengths,
-        f"{floor_hz:.3f}",
-        *(f"{np.mean(x):.1%}" for x in shares),
-    ]
+    ended = "At a planned time" if planned else "At the floor"
+    return [modulation_hz, ended, *(percent(np.mean(each)) for each in shares)]
 
 
 def main(count: int) -> None:
-    """Print a row for no modulation, and one for a small one."""
-    heading = ["True, Hz", "Length, s", "Floor, Hz", "Detected", "Covered"]
-    heading += ["Group detected", "Group covered", "False change"]
-    print_table(heading, [_row(modulation_hz, count) for modulation_hz in (0, 0.05)])
+    """Print what the phases themselves gave, and then the cohorts."""
+    phases = population(np.random.default_rng(0), count)
+    low_s, high_s = np.percentile([each.seconds for each in phases], [5, 95])
+    alarms = percent(np.mean([each.found.p < ALPHA for each in phases]))
+    noise = np.mean([each.found.noise_hz2 / each.true_noise_hz2 for each in phases])
+    print(f"{count} phases, nine in ten from {low_s:.0f} to {high_s:.0f} s")
+    print(f"False alarms: {alarms}. Estimated noise over true noise: {noise:.3f}\n")
+    heading = ["True modulation (Hz)", "Phases end", "One patient: p < 0.05", "Group: p < 0.05"]
+    rows = [_row(phases, hz, planned=planned) for hz in (0, 0.05) for planned in (False, True)]
+    print_table([*heading, "Held", "Difference: p < 0.05"], rows)
 
 
 if __name__ == "__main__":

@@ -152,6 +152,11 @@ class Position:
         return bool(self.phase and self.phase.until_floor_hz) and self.floor_reached_s is None
 
     @property
+    def ends_by_itself(self) -> bool:
+        """Whether its time or its floor will end the phase, with no cue."""
+        return self.awaits_floor or self.end_s is not None
+
+    @property
     def end_s(self) -> int | None:
         """When the phase will end by itself; at the latest, while it `awaits_floor`."""
         if self.phase is None:

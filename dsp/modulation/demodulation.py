@@ -218,6 +218,7 @@ class Demodulator:
         self._window = Ring(window_s, _WIDTH, dtype=complex)
         self._closed = _NOTHING
         self._cycle = BreathCycle()
+        self._span_s = 0  # since the first seconds that counted
 
     def push(self, scores: Scores, breaths: Breaths | None) -> None:
         """Take in the next seconds."""
@@ -227,6 +228,8 @@ class Demodulator:
             gain = window_gain(breaths.rate_hz)
             rows[counts] = _Sums.of(scores, breaths, gain).packed()[counts]
             self._cycle.push(scores, breaths, gain, counts)
+        if self._span_s or rows.any():
+            self._span_s += len(rows)
         room = self._window.capacity - self._open_s
         self._window.append(rows[:room])
         if room <= len(rows):
@@ -258,10 +261,10 @@ class Demodulator:
         """The noise of `estimate`, found without the amplitude, as precision.py explains."""
         if isinstance(stretch := self._measurable(whole), Withheld):
             return None
-        sums, end = _Sums.unpacked(stretch.totals), self._window.end
+        sums = _Sums.unpacked(stretch.totals)
         a, b = _unevenness(sums)
         noise_hz2 = 4 * stretch.doubt * (a + abs(b)) / float(abs(sums.gain)) ** 2
-        span_s = end if whole else min(end, self._window.capacity)
+        span_s = self._span_s if whole else min(self._span_s, self._window.capacity)
         return Precision(noise_hz2, stretch.degrees, span_s)
 
     def noise_in_step(self, recent_s: int | None) -> tuple[Modulation, Modulation] | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import compress
 
 import numpy as np
 from msgspec.structs import replace
@@ -102,8 +103,8 @@ class StepAssembler:
             signal = breathing.wave.standardised_second(second)
         events = (*self._gap_events(), *self.events)
         self.gaps, self.events = [], []
+        has_fwaves = found.frame.atrial.has_fwaves & [in_af and not each for each in found.faults]
         cues, self._session.own_cues = tuple(self._session.own_cues), []
-        has_floor = metrics is not None and metrics.modulation_floor_hz is not None
         return Step(
             metrics=metrics,
             beats=tuple(beat for each in seconds for beat in each.beats if beat.time_s < end_s),
@@ -116,7 +117,8 @@ class StepAssembler:
             position=self._session.position,
             finished_phases=self._session.finished,
             lead_fwaves_uv=np.array(every_lead, float).reshape(-1, len(self._leads))[:rows],
-            forecasts=self._session.forecasts(int(end_s)) if has_floor else (),
+            leads_with_fwaves=tuple(compress(self._leads, has_fwaves)),
+            forecasts=self._session.forecasts(int(end_s)),
             cues=cues,
         )
 

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from sinks.bed_state.outlook import outlook
 from sinks.bed_state.state import BedState
 from sinks.formatting import caution_sentence
 
@@ -43,7 +44,8 @@ def losses(state: BedState) -> list[str]:
 
 def before_starting(state: BedState) -> list[str]:
     """Every reason to ask before a protocol starts."""
-    causes = (_recording(state), _diversion(state), _rhythm(state), _analysed_lead(state))
+    faults = _rhythm(state), _analysed_lead(state)
+    causes = (_recording(state), _diversion(state), *(faults if any(faults) else [_signal(state)]))
     noise = state.metrics.modulation_caution if state.metrics else None
     return [cause for cause in (*causes, noise and noise.partition(";")[0]) if cause]
 
@@ -100,6 +102,11 @@ def _rhythm(state: BedState) -> str | None:
         return "the rhythm is flutter, not AF"
     rhythm = state.metrics.rhythm if state.metrics else "unknown"
     return {"not_af": "the rhythm is not AF", "unknown": "the rhythm is not yet known"}.get(rhythm)
+
+
+def _signal(state: BedState) -> str | None:
+    found = outlook(state)
+    return "the signal is not good enough" if found and found.is_good is False else None
 
 
 def _analysed_lead(state: BedState) -> str | None:

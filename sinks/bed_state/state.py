@@ -21,6 +21,7 @@ from dsp import (
 )
 from dsp.core.ring import Ring
 from dsp.core.signals import FWAVE_FS, SLOW_FS
+from dsp.results import Forecast
 from sinks import formatting
 from sinks.bed_state.ecg_strip import EcgStrip
 from sinks.bed_state.pacer import Guide, SignalClock, guide_at
@@ -128,6 +129,8 @@ class BedState:
         self.protocol: Protocol | None = None
         self.position = Position(None, 0, None)
         self.finished: tuple[PhaseSummary, ...] = ()
+        self.leads_with_fwaves: tuple[str, ...] = ()
+        self.forecasts: tuple[Forecast, ...] = ()
         self._metrics: Metrics | None = None
 
     def expect(self, protocol: Protocol | None) -> None:
@@ -183,6 +186,7 @@ class BedState:
         if metrics := step.metrics:
             self._metrics = metrics
             self.lead_faults = step.lead_faults  # the closing step's are those of its padding
+            self.leads_with_fwaves, self.forecasts = step.leads_with_fwaves, step.forecasts
             self.lead = metrics.lead or self.lead
             self.afr_hz.add(Trace(metrics.t - 1, 1, np.array([metrics.afr_hz], dtype=np.float64)))
 
@@ -228,10 +232,19 @@ class BedState:
 
     @property
     def phase_clock(self) -> str:
-        """The time left, or in a phase that the operator ends, the time spent."""
-        position, now_s = self.position, int(self.time_s)
-        shown_s = position.end_s - now_s if position.end_s else now_s - position.start_s
-        return formatting.clock(shown_s)
+        """The time left, or in a phase of unknown length, the time spent."""
+        now_s, end_s = int(self.time_s), self._planned_end_s
+        return formatting.clock(end_s - now_s if end_s else now_s - self.position.start_s)
+
+    @property
+    def phase_time(self) -> str:
+        """The same, saying which of the two it is."""
+        return f"{self.phase_clock} {'left' if self._planned_end_s else 'so far'}"
+
+    @property
+    def _planned_end_s(self) -> int | None:
+        phase = self.position.phase
+        return None if phase and phase.until_floor_hz else self.position.end_s
 
     def guide(self) -> Guide | None:
         """The pacer at this instant: None outside a paced phase, and without data."""

@@ -68,6 +68,7 @@ class BedPanel(Vertical):
         TitleBar, RecordingBar { height: 1; padding: 0 1; background: #1c2530; }
         Alerts { height: auto; max-height: 6; margin: 0 1; }
         PhaseLine { height: 1; padding: 0 1; background: #16202b; }
+        OutlookLines { height: auto; max-height: 4; padding: 0 1; background: #16202b; }
         PacerBar { height: 3; margin: 0 1; }
         #headlines, #lower { width: 100%; }
         #headlines { height: 4; }
@@ -118,6 +119,7 @@ class BedPanel(Vertical):
         yield status.RecordingBar(state)
         yield status.Alerts(state)
         yield phase.PhaseLine(state)
+        yield phase.OutlookLines(state)
         yield self._pacer
         with Horizontal(id="headlines"):
             for reading in readings.HEADLINES:

@@ -142,7 +142,7 @@ class Controls:
             self._say("The protocol is over" if state.protocol else "No protocol; see --protocol")
         elif position.phase is None:
             self._start(accepted=[])
-        elif position.end_s:
+        elif position.ends_by_itself:
             self._ask(f"Press y to cut this phase short: {position.phase.name}", self._advance)
         else:
             self._advance()

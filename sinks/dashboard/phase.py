@@ -2,6 +2,7 @@
 
 from rich.text import Text
 
+from sinks.bed_state.outlook import outlook
 from sinks.bed_state.pacer import Guide
 from sinks.dashboard import letters, look
 from sinks.dashboard.canvas import Canvas, Row
@@ -9,6 +10,7 @@ from sinks.formatting import printable
 
 _FROM_LEFT, _FROM_BELOW = " ▏▎▍▌▋▊▉", " ▁▂▃▄▅▆▇"
 _TRACK = "#1c2530"
+_OUTLOOKS = {True: ("✓ ", look.HEART), False: ("▲ ", look.WARNING), None: ("", look.TEXT)}
 
 
 def _word(guide: Guide) -> tuple[str, str]:
@@ -24,7 +26,7 @@ class PhaseLine(look.BedWidget):
         if phase:
             count = f"{phases.index(phase) + 1}/{len(phases)} " if phase in phases else ""
             left = f"{count}{phase.name}"
-            timer = f"  {state.phase_clock} {'left' if phase.duration_s else 'so far'}"
+            timer = f"  {state.phase_time}"
         elif state.played_out:
             left, timer = "End of the file", ""
         elif state.protocol:
@@ -48,12 +50,27 @@ class PhaseLine(look.BedWidget):
                 return Text("✓ Following the pacer", f"bold {look.HEART}")
             return Text("▲ NOT following the pacer", f"bold {look.WARNING}")
         name = printable(upcoming.name) if upcoming else ""
-        if state.position.end_s:
+        if state.position.ends_by_itself:
             return Text(f"next: {name}" if name else "last phase", look.MUTED)
         if name or phase:
             action = f"start {name}" if name else "end it"
             return Text(f"Press space to {action}", f"bold {look.BREATH}")
         return Text("" if state.played_out else "q ends the session", look.MUTED)
+
+
+class OutlookLines(look.BedWidget):
+    """Whether the signal is good enough, or the time that a phase still needs. Often hidden."""
+
+    def content(self) -> Text:
+        if not (found := outlook(self.state)):
+            return Text()
+        sign, colour = _OUTLOOKS[found.is_good]
+        detail = f"\n{printable(found.detail)}" if found.detail else ""
+        return Text.assemble((sign + printable(found.headline), f"bold {colour}"), detail)
+
+    def sync(self) -> None:
+        super().sync()
+        self.display = bool(self._shown)
 
 
 class PacerBar(Canvas):

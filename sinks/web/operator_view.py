@@ -8,6 +8,7 @@ import numpy as np
 from dsp import Array, PhaseSummary
 from sinks import formatting
 from sinks.bed_state import cautions
+from sinks.bed_state.outlook import outlook
 from sinks.bed_state.state import TRACE_S, BedState, History
 from sinks.bed_state.ward import in_order, ward_note
 from sinks.web.bed import WebBed
@@ -78,6 +79,7 @@ def _summary(state: BedState) -> View:
         "time_s": state.time_s,
         "rhythm": _rhythm(state),
         "phase": _phase(state),
+        "outlook": outlook(state),
         "pacer": _pacer(state),
         "alerts": [] if state.ended else cautions.alerts(state),
         "numbers": [_headline(state, field) for field in _NUMBERS],
@@ -113,8 +115,7 @@ def _phase(state: BedState) -> str:
     if state.ended:
         return "The run has ended"
     if position.phase:
-        word = "left" if position.end_s else "so far"
-        return f"{position.phase.name}, {state.phase_clock} {word}"
+        return f"{position.phase.name}, {state.phase_time}"
     if position.upcoming:
         return f"Waiting: start {position.upcoming.name} at the terminal"
     return f"{state.protocol.name} is finished" if state.protocol else "No protocol"

@@ -36,11 +36,13 @@ def _stretch(position: Position, state: BedState, words: PatientWords) -> dict[s
         text = words.free if state.has_begun else words.waiting
     else:
         text = words.over if state.protocol else words.free
+    # Unlike the operator, a floor gives notice, so there is no need to stay ready for it.
+    endless = position.awaits_floor and position.end_s is None
     return {
         "start_s": position.start_s,
         "end_s": position.end_s,
         "inhale_s": phase and phase.inhale_s,
         "exhale_s": phase and phase.exhale_s,
         "text": text,
-        "pacer_is_next": bool(upcoming and upcoming.pacer_hz),
+        "pacer_is_next": bool(upcoming and upcoming.pacer_hz) and not endless,
     }

@@ -65,7 +65,7 @@ class _Run:
         time = start and start + timedelta(seconds=self.seconds)
         return Event(t=self.seconds, kind="link", text=text, time=time)
 
-    def watched(self, steps: Iterable[Step]) -> Iterator[Step]:
+    def watched(self, steps: Iterable[Step]) -> Iterator[Step | Cue]:
         for step in steps:
             self.continuity.see_step(step)
             yield from step.cues

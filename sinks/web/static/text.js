@@ -35,6 +35,15 @@ export function showAlerts(alerts) {
   fill("alerts", alerts, ([level, text]) => make("p", text, level));
 }
 
+function showOutlook(outlook) {
+  const [isGood, headline, detail] = outlook ?? [];
+  const box = element("outlook");
+  box.hidden = !outlook;
+  box.className = { true: "good", false: "poor" }[isGood] ?? "";
+  say(box.querySelector("b"), headline);
+  say(box.querySelector("span"), detail);
+}
+
 export function showBed(view) {
   document.title = `${view.bed} · fwave`;
   say(element("name"), view.bed);
@@ -42,6 +51,7 @@ export function showBed(view) {
   say(element("rhythm"), view.rhythm && `Rhythm: ${view.rhythm}`);
   say(element("time"), clockTime(view.time_s));
   say(element("phase"), view.phase);
+  showOutlook(view.isSilent ? null : view.outlook);
   say(element("pacer"), view.pacer?.[1], view.pacer?.[0] ?? "");
   say(element("recording"), view.isSilent ? "" : view.recording[1], view.recording[0]);
   element("patient-link").href = view.patient_url;
