@@ -53,7 +53,7 @@ def test_what_repeats_with_the_beats_is_no_evidence(knows_the_beats):
     """A ripple before each beat peaks at the harmonics of a regular heart rate."""
     beats_s, time_s = np.arange(0.5, SECONDS, 0.713), np.arange(50 * SECONDS) / 50
     before_s = time_s[:, None] - beats_s + 0.15
-    slope = (20 * np.exp(-((before_s / 0.1) ** 2)) * np.sin(44 * before_s)).sum(axis=1)
+    slope = (12 * np.exp(-((before_s / 0.2) ** 2)) * np.sin(44 * before_s)).sum(axis=1)
     slope += np.random.default_rng(0).normal(0, 3, len(slope))
     evidence = RunningEvidence(1, (4, 12))
     for second, values in enumerate(slope.reshape(SECONDS, 50, 1)):
