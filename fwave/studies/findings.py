@@ -11,7 +11,7 @@ from fwave.studies import pooling
 from fwave.studies.flags import flags
 from fwave.studies.patients import Cohort, Pair, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled
-from sinks.formatting import CANNOT_TELL, INTERVAL, Estimate, number, printable
+from sinks.formatting import CANNOT_TELL, INTERVAL, Estimate, flutter_sentence, number, printable
 
 DECIMALS = 3  # a group's result is more precise than a patient's
 _MAX_PHASES_IN_ALL_PAIRS = 3
@@ -185,7 +185,25 @@ class Review:
 
     @property
     def warning(self) -> str | None:
-        """Said beside the answer if it depends on the flagged patients."""
+        """Said beside the answer if it includes flutter, or depends on the flagged patients."""
+        return " ".join(filter(None, (self._about_flutter, self._about_flags))) or None
+
+    @property
+    def _about_flutter(self) -> str | None:
+        names = [
+            patient.name
+            for patient in self.cohort.patients
+            if any(map(flutter_sentence, filter(None, map(patient.phase, self.cohort.phases))))
+        ]
+        if not names:
+            return None
+        return (
+            f"The answer includes flutter waves, not f-waves, from {', '.join(names)}, "
+            "where the operator overruled fwave."
+        )
+
+    @property
+    def _about_flags(self) -> str | None:
         if self.unflagged is None:
             return "Every patient is flagged." if self.flags else None
         if changed := _changed_verdicts(self.answer, self.unflagged):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp import Array, PhaseSummary, Trace
+from dsp.core.withheld import Cause
 from sinks.report import findings
 from sinks.report.collect import Report, Signals
 from sinks.report.excerpts import Excerpt, Stretch
@@ -44,6 +45,11 @@ def spectra(phases: Sequence[PhaseSummary]) -> list[Plot]:
     return [each for each in plots if each]
 
 
+def has_false_trend(phase: PhaseSummary) -> bool:
+    """Whether what was tracked in it may be hum or a harmonic of flutter, and so is not drawn."""
+    return phase.withheld_cause.get("afr_hz") in (Cause.UNCLEAR_FLUTTER, Cause.MAINS_HUM)
+
+
 def course(run: Report) -> list[Plot]:
     """The live rates over the whole run."""
     times = np.array([each.t for each in run.course], dtype=float)
@@ -53,13 +59,17 @@ def course(run: Report) -> list[Plot]:
         for phase in run.phases
         if len(run.phases) > 1
     ]
+    in_flutter = any(phase.flutter_hz for phase in run.phases)
+    rate = "Rate of the f-waves or flutter waves" if in_flutter else "Fibrillatory rate"
     plots = []
     for title, field, scale, least_span in (
-        ("Fibrillatory rate (Hz)", "afr_hz", 1, 1),
+        (f"{rate} (Hz)", "afr_hz", 1, 1),
         ("Heart rate (per minute)", "heart_rate_bpm", 1, 20),
         ("Breathing rate (per minute)", "resp_rate_hz", 60, 6),
     ):
         values = scale * np.array([getattr(each, field) for each in run.course], dtype=float)
+        for phase in filter(has_false_trend, run.phases) if field == "afr_hz" else ():
+            values[(times > phase.start_s) & (times <= phase.end_s)] = np.nan
         line = Line(times, values, "strong")
         plots.append(plot(title, [line], span, least_span=least_span, marks=marks))
     return [each for each in plots if each]

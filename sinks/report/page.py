@@ -9,7 +9,6 @@ import jinja2
 import msgspec
 
 from dsp import PhaseSummary, Settings
-from dsp.core.withheld import Cause
 from sinks import formatting
 from sinks.report import breath_cycle, figures, findings, svg
 from sinks.report.collect import MAX_PHASES, Report
@@ -25,7 +24,6 @@ _RATES: tuple[_Column, ...] = (
     ("Breathing", "resp_rate_hz", lambda hz: f"{60 * hz:.1f}/min"),
 )
 _FLUTTER: _Column = ("Flutter rate", "flutter_hz", formatting.atrial_rate)
-_NOT_FWAVES = (Cause.UNCLEAR_FLUTTER, Cause.MAINS_HUM)  # Their trend would mislead.
 _PAPERS: tuple[_Column, ...] = (
     ("Band-pass, 2021 (Hz)", "bandpass_hz", "{:.2f}".format),
     ("Projection, 2022 (Hz)", "osp_hz", "{:.2f}".format),
@@ -54,8 +52,7 @@ def render(run: Report) -> str:
     chains = [
         (phase, figures.chain(phase, signals, settings.bandpass_width_hz))
         for phase in phases
-        if (signals := run.signals.get(int(phase.start_s)))
-        and phase.withheld_cause.get("afr_hz") not in _NOT_FWAVES
+        if (signals := run.signals.get(int(phase.start_s))) and not figures.has_false_trend(phase)
     ]
     rates = (*_RATES, _FLUTTER) if any(phase.flutter_hz for phase in phases) else _RATES
     return _template().render(

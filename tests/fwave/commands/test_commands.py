@@ -47,6 +47,8 @@ def test_numbers_from_overruled_flutter_are_named_as_such(run, tmp_path):
     report = (tmp_path / "out/flutter/report.html").read_text()
     assert "the operator overruled it. The numbers describe flutter waves" in report
     assert "flutter rate follows breathing" in report
+    assert run("cohort", "out", "--out", "group")[0] == 0
+    assert "includes flutter waves" in (tmp_path / "group/cohort.html").read_text()
 
 
 def test_the_report_names_flutter_with_its_rate(run, tmp_path):
