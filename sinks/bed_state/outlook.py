@@ -41,7 +41,7 @@ def outlook(state: BedState) -> Outlook | None:
 
 
 def _of_the_signal(state: BedState) -> Outlook:
-    leads = _leads(state.leads_with_fwaves)
+    leads = _leads(state)
     if cause := _obstacle(state):
         reason = f"No forecast of the floor: {state.reason('modulation_floor_hz')}."
         if cause in _PASSING:
@@ -53,7 +53,7 @@ def _of_the_signal(state: BedState) -> Outlook:
     expected = " ".join(map(_expected, forecasts))
     if _is_promising(forecasts):
         return Outlook(True, f"The signal is good enough: {leads}", expected)
-    headline = f"The signal is NOT good enough: {leads}, but the floor is high"
+    headline = f"The signal is NOT good enough: a high floor, with {leads}"
     return Outlook(False, headline, f"{expected} {_TO_LOWER_THE_FLOOR}")
 
 
@@ -70,9 +70,10 @@ def _is_promising(forecasts: list[Forecast]) -> bool:
     return min((each.floor_hz for each in forecasts), default=0) <= USEFUL_FLOOR_HZ
 
 
-def _leads(names: tuple[str, ...]) -> str:
+def _leads(state: BedState) -> str:
+    names = sorted(state.leads_with_fwaves, key=lambda name: name != state.lead)
     if len(names) > _MOST_LEADS_NAMED:
-        return f"f-waves in {len(names)} leads"
+        return f"f-waves in {names[0]} and {len(names) - 1} more leads"
     return f"f-waves in {', '.join(names) or 'no lead'}"
 
 
