@@ -50,6 +50,7 @@ class Measures(msgspec.Struct, frozen=True, kw_only=True):
     modulation_caution: str | None = None
     follows_pacer: bool | None = None
     flutter_hz: float | None = None
+    modulation_artefact_hz: float | None = None
     withheld: dict[str, str] = {}
     withheld_cause: dict[str, Cause] = {}
 

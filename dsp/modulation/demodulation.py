@@ -37,6 +37,7 @@ from dsp.breathing.cycle import Breaths
 from dsp.core.ring import Ring
 from dsp.core.signals import ComplexArray
 from dsp.core.withheld import Cause, Withheld
+from dsp.modulation.artefact import Artefact, NoiseInStep
 from dsp.modulation.breath_cycle import BreathCycle
 from dsp.modulation.frequency_shift import Scores, window_gain
 from dsp.modulation.inference import Modulation
@@ -77,6 +78,8 @@ class _Sums(NamedTuple):
     noise_weight: _Series
     log_motion: _Series
     log_muscle: _Series
+    motion_exposure: _Series
+    muscle_exposure: _Series
     seconds: Any
     rate_hz: Any
     gain: Any  # Σ g κ² H
@@ -88,10 +91,10 @@ class _Sums(NamedTuple):
     def of(cls, scores: Scores, breaths: Breaths, gain: ComplexArray) -> "_Sums":
         z = breaths.coherence[:, None] * np.exp(-1j * breaths.phase_rad)
         by_power = np.moveaxis(np.vecdot(np.array(scores)[:, :, None], z[:, None] ** _POWERS), 2, 1)
-        s, g, w, u, noise_weight, log_motion, log_muscle = map(_Series._make, by_power)
+        s, g, w, u, w0, log_motion, log_muscle, to_motion, to_muscle = map(_Series._make, by_power)
         coherent, share = breaths.coherence**2, scores.motion / (scores.weight + 1e-300)
         return cls(
-            *(s, g, w, u, noise_weight, log_motion, log_muscle),
+            *(s, g, w, u, w0, log_motion, log_muscle, to_motion, to_muscle),
             seconds=np.ones(len(z)),
             rate_hz=breaths.rate_hz,
             gain=g.plain * coherent * gain,
@@ -267,24 +270,26 @@ class Demodulator:
         span_s = self._span_s if whole else min(self._span_s, self._window.capacity)
         return Precision(noise_hz2, stretch.degrees, span_s)
 
-    def noise_in_step(self, recent_s: int | None) -> tuple[Modulation, Modulation] | None:
-        """The modulation of the logarithms of motion and of muscle noise, lately or overall."""
+    def artefact(self, recent_s: int | None) -> Artefact | None:
+        """How motion and muscle noise follow the breathing, lately or overall."""
         rows = self._counted(min(recent_s or self._window.capacity, self._window.capacity))
         if rows is None:
             return None
         by_second = _Sums.unpacked(rows)
         sums = _Sums.unpacked(rows.sum(axis=0) if recent_s else self._totals(whole=True))
-        scale = (2 / sums.noise_weight.plain.real) ** 2
+        weight = float(sums.noise_weight.plain.real)
+        scale = (2 / (weight * (sums.coherent_weight / sums.weight.plain).real)) ** 2
 
-        def tested(total: _Series, series: _Series) -> Modulation:
+        def tested(total: _Series, series: _Series, exposure: _Series) -> NoiseInStep:
             variance, degrees = _noise(series, by_second.noise_weight, by_second)
             variance *= (sums.seconds / by_second.seconds.sum()).real
             power = abs(total.centred(sums.noise_weight)) ** 2
-            return Modulation(scale * power, scale * variance + 1e-300, degrees)
+            depth = Modulation(scale * power, scale * variance + 1e-300, degrees)
+            return NoiseInStep(depth, float(exposure.plain.real) / weight)
 
-        return (
-            tested(sums.log_motion, by_second.log_motion),
-            tested(sums.log_muscle, by_second.log_muscle),
+        return Artefact(
+            tested(sums.log_motion, by_second.log_motion, sums.motion_exposure),
+            tested(sums.log_muscle, by_second.log_muscle, sums.muscle_exposure),
         )
 
     def over_a_breath(self) -> dict[str, list[float]]:

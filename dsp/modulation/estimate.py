@@ -5,7 +5,6 @@ The pacer counts if the patient followed it for 75% of the time that any other c
 the reference that covers most counts.
 """
 
-import math
 from typing import Any
 
 from dsp.breathing.cycle import Breaths
@@ -26,14 +25,8 @@ FIELDS = (
     "modulation_reference",
 )
 _PACER_SHARE = 0.75
-
-# A caution needs a modulation of the noise's power, as a natural logarithm, that is beyond chance
-# and beyond what the ECG's own change of size explains.
-_CAUTION_P = 0.01
-_MOTION_DEPTH, _MUSCLE_DEPTH = 0.25, 0.6
 RECENT_S = 90  # live, so that the caution leaves soon after the cause is put right
-_MOTION = "electrode motion follows the breathing; tape the cables down"
-_MUSCLE = "muscle noise follows the breathing; let the patient relax the arms and shoulders"
+_TOO_SHORT = Withheld(Cause.LITTLE_SIGNAL, "too little usable signal lately")
 
 
 class ModulationEstimate:
@@ -54,7 +47,7 @@ class ModulationEstimate:
 
     def values(self, *, whole: bool, follows_pacer: bool, live: bool = False) -> Values:
         """Over everything taken in, or over the last window. Only a phase's end has a lag."""
-        fields = FIELDS if live else (*FIELDS, "modulation_lag_deg")
+        fields = (*FIELDS, "modulation_artefact_hz", *(() if live else ("modulation_lag_deg",)))
         if (source := self._reference(whole, follows_pacer)) is None:
             return dict.fromkeys(
                 fields,
@@ -64,8 +57,9 @@ class ModulationEstimate:
             return dict.fromkeys(fields, found)
         numbers = (found.size_hz, *found.interval_hz, found.p, found.floor_hz, source)
         values: Values = dict(zip(FIELDS, numbers, strict=True))
-        noise = self._demodulators[source].noise_in_step(RECENT_S if live else None)
-        if noise and (caution := _caution(*noise)):
+        artefact = self._demodulators[source].artefact(RECENT_S if live else None)
+        values["modulation_artefact_hz"] = artefact.hz if artefact else _TOO_SHORT
+        if artefact and (caution := artefact.caution(found.size_hz)):
             values["modulation_caution"] = caution
         return values if live else values | {"modulation_lag_deg": self._lag(source, found)}
 
@@ -114,10 +108,3 @@ class ModulationEstimate:
 
     def _seconds(self, whole: bool) -> dict[Reference, float]:
         return {source: each.seconds(whole=whole) for source, each in self._demodulators.items()}
-
-
-def _caution(motion: Modulation, muscle: Modulation) -> str | None:
-    if motion.p < _CAUTION_P and math.sqrt(motion.power_hz2) > _MOTION_DEPTH:
-        return _MOTION
-    in_step = muscle.p < _CAUTION_P and math.sqrt(muscle.power_hz2) > _MUSCLE_DEPTH
-    return _MUSCLE if in_step else None

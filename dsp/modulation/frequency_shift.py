@@ -86,9 +86,11 @@ class Scores(NamedTuple):
     """s, g, w and u, summed over the leads. The last axis holds a second's five windows.
 
     Attributes:
-        noise_weight: w / c, which is the weight without regard to motion.
+        noise_weight: w₀ = w / c, which is the weight without regard to motion.
         log_motion: That weight times the logarithm of m.
         log_muscle: The same for muscle noise.
+        motion_exposure: What the usual motion could score, which is e of artefact.py.
+        muscle_exposure: The same for muscle noise.
     """
 
     score: Array
@@ -98,6 +100,8 @@ class Scores(NamedTuple):
     noise_weight: Array
     log_motion: Array
     log_muscle: Array
+    motion_exposure: Array
+    muscle_exposure: Array
 
     @classmethod
     def join(cls, seconds: Sequence["Scores"]) -> "Scores":
@@ -145,6 +149,8 @@ class ShiftScorer:
         stillness = counts / (1 + (motion / _HALF_WEIGHT_MOTION) ** 2)
         power = self._spectra(rows, counts) * stillness[..., None].astype(np.float32)
 
+        divisors = (1 + _USUAL_ENERGY_SHARE) * np.exp(self._usual)
+        to_motion, to_muscle = self._noise.exposures(self._score_filter, _GRID_HZ[:, 0], divisors)
         weight, noise_weight = self._expected * stillness, self._expected * counts
         by_lead = Scores(
             score=np.vecdot(power, self._score_filter[:, None]),
@@ -154,6 +160,8 @@ class ShiftScorer:
             noise_weight=noise_weight,
             log_motion=noise_weight * log_motion,
             log_muscle=noise_weight * log_muscle,
+            motion_exposure=to_motion[:, None] * counts,
+            muscle_exposure=to_muscle[:, None] * counts,
         )
         self._update_mean(np.concatenate([power, stillness[..., None]], axis=2))
         if (peak_hz := seconds[-1].peak_hz) is not None:

@@ -17,6 +17,7 @@ DECIMALS = 3  # a group's result is more precise than a patient's
 _MAX_PHASES_IN_ALL_PAIRS = 3
 _CANNOT_TELL = CANNOT_TELL.capitalize()
 _MAYBE_NOT_ATRIAL = "Follows breathing, but may not be atrial"
+_ARTEFACT_SHARE = 0.5
 _TOO_FEW = "Too few patients with a value"
 
 
@@ -110,6 +111,11 @@ def _modulation(name: str, phases: Sequence[PhaseSummary]) -> Finding:
             verdict = _MAYBE_NOT_ATRIAL
         caution += f" The modulation has a caution in {doubted} of {len(measured)}."
         caution += f" Without these: {_numbers(without) if without else 'too few remain'}."
+    # A group shows an artefact that is too small for a caution in any one patient.
+    artefact_hz = pooling.pooled_artefact_hz(phases)
+    if artefact_hz and artefact_hz >= _ARTEFACT_SHARE * pooled.value:
+        verdict, size = _MAYBE_NOT_ATRIAL, number(artefact_hz, DECIMALS)
+        caution += f" Noise that follows the breathing could explain about {size} Hz."
     if (lag := pooling.common_lag(phases)) and lag.p is not None and lag.p < ALPHA:
         remark = (
             f"In {lag.patients} patients with a known lag, the frequency peaks "

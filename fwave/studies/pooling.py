@@ -15,6 +15,9 @@ is √θ, the root mean square of the patients' own. For a supposed θ:
 The estimate is the θ at which T = 0, or else 0. T is judged against the gamma distribution of its
 variance and skew. p is the upper tail at θ = 0, and the interval holds each θ that is not rejected.
 
+The artefact. With a_i as the hertz that noise could explain in patient i, the group's is
+√(Σ w_i a_i²), under the weights of its modulation.
+
 The difference between two phases. Each patient has one weight, and the change D = Σ w_i (y'_i -
 y_i) gets a t-test. Its variance is λ S + (1 - λ) P, where P is what the noise predicts, S is what
 the patients' scatter shows, and λ is the share of θ² in Σ w_i² (V_i + V'_i + θ²). Where the raw
@@ -145,6 +148,20 @@ def pooled_modulation(phases: Sequence[PhaseSummary]) -> Pooled | None:
     """The group's modulation in hertz. The interval leaves out zero exactly when p < ALPHA."""
     known = [each for each in phases if has_modulation(each)]
     return modulation_of(Evidence.of(known)) if len(known) >= MIN_PATIENTS else None
+
+
+def pooled_artefact_hz(phases: Sequence[PhaseSummary]) -> float | None:
+    """How much of the group's modulation noise could explain, among the results that say."""
+    known = [
+        each for each in phases if has_modulation(each) and each.modulation_artefact_hz is not None
+    ]
+    if len(known) < MIN_PATIENTS:
+        return None
+    evidence = Evidence.of(known)
+    power = _mean_power(evidence)
+    weights = 1 / (evidence.variance(power) + _PRIOR_HETEROGENEITY * power**2)
+    artefacts_hz = np.array([each.modulation_artefact_hz for each in known])
+    return math.sqrt(np.average(artefacts_hz**2, weights=weights))
 
 
 def modulation_of(evidence: Evidence) -> Pooled:

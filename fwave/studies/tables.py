@@ -14,7 +14,14 @@ from fwave.studies.pooling import Pooled
 from sinks.formatting import no_formula, printable
 
 # Columns keep their places from one release to the next, so new ones go at the end.
-_LAST = ("modulation_caution", "modulation_lag_deg", "afr_low_hz", "afr_high_hz", "flutter_hz")
+_LAST = (
+    "modulation_caution",
+    "modulation_lag_deg",
+    "afr_low_hz",
+    "afr_high_hz",
+    "flutter_hz",
+    "modulation_artefact_hz",
+)
 _MEASURES = [name for name in MEASURES if name not in _LAST]
 _FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *_MEASURES)
 _PROGRESS = ("cut_short", "abandoned", "phases_not_run")
@@ -62,6 +69,7 @@ def _phase(cohort: Cohort, name: str) -> Fields:
     return {
         "phase": name,
         **_fields(pooling.pooled_modulation(phases), "modulation", "hz", "patients"),
+        "modulation_artefact_hz": pooling.pooled_artefact_hz(phases),
         **rate,
         **_fields(pooling.common_lag(phases), "modulation_lag", "deg", "modulation_lag_patients"),
     }

@@ -46,8 +46,7 @@ def before_starting(state: BedState) -> list[str]:
     """Every reason to ask before a protocol starts."""
     faults = _rhythm(state), _analysed_lead(state)
     causes = (_recording(state), _diversion(state), *(faults if any(faults) else [_signal(state)]))
-    noise = state.metrics.modulation_caution if state.metrics else None
-    return [cause for cause in (*causes, noise and noise.partition(";")[0]) if cause]
+    return [cause for cause in (*causes, _noise(state)) if cause]
 
 
 def signal_faults(state: BedState) -> list[str]:
@@ -107,6 +106,12 @@ def _rhythm(state: BedState) -> str | None:
 def _signal(state: BedState) -> str | None:
     found = outlook(state)
     return "the signal is not good enough" if found and found.is_good is False else None
+
+
+def _noise(state: BedState) -> str | None:
+    """Without the caution's number, whose every change would count as a new cause."""
+    has_caution = state.metrics and state.metrics.modulation_caution
+    return "noise follows the breathing" if has_caution else None
 
 
 def _analysed_lead(state: BedState) -> str | None:

@@ -41,7 +41,7 @@ def trial(
     score += np.sqrt(w) * rng.normal(0, noise_hz, phase.shape)
     seen = phase + rng.normal(0, phase_error_rad, (seconds, 1))
     coherence = np.full(seconds, np.exp(-(phase_error_rad**2) / 2))
-    scores, is_known = Scores(score, w, w, u, w, 0 * w, 0 * w), known(np.arange(seconds))
+    scores, is_known = Scores(score, w, w, u, w, *[0 * w] * 4), known(np.arange(seconds))
     demodulator, step = Demodulator(window_s), 100 if window_s < seconds else seconds
     for rows in (slice(first, first + step) for first in range(0, seconds, step)):
         parts = (each[rows] for each in (is_known, np.cos(phase), seen, rates_hz, coherence))
@@ -155,7 +155,7 @@ def test_the_band_of_the_mean_breath_holds_the_truth_95_times_in_100():
         seconds, demodulator = np.arange(50).reshape(5, 10), Demodulator(300)
         for batch in seconds:
             phase, ones = 0.2 * np.pi * (batch[:, None] + np.arange(5) / 5), np.ones((10, 5))
-            scores = Scores(rng.normal(size=(10, 5)), ones, ones, 0 * ones, ones, ones, ones)
+            scores = Scores(rng.normal(size=(10, 5)), ones, ones, 0 * ones, *[ones] * 5)
             each = np.ones(10)
             demodulator.push(scores, Breaths("sensor", each > 0, phase, phase, 0.1 * each, each))
         found = demodulator.over_a_breath()
@@ -199,7 +199,7 @@ def test_the_pacer_counts_if_it_was_followed_and_a_sensor_gives_the_lag(
     sensor = Breaths("sensor", each > 0, phase, phase, 0.1 * each, each)
     pacer = Breaths("pacer", second < paced_s, phase, phase + np.radians(40), 0.1 * each, each)
     estimate = ModulationEstimate(300)
-    estimate.push(Scores(score, w, w, 0 * w, w, 0 * w, 0 * w), sensor, pacer)
+    estimate.push(Scores(score, w, w, 0 * w, w, *[0 * w] * 4), sensor, pacer)
     found = estimate.values(whole=True, follows_pacer=follows)
     assert (found["modulation_reference"], found["modulation_lag_deg"]) == (reference, 50)
     stored = estimate.details(follows_pacer=follows)

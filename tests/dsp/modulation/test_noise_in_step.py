@@ -5,6 +5,8 @@ import pytest
 from scipy import signal
 
 from dsp import Analyzer, Cue
+from dsp.modulation.artefact import NoiseInStep
+from dsp.modulation.inference import Modulation
 from tests.dsp.runs import analyse, patient
 
 SECONDS = 240
@@ -39,9 +41,50 @@ def test_the_live_caution_leaves_once_the_cable_is_taped_down():
     assert "modulation_caution" not in metrics[-1].withheld
 
 
-def test_muscle_noise_in_step_is_named():
-    phase = analyse(with_noise(breathing(0), (15, 60), 50)).summary
-    assert "muscle" in phase.modulation_caution
+def test_muscle_noise_in_step_is_named_if_it_reaches_the_fwaves():
+    tense = breathing(0, modulation_hz=0, fwave_uv=15, muscle_uv=30, resp_muscle_uv=80)
+    assert "muscle" in analyse(tense, known_af=True).summary.modulation_caution
+    above_them = with_noise(breathing(0, modulation_hz=0), (15, 60), 50)
+    assert analyse(above_them).summary.modulation_caution is None
+
+
+def test_the_same_motion_matters_beside_small_fwaves_and_not_beside_large_ones():
+    small, large = (
+        analyse(breathing(0, modulation_hz=0, resp_motion_uv=8, fwave_uv=size_uv)).summary
+        for size_uv in (40, 160)
+    )
+    assert f"could explain about {small.modulation_artefact_hz:.2f} Hz" in small.modulation_caution
+    assert large.modulation_caution is None
+    assert 0 < large.modulation_artefact_hz < small.modulation_artefact_hz / 5
+
+
+def test_the_artefact_is_of_the_size_that_a_tone_in_step_really_adds():
+    """Motion with a peak just under the f-waves, and too steady for its effect to be learnt."""
+    clean, moved = (
+        breathing(0, modulation_hz=0, afr_hz=6, afr_wander_hz=0.2, fwave_uv=30) for _ in range(2)
+    )
+    tones = np.cos(2 * np.pi * np.outer(moved.time_s, [2.4, 5.1])) @ [15, 20]
+    moved.samples[:, :2] += (tones * (1 + 0.3 * np.cos(moved.resp_phase_rad)))[:, None]
+    before, after = analyse(clean).summary, analyse(moved).summary
+    assert before.modulation_artefact_hz < 0.01
+    assert before.modulation_p > 0.05 > after.modulation_p
+    assert 0.5 < after.modulation_artefact_hz / after.modulation_hz < 2
+    assert after.modulation_caution
+
+
+@pytest.mark.parametrize(
+    ("depth", "depth_error", "exposure_hz", "modulation_hz", "matters"),
+    [
+        pytest.param(0.5, 0.05, 0.1, 0.1, True, id="half of the reading"),
+        pytest.param(0.5, 0.05, 0.1, 0.5, False, id="a tenth of the reading"),
+        pytest.param(0.5, 0.05, 0.02, 0.0, False, id="less than any natural modulation"),
+        pytest.param(0.5, 0.14, 0.1, 0.1, False, id="what chance gives in a clean minute"),
+        pytest.param(0.2, 0.02, 0.25, 0.1, False, id="paced beats that swell by a tenth"),
+    ],
+)
+def test_what_calls_for_a_caution(depth, depth_error, exposure_hz, modulation_hz, matters):
+    noise = NoiseInStep(Modulation(depth**2, depth_error**2, 30), exposure_hz)
+    assert noise.matters(modulation_hz) == matters
 
 
 @pytest.mark.parametrize("lag_deg", [0, 100, 250])

@@ -1,6 +1,7 @@
 import json
 
 import msgspec
+import pytest
 
 from dsp import Phase, PhaseSummary, Protocol, Settings
 from fwave.studies import cohort
@@ -136,6 +137,19 @@ def test_a_modulation_that_needs_the_patients_with_a_caution_may_not_be_atrial(t
     assert "A modulation follows breathing, but may not be atrial, in: rest" in html
     assert "the f-wave frequency follows breathing in" not in html
     assert "3 of 6 did not follow the pacer. The modulation has a caution in 3 of 6." in html
+
+
+@pytest.mark.parametrize(("artefact_hz", "doubted"), [(0.01, False), (0.15, True), (None, False)])
+def test_a_group_is_doubted_if_noise_could_explain_half_even_without_a_caution(
+    tmp_path, artefact_hz, doubted
+):
+    for number in range(4):
+        result(tmp_path / "study" / str(number), phase={"modulation_artefact_hz": artefact_hz})
+    html = page(tmp_path)
+    assert ("may not be atrial, in: rest" in html) == doubted
+    assert ("could explain about 0.150 Hz" in html) == doubted
+    pooled = json.loads((tmp_path / "out/cohort.json").read_text(encoding="utf-8"))["pooled"]
+    assert pooled[0]["modulation_artefact_hz"] == pytest.approx(artefact_hz)
 
 
 def test_a_patient_of_another_protocol_is_flagged(tmp_path):
