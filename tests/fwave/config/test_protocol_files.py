@@ -62,3 +62,13 @@ def test_a_protocol_starts_by_itself_only_if_nothing_else_steers():
     assert not plan(wanted, session=RecordedSession("b", Settings())).steered
     assert not plan(wanted, markers=((1, "cough"),)).steered
     assert plan(wanted, markers=((1, "Baseline"),)).steered
+
+
+def test_a_floor_is_listed_and_a_bad_one_names_its_file(tmp_path, capsys):
+    path, text = tmp_path / "own.toml", 'version = 1\n[[phases]]\nname = "a"\nduration_s = 900\n'
+    path.write_text(text + "until_floor_hz = 0.08")
+    show_protocols(str(path))
+    assert "a: until the floor is 0.08 Hz, for at most 900 s" in capsys.readouterr().out
+    path.write_text(text + "until_floor_hz = 80")
+    with pytest.raises(InputError, match=r"own\.toml: a: until_floor_hz is 80; it must be"):
+        show_protocols(str(path))
