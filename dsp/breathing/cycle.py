@@ -28,7 +28,9 @@ _CONTEXT_S = 9
 # How far the logarithm of one second's rate may lie from that of the whole window.
 _RATE_FREEDOM = {"sensor": 1.5, "ecg": 1.3}
 # No breath is a cosine. This share of the wave's power counts as noise, however clean the wave.
-_MISFIT = 0.25
+# The beats' shape follows the chest far less simply than a sensor does. Against the marked breaths
+# of awake volunteers, these shares make the coherence as high as the phase deserves.
+_MISFIT = {"sensor": 0.25, "ecg": 0.75}
 # Closer samples than this say nothing new.
 _INDEPENDENT_S = 0.5
 _DRIFT_BREATHS, _DEPTH_BREATHS = 2.0, 1.5
@@ -127,12 +129,14 @@ def _thinned(times_s: Array, values: Array) -> tuple[Array, Array]:
     return means_s, means
 
 
-def _fits(times_s: Array, values: Array, noise: float, rate_hz: float, seconds: int) -> Array:
+def _fits(
+    times_s: Array, values: Array, noise: float, misfit: float, rate_hz: float, seconds: int
+) -> Array:
     """Each breath is compared with a cosine of its own depth, around its own level."""
     values = values - local_means(times_s, np.clip(_DRIFT_BREATHS / rate_hz, 8, 14)) @ values
     power = local_means(times_s, max(5, _DEPTH_BREATHS / rate_hz)) @ values**2
     breath_power = np.maximum(power - noise, 0.2 * power)
-    precisions = 1 / (noise + _MISFIT * breath_power + 0.01 * power.mean())
+    precisions = 1 / (noise + misfit * breath_power + 0.01 * power.mean())
     return log_likelihoods(times_s, values, np.sqrt(2 * breath_power), precisions, seconds)
 
 
@@ -146,7 +150,7 @@ def breaths(breathing: Breathing, first_s: int, count: int) -> Breaths | None:
     if span.stop - span.start < _MIN_SAMPLES or not np.ptp(wave.values[span]):
         return None
     times_s, values = _thinned(wave.times_s[span] - start_s, wave.values[span])
-    fits = _fits(times_s, values, wave.noise_variance, rate_hz, seconds)
+    fits = _fits(times_s, values, wave.noise_variance, _MISFIT[source], rate_hz, seconds)
     fits -= 0.5 * (np.log(RATES_HZ / rate_hz)[:, None] / _RATE_FREEDOM[source]) ** 2
     turns, rates_hz = follow(fits, range(_CONTEXT_S, _CONTEXT_S + count))
     phases = np.angle(turns)[:, None] + 2 * np.pi * np.outer(rates_hz, WITHIN_SECOND_S - 0.5)

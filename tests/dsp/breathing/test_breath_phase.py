@@ -35,12 +35,15 @@ def test_a_sensor_gives_the_phase_of_each_breath_with_0_at_its_peak():
     assert errors(breathing, true_rad, 10, 280)[0].mean() > 0.97
 
 
-@pytest.mark.parametrize("noise", [0.3, 0.7])
-def test_coherence_undoes_what_the_errors_of_phase_take_from_a_swing(noise):
+@pytest.mark.parametrize(("noise", "harmonic"), [(0.3, 0), (0.7, 0), (0.3, 1)])
+def test_coherence_undoes_what_the_errors_of_phase_take_from_a_swing(noise, harmonic):
+    """Beats whose shape does not follow the chest in a straight line give a strong harmonic."""
     rng = np.random.default_rng(1)
     grid_s, beats_s = (np.arange(6000) + 0.5) / 5, np.cumsum(rng.uniform(0.4, 1.2, 1500))
     true_rad = varied_phase(rng, grid_s)
-    values = np.cos(np.interp(beats_s, grid_s, true_rad)) + rng.normal(0, noise, len(beats_s))
+    beats_rad = np.interp(beats_s, grid_s, true_rad)
+    values = np.cos(beats_rad) + harmonic * np.cos(2 * beats_rad)
+    values += rng.normal(0, noise, len(beats_s))
     breathing = Breathing("ecg", 0.22, None, BreathingWave(beats_s, values, noise**2))
     cosines, coherence = errors(breathing, true_rad, 10, 1100)
     assert cosines @ coherence / (coherence @ coherence) == pytest.approx(1, abs=0.1)
