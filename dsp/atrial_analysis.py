@@ -84,9 +84,8 @@ class AtrialAnalysis:
         column = self._montage.respiration_column
         self._sensor.append(_NO_SENSOR if column is None else five_a_second(hop[:, column]))
         self._slopes.push(second.native)
-        cancelled = self._canceller.push(
-            second.ecg, self._detector.push(second.ecg), second.spikes, tracker.lead_quality
-        )
+        detected = self._detector.push(second.ecg, second.spikes)
+        cancelled = self._canceller.push(second.ecg, detected, second.spikes, tracker.lead_quality)
         self._beats.extend(cancelled.finished)
         beats_s = [beat.time_s for beat in cancelled.finished]
         atrial = tracker.push(cancelled.residual, second.faults, beats_s, in_af=in_af)

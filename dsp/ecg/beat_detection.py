@@ -1,6 +1,7 @@
 """Find QRS complexes on all leads together, and tell them from the peaks that any noise has."""
 
 from collections import deque
+from collections.abc import Iterable
 from statistics import median, median_high
 
 import numpy as np
@@ -13,6 +14,8 @@ _T_WAVE = round(0.36 * ECG_FS)
 _LATE_T_WAVE = round(0.48 * ECG_FS)
 _T_WAVE_HZ = 8.3
 _T_WAVE_GROWTH = 1.6
+# A paced complex is steepest within this long of its spike.
+_PACED_QRS = round(0.2 * ECG_FS)
 # The newest rows of the envelope wait for the next second. With its filters that makes 0.34 s.
 _WAITING = _REFRACTORY + 2
 # The leads' weights change each second, which can move a peak back over the last one's edge.
@@ -43,9 +46,11 @@ class BeatDetector:
         # The highest peak where the T wave belongs, after each of the last beats.
         self._t_waves: deque[float] = deque([1.0, 1.0], maxlen=8)
         self._t_wave = _LEAST
+        self._spikes: deque[int] = deque(maxlen=32)
 
-    def push(self, ecg: Leads) -> list[int]:
-        """The sample numbers of the beats that this second settles."""
+    def push(self, ecg: Leads, spikes: Iterable[int] = ()) -> list[int]:
+        """The sample numbers of the beats that this second settles, given its pacing spikes'."""
+        self._spikes.extend(spikes)
         envelope = self._envelope.push(ecg, max(self._intervals))
         heights = envelope.heights
         earliest, stop = ECG_FS - _WAITING, SPAN - _WAITING
@@ -92,12 +97,14 @@ class BeatDetector:
         if since < _T_WAVE and share < _T_SHARE:
             return True
         # A wide early beat is as blunt as a tall T wave, but does not follow most beats.
-        return bool(
-            since < _LATE_T_WAVE
-            and share < _BLUNT_T_SHARE
-            and envelope.heights[peak] < _T_WAVE_GROWTH * median_high(self._t_waves)
-            and envelope.pitch_hz(peak) < _T_WAVE_HZ
-        )
+        usual = median_high(self._t_waves)
+        if since >= _LATE_T_WAVE or envelope.heights[peak] >= _T_WAVE_GROWTH * usual:
+            return False
+        # Without its spike, a paced complex may be no steeper than its T wave.
+        ages = [self._last - spike for spike in self._spikes if spike < self._last + since]
+        if ages and -_REFRACTORY / 4 < ages[-1] < min(_PACED_QRS, _LATE_T_WAVE - since):
+            return True
+        return bool(share < _BLUNT_T_SHARE and envelope.pitch_hz(peak) < _T_WAVE_HZ)
 
 
 # Heights against the envelope's floor.

@@ -15,6 +15,7 @@ _MOST_PER_SECOND = 8
 # just after a run of clear spikes, so that like beats are treated alike.
 _FLANK, _FLANK_WHILE_PACED = 0.33, 0.6
 _PACED_AFTER, _PACED_WITHIN_S = 3, 10
+_OVERSHOOT = 0.2  # of the height of a spike that rings
 
 
 class NativeRateEcg(Struct, frozen=True):
@@ -28,7 +29,11 @@ class NativeRateEcg(Struct, frozen=True):
 
 
 class SpikeRemover:
-    """Replaces each brief pulse that stands alone with a line, on all leads, under 30 ms late."""
+    """Replaces each brief pulse that stands alone with a line, on all leads, under 30 ms late.
+
+    A spike that rings takes a line twice as long. If it comes just as a second ends, the start of
+    its overshoot may have been passed on already.
+    """
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs = fs
@@ -69,11 +74,39 @@ class SpikeRemover:
                 break
             score[max(0, peak - 3 * half) : peak + 3 * half] = 0
             row, lead = first + peak, int(sharpness[peak].argmax())
-            if self._is_spike(values[:, lead], row, origin + row):
+            # A spike that a recorder has widened can peak a sample apart in two leads.
+            nearby = max(0, peak - 1)
+            tip = first + nearby + int(sharpness[nearby : peak + 2, lead].argmax())
+            if self._is_spike(values[:, lead], tip, origin + row):
                 cut = slice(row - half, row + half + 1)
                 values[cut] = np.linspace(values[row - half], values[row + half], 2 * half + 1)
                 spikes.append(origin + row)
+            elif self._rings(values[:, lead], row):
+                before, after = self._beside_ringing(values, row)
+                values[row - 2 * half : row + 2 * half + 1] = np.linspace(
+                    before.mean(axis=0), after.mean(axis=0), 4 * half + 1
+                )
+                spikes.append(origin + row)
         return sorted(spikes)
+
+    def _beside_ringing(self, values: Samples, row: int) -> tuple[Samples, Samples]:
+        """Beyond the overshoots. What rings on there is too fast to pass the low-pass."""
+        reach = 2 * self._half
+        return values[row - 2 * reach + 1 : row - reach + 1], values[row + reach : row + 2 * reach]
+
+    def _rings(self, lead: Samples, row: int) -> bool:
+        """A monitor's filter makes a spike overshoot on both sides, sooner than a Q and an S."""
+        half = self._half
+        before, _ = self._beside_ringing(lead, row)
+        pulse = lead[row - 2 * half : row + 2 * half + 1] - before.mean()
+        pulse = pulse * np.sign(pulse[2 * half])
+        height = pulse[2 * half]
+        overshoot = -max(pulse[: 2 * half].min(), pulse[2 * half :].min())
+        return bool(
+            overshoot > max(_OVERSHOOT * height, _SMALLEST_UV)
+            and np.ptp(before) < _FLANK_WHILE_PACED * height
+            and height > _ABOVE_NOISE * median(np.abs(lead[half:] - lead[:-half]))
+        )
 
     def _is_spike(self, lead: Samples, row: int, sample: int) -> bool:
         half = self._half

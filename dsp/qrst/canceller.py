@@ -11,6 +11,7 @@ from dsp.core.signals import ECG_FS, Array, Leads, Mask
 from dsp.ecg import condition
 from dsp.qrst.adaptive import AdaptiveFit
 from dsp.qrst.fitting import CONTEXT, BeatFit, BeatResidual
+from dsp.qrst.onset import LEAD_IN_AFTER, LEAD_IN_BEFORE
 from dsp.qrst.spatiotemporal import Spatiotemporal
 from dsp.qrst.templates import (
     BEFORE,
@@ -19,9 +20,11 @@ from dsp.qrst.templates import (
     QRS,
     QRS_AFTER,
     QRS_BEFORE,
+    TAIL,
     BeatClasses,
     Template,
     shifted,
+    with_tail,
 )
 from dsp.results import Beat, BeatKind
 from dsp.settings import Settings
@@ -33,6 +36,8 @@ DELAY = DETECTION_DELAY + QRS_BEFORE + LENGTH
 
 _MIN_LEARNT_BEATS = 3
 _HELD = 5 * ECG_FS
+_AHEAD = LENGTH + TAIL
+_LEAST_APART = round(0.05 * ECG_FS)
 _SPIKE_LEAD = (round(-0.03 * ECG_FS), round(0.17 * ECG_FS))
 _QRS_REGION = slice(QRS.start, BEFORE + round(0.12 * ECG_FS))
 # From 0.1 to 0.4 s after the beat, which is long enough to average the f-waves out.
@@ -110,13 +115,13 @@ class Canceller:
         self._ecg = Ring(_HELD, leads, start=start)
         self._usable = Ring(_HELD, leads, start=start)
         self._quiet = Ring(_HELD, leads, start=start)
-        # A template reaches past the newest sample, so the model runs a second ahead.
-        self._model = Ring(_HELD + ECG_FS, leads, start=start + ECG_FS)
+        # A template reaches past the newest sample, so the model runs ahead.
+        self._model = Ring(_HELD + _AHEAD, leads, start=start + _AHEAD)
         self._classes = BeatClasses()
         self._fit, self._deferred = _beat_fit(settings, leads, deferred), deferred
         self._placed: deque[_Placed] = deque()
         self._spikes: deque[int] = deque(maxlen=32)
-        self._last_sample = -ECG_FS
+        self._last_sample, self._last_start = -ECG_FS, -_HELD
         self._spoilt_until = 0
         self._all_leads = np.ones(leads, bool)
         self._silence, self._whole = np.zeros((ECG_FS, leads)), np.ones((ECG_FS, leads))
@@ -155,7 +160,7 @@ class Canceller:
         return leads
 
     def _subtract(self, start: int, model: Array) -> None:
-        self._model.edit(start, start + len(model))[:] += model
+        self._model.edit(start, start + _AHEAD)[:] += with_tail(model)
 
     def _place(self, sample: int, quality: LeadQuality) -> Beat:
         start, stop = sample - QRS_BEFORE - MAX_LAG, sample + QRS_AFTER + MAX_LAG
@@ -166,15 +171,24 @@ class Canceller:
             return Beat(sample / ECG_FS, "unclassified")
         around = self._residual(start, stop)
         match = self._classes.assign(around, weights, quality.background, interval_s)
-        template, whole = match.template, round(match.lag)
+        whole = round(match.lag)
+        lead_in = self._residual(sample + whole - LEAD_IN_BEFORE, sample + whole + LEAD_IN_AFTER)
+        template = self._classes.cover_onset(match.template, lead_in * weights)
+        # A false beat right after a true one must not be moved ahead of it.
+        self._last_start = max(
+            sample + whole - template.advance - BEFORE, self._last_start + _LEAST_APART
+        )
         placed = _Placed(
-            start=sample + whole - BEFORE,
+            start=self._last_start,
             fraction=match.lag - whole,
             template=template,
             model=shifted(template.shape, match.lag - whole),
             known=template.learnt >= _MIN_LEARNT_BEATS,
             dominant=template is self._classes.dominant,
-            paced=any(_SPIKE_LEAD[0] <= sample - each <= _SPIKE_LEAD[1] for each in self._spikes),
+            paced=any(
+                _SPIKE_LEAD[0] <= sample - each <= _SPIKE_LEAD[1] + template.advance
+                for each in self._spikes
+            ),
         )
         self._subtract(placed.start, placed.model)
         self._placed.append(placed)

@@ -1,9 +1,19 @@
-"""Class beats by the shape of their QRS complex, and keep a running template of each class."""
+"""Class beats by the shape of their QRS complex, and keep a running template of each class.
+
+A template must hold all of its beat. Whatever it leaves out stays locked to the beats, and at a
+paced rate that is a comb of harmonics across the f-wave band. So it starts before the complex's
+onset, however late in a wide complex the beat was detected. And it is levelled as the beat was
+before the conditioner's high-pass H, which draws a tail out of any beat that has a net area:
+
+    shape = H taper (1 - line) H⁻¹ beat,    tail[n] = shape[-1] pⁿ,  with p the pole of H
+"""
 
 import numpy as np
 from msgspec import Struct
 
 from dsp.core.signals import ECG_FS, Array, Mask, vertex
+from dsp.ecg.condition import HIGH_PASS_HZ
+from dsp.qrst.onset import OnsetFinder
 
 BEFORE, AFTER = round(0.12 * ECG_FS), round(0.52 * ECG_FS)
 LENGTH = BEFORE + AFTER
@@ -27,17 +37,30 @@ _SHIFT_POWERS = np.arange(len(_SHIFT_TAPS), dtype=float)
 _SHIFT_BASIS = np.linalg.inv(np.vander(_SHIFT_TAPS, increasing=True).astype(float))
 
 
-def _edges() -> tuple[Array, Array, Array]:
-    """The means of a beat's two ends, the line through them, and a taper over those ends."""
+_POLE = np.exp(-2 * np.pi * HIGH_PASS_HZ / ECG_FS)
+TAIL = round(1.5 * ECG_FS)
+_DECAY = _POLE ** np.arange(1, TAIL + 1)[:, None]
+
+
+def _levelling() -> Array:
+    """Takes off the line through a beat's two ends and tapers them, as if before the high-pass."""
     rows = np.arange(LENGTH)
     head, tail = round(0.03 * ECG_FS), round(0.06 * ECG_FS)
     ends = np.stack([(rows < head) / head, (rows >= LENGTH - tail) / tail])
     line = np.stack([np.ones(LENGTH), rows], axis=1)
     taper = np.sin(np.pi / 2 * np.minimum(1, np.minimum(rows / head, rows[::-1] / tail))) ** 2
-    return ends, line @ np.linalg.inv(ends @ line), taper[:, None]
+    level = taper[:, None] * (np.eye(LENGTH) - line @ np.linalg.solve(ends @ line, ends))
+    undo = np.eye(LENGTH) + (1 - _POLE) * np.tri(LENGTH, k=-1)
+    levelling: Array = np.linalg.solve(undo, level @ undo)
+    return levelling
 
 
-_ENDS, _LINE, _TAPER = _edges()
+_LEVELLING = _levelling()
+
+
+def with_tail(model: Array) -> Array:
+    """A model of `LENGTH` rows, and the `TAIL` rows in which the high-pass recovers from it."""
+    return np.concatenate([model, _DECAY * model[-1]])
 
 
 def shifted(beat: Array, samples: float) -> Array:
@@ -64,16 +87,20 @@ class Template:
     Attributes:
         number: Tells the class from every other of its stream.
         shape: (LENGTH, leads), with the beat's reference point at row `BEFORE`.
-        qrs: Its QRS complex without the mean; at first that of the class's first beat.
+        advance: How many rows that point lies before the one at which the beats are detected.
+        qrs: The QRS complex where it is detected, without the mean; at first the first beat's.
+        onset: Finds where the class's complexes begin.
         learnt: How many beats each lead has learnt from.
         share: The class's share of recent time.
     """
 
-    def __init__(self, number: int, qrs: Array) -> None:
+    def __init__(self, number: int, qrs: Array, advance: int = 0) -> None:
         leads = qrs.shape[1]
         self.number = number
         self.shape = np.zeros((LENGTH, leads))
+        self.advance = advance
         self.qrs = qrs
+        self.onset = OnsetFinder(leads)
         self.learnt = np.zeros(leads)
         self.share = 0.0
         self._beats = 0
@@ -84,7 +111,7 @@ class Template:
     def learn(self, beat: Array, leads: Mask) -> Mask:
         """Average in a beat whose neighbours are subtracted. Returns the leads it fitted well."""
         self._beats += 1
-        misfit = _TAPER * (beat - _LINE @ (_ENDS @ beat)) - self.shape
+        misfit = _LEVELLING @ beat - self.shape
         energy = _energy(misfit) + 1
         self.learnt += leads
         is_known = self.learnt > 2
@@ -102,7 +129,7 @@ class Template:
             self._weight = np.minimum(self._weight, memory)
         self._weight += weight
         self.shape += weight / np.maximum(self._weight, 1e-9) * misfit
-        qrs = self.shape[QRS]
+        qrs = self.shape[QRS.start + self.advance : QRS.stop + self.advance]
         np.copyto(self.qrs, qrs - _MEAN_QRS @ qrs, where=self.learnt > 0)
         fitted: Mask = weight > 0.25
         return fitted
@@ -117,6 +144,8 @@ _MAX_MISFIT = 0.2
 _BACKGROUND_MARGIN = 2.5
 _SHARE_MEMORY_S = 25
 _TAKEOVER = 1.2
+# Before the reference point: where the taper would cut into a complex, and where one is put.
+_EARLIEST_ONSET, _USUAL_ONSET = round(0.09 * ECG_FS), round(0.07 * ECG_FS)
 _QRS_ROWS = QRS_BEFORE + QRS_AFTER
 _LAGGED_ROWS = np.arange(2 * MAX_LAG + 1)[:, None] + np.arange(_QRS_ROWS)
 _SUM_AT_EACH_LAG = np.eye(_QRS_ROWS + 2 * MAX_LAG)[_LAGGED_ROWS].sum(axis=1)
@@ -162,6 +191,19 @@ class BeatClasses:
         if self.dominant is None or self.templates[0].share > _TAKEOVER * self.dominant.share:
             self.dominant = self.templates[0]
         return match
+
+    def cover_onset(self, template: Template, lead_in: Array) -> Template:
+        """The template to use: a new one in its place, if its complexes begin too early for it."""
+        onset = template.onset.push(lead_in)
+        if onset is None or onset - template.advance <= _EARLIEST_ONSET:
+            return template
+        self._made += 1
+        moved = Template(self._made, template.qrs.copy(), onset - _USUAL_ONSET)
+        moved.share, moved.onset = template.share, template.onset
+        self.templates[self.templates.index(template)] = moved
+        if template is self.dominant:
+            self.dominant = moved
+        return moved
 
     def _add(self, qrs: Array) -> ClassMatch:
         self._made += 1

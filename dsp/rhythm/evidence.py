@@ -66,6 +66,7 @@ _P_WAVE = (0.12, 0.36)
 _UNMISTAKABLE_P_WAVE = (0.45, 0.6)
 _ORDER, _PLAIN_ORDER = (0.15, 0.4), (0.48, 0.68)
 _PROMINENCE = (2.7, 3.5)
+_CONTRAST = (2.5, 3.5)
 _CONTINUITY = (0.18, 0.28)
 _FLOOR_UV = (3.0, 7.0)
 _FAST_ENOUGH_HZ = (3.5, 4.2)
@@ -73,6 +74,7 @@ _SLOW_ENOUGH_HZ = (12.0, 10.0)
 
 _MIN_CLEAN_SHARE = 0.4
 _MOST_NOISE = 0.5
+_PACED_SHARE = 0.7
 _VETO = 0.5  # what an unmistakable P wave takes off the chance of AF
 
 
@@ -110,7 +112,7 @@ def read_features(window: RhythmWindow) -> RhythmFeatures | None:
         values,
         intervals.unpatterned_change,
         p_wave.likeness,
-        is_clean * _fwave_grade(found, p_wave, quality),
+        is_clean * _fwave_grade(found, p_wave, quality, window),
     )
 
 
@@ -130,19 +132,21 @@ def af_evidence(features: RhythmFeatures, model: RhythmModel, *, strict: bool) -
     return AfEvidence(max(chances.af * irregular * (1 - _VETO * veto), features.fwaves), p_wave)
 
 
-def _fwave_grade(found: Oscillation, p_wave: PWaveFeatures, quality: QualityFeatures) -> float:
+def _fwave_grade(
+    found: Oscillation, p_wave: PWaveFeatures, quality: QualityFeatures, window: RhythmWindow
+) -> float:
     """Noise lacks the order, dissociated P waves the continuity, and hum the frequency.
 
     Noise can have a little order too, so that counts only in a clean ECG with no hint of P waves.
+    Paced complexes are too blunt to show how clean it is, so there the spectrum's peak decides.
     """
     plain = min(
         _grade(found.order, _PLAIN_ORDER), 1 - _grade(p_wave.likeness, _UNMISTAKABLE_P_WAVE)
     )
-    faint = min(
-        _grade(found.order, _ORDER),
-        1 - _grade(p_wave.likeness, _P_WAVE),
-        _grade(quality.prominence, _PROMINENCE),
-    )
+    unlike_noise = min(_grade(found.order, _ORDER), _grade(quality.prominence, _PROMINENCE))
+    if window.paced.mean() > _PACED_SHARE:
+        unlike_noise = max(unlike_noise, _grade(window.contrast, _CONTRAST))
+    faint = min(unlike_noise, 1 - _grade(p_wave.likeness, _P_WAVE))
     return min(
         max(plain, faint),
         _grade(found.continuity, _CONTINUITY),

@@ -24,18 +24,22 @@ class RhythmWindow(Struct, frozen=True):
 
     Attributes:
         dominant: For each beat, whether it has the usual shape.
+        paced: For each beat, whether it has a pacing spike.
         intervals_s: The time since the beat before; NaN if one may have been missed.
         ecg: Every lead at 200 Hz, zero where it is not usable.
         fwaves: The analytic f-wave signal of every lead at 50 Hz, zero where it is not usable.
         clean: The share of each lead's f-wave signal that is usable.
+        contrast: How far the clearest lead's f-wave peak stands out of its running spectrum.
     """
 
     times_s: Array
     dominant: Mask
+    paced: Mask
     intervals_s: Array
     ecg: Samples
     fwaves: ComplexArray
     clean: Array
+    contrast: float
 
 
 class RhythmBuffer:
@@ -51,8 +55,9 @@ class RhythmBuffer:
         self._fwaves = np.zeros((2 * WINDOW_S, FWAVE_FS, leads), np.complex64)
         self._clean = np.zeros((2 * WINDOW_S, leads))
         self._usual_qrs: Array | None = None
-        self._beats: deque[tuple[float, bool, float]] = deque()
+        self._beats: deque[tuple[float, bool, bool, float]] = deque()
         self._last_beat_s = np.nan
+        self._contrast = 0.0
         self.kept = 0
         self.seconds = 0
 
@@ -64,9 +69,11 @@ class RhythmBuffer:
         self._ecg[slots] = masked(frame.ecg.values, frame.ecg.usable)
         self._fwaves[slots] = masked(frame.atrial.fwaves, frame.atrial.usable)
         self._clean[slots] = frame.atrial.usable.sum(axis=0) / FWAVE_FS
+        self._contrast = float(frame.atrial.contrast.max())
         for beat in frame.beats:
             time_s = beat.time_s - frame.second + self.kept
-            self._beats.append((time_s, self._is_usual(beat), beat.time_s - self._last_beat_s))
+            interval_s = beat.time_s - self._last_beat_s
+            self._beats.append((time_s, self._is_usual(beat), beat.paced, interval_s))
             self._last_beat_s = beat.time_s
         self.kept += 1
         self.seconds = min(self.seconds + 1, WINDOW_S)
@@ -86,11 +93,20 @@ class RhythmBuffer:
         """What is held, good until the next push."""
         start = self.kept - self.seconds
         held = slice(start % WINDOW_S, start % WINDOW_S + self.seconds)
-        times_s, dominant, intervals_s = np.array(self._beats).reshape(-1, 3).T
+        times_s, dominant, paced, intervals_s = np.array(self._beats).reshape(-1, 4).T
         leads = self._ecg.shape[2]
         ecg, fwaves = self._ecg[held].reshape(-1, leads), self._fwaves[held].reshape(-1, leads)
         clean = self._clean[held].sum(axis=0) / self.seconds
-        return RhythmWindow(times_s - start, dominant > 0, intervals_s, ecg, fwaves, clean)
+        return RhythmWindow(
+            times_s - start,
+            dominant > 0,
+            paced > 0,
+            intervals_s,
+            ecg,
+            fwaves,
+            clean,
+            self._contrast,
+        )
 
     def _is_usual(self, beat: ClassedBeat) -> bool:
         """A sudden fast rate or noise can split one shape into classes; here they are one."""

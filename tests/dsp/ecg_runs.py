@@ -46,7 +46,7 @@ def run_ecg(samples, fs=250):
     for hop in SecondSplitter(fs, leads).push(samples):
         second = conditioner.push(hop)
         ecg = second.ecg
-        beats = detector.push(ecg)
+        beats = detector.push(ecg, second.spikes)
         assert all(beat >= ecg.start - DETECTION_DELAY for beat in beats), "decided too late"
         run.seconds.append(ecg)
         run.native.append(second.native)
