@@ -18,7 +18,7 @@ _DISTURBANCES: dict[str, dict[str, float]] = {
     "motion": {"resp_motion_uv": 10},
     "strong-motion": {"resp_motion_uv": 25},
     "muscle": {"resp_muscle_uv": 25},
-    "heart-rate": {"resp_rr_modulation": 0.15},
+    "heart-rate": {"resp_rr_swing": 0.15},
     "ectopy": {"resp_ectopy": 1, "ventricular_ectopy": 0.1},
     "t-waves": {"resp_t_scaling": 0.2},
     "axis": {"resp_rotation_deg": 15},
