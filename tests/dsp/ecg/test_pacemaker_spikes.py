@@ -42,7 +42,7 @@ def test_a_spike_that_rings_is_cut_out(pulse):
 
 def test_a_spike_that_peaks_a_sample_apart_in_two_leads_is_always_cut():
     times_s = np.arange(1.5, 29)
-    leads = [waves(times_s + late / 360, 0.0035, 1000, fs=360) for late in (0, 2)]
+    leads = [waves(times_s + late / 360, 0.0035, uv, fs=360) for late, uv in [(0, 1000), (1, 2500)]]
     run = run_ecg(np.hstack(leads) + noise(20, fs=360, leads=2), 360)
     assert len(run.spikes_s) == len(times_s)
 
