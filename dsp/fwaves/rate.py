@@ -81,12 +81,15 @@ class _Tally(Struct):
         return cls(np.zeros(_BINS))
 
     @classmethod
-    def of(cls, seconds: list[AtrialActivity]) -> "_Tally":
-        trend = np.concatenate([each.frequency_hz for each in seconds])
-        trend = trend[~np.isnan(trend)]
-        histogram = np.bincount((trend / _BIN_HZ).astype(int), minlength=_BINS).astype(float)
+    def of(cls, seconds: list[AtrialActivity], range_hz: float) -> "_Tally":
+        trend = np.array([each.frequency_hz for each in seconds])
+        # A fit that ends at a limit of its search has followed noise, and would pull the median.
+        peaks_hz = np.array([[each.peak_hz or np.nan] for each in seconds])
+        found = trend[abs(trend - peaks_hz) < range_hz - 1e-6]
+        histogram = np.bincount((found / _BIN_HZ).astype(int), minlength=_BINS).astype(float)
+        samples = int(np.isfinite(trend).sum())
         signal_energy = sum(each.signal_energy for each in seconds)
-        return cls(histogram, len(trend), signal_energy, sum(each.error_energy for each in seconds))
+        return cls(histogram, samples, signal_energy, sum(each.error_energy for each in seconds))
 
     def add(self, other: "_Tally") -> None:
         self.histogram += other.histogram
@@ -101,8 +104,8 @@ class _Tally(Struct):
     @property
     def median_hz(self) -> float:
         cumulative = self.histogram.cumsum()
-        middle = int(np.searchsorted(cumulative, self.samples / 2))
-        within = (cumulative[middle] - self.samples / 2) / self.histogram[middle]
+        middle = int(np.searchsorted(cumulative, cumulative[-1] / 2))
+        within = (cumulative[middle] - cumulative[-1] / 2) / self.histogram[middle]
         return float(middle + 1 - within) * _BIN_HZ
 
     def measures(self) -> dict[str, Value]:
@@ -165,10 +168,15 @@ class FibrillatoryRate:
         return {**self._good.measures(), "quality": self._all.quality}
 
     def _close(self, *, has_peak: bool) -> None:
-        closed, self._open = _Tally.of(self._open), []
+        closed, self._open = _Tally.of(self._open, self._settings.fit_range_hz), []
         self._all.add(closed)
         filled = closed.samples >= self._settings.quality_window_s * FWAVE_FS / 2
-        if filled and has_peak and closed.quality > self._settings.min_quality:
+        if (
+            filled
+            and has_peak
+            and closed.histogram.any()
+            and closed.quality > self._settings.min_quality
+        ):
             self._good.add(closed)
             self._interval.add(closed.histogram)
             self._recent.append((self._seconds, closed))

@@ -4,8 +4,8 @@ In the symbols of demodulation.py, each of twelve parts of the breath has the sh
 
     Σ (s − β u) / Σ g κ |H|
 
-over the windows whose phase φ + arg H falls in it. Its band is Student's, from the scatter of
-that ratio between batches of 10 s.
+over the windows whose phase φ + arg H falls in it, less the mean of the twelve. β is that of the
+last window. The band is Student's, from the scatter of that ratio between batches of 10 s.
 """
 
 import math

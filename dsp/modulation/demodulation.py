@@ -7,14 +7,16 @@ score s, sensitivity g, weight w, motion u and gain H of frequency_shift.py, the
 
 The phase is known with the coherence κ, and z = κ exp(−iφ). Every sum runs over the windows.
 
-1. Motion.  β is the regression of s on u, beside a constant and the breath's own sinusoid, so it
-   is learnt from the bursts and not from their rhythm. From here on, s stands for s − β u.
+1. Motion.  β is the regression of s / w on u / w, weighted by w. A constant and the breath's own
+   sinusoid are in it too, so β is learnt from the bursts and not from their rhythm. From here
+   on, s stands for s − β u.
 2. Demodulation.  S = Σ s z − (Σ s / Σ g) Σ g z.  The second term takes out the offset δ₀.
 3. Least squares.  Motion takes the weight from one part of the breath. With W = Σ w κ²,
        a = 1 − |Σ w z|² / (W Σ w),   b = (Σ w z² − (Σ w z)² / Σ w) / W,
        Ŝ = (a S − b S*) / (a² − |b|²)    is what S would be under even weights.
 4. Noise.  V is the variance of each component of S. It is half the mean power of the same sum
-   at the neighbouring frequencies, which give it ν degrees of freedom. See `_noise`.
+   Sₖ at the neighbouring frequencies, of which each has kept the share qₖ of its noise:
+       V = Σ |Sₖ|² / (2 Σ qₖ),   ν = 2 Σ qₖ degrees of freedom.   See `_noise`.
 5. Depth.  A deep modulation has its extremes where the score is less sensitive. What counts is
    the sensitivity while the frequency moves, which is L times the mean one:
        L = 1 − Re((Σ g z² / Σ g − Σ w z² / Σ w) Ŝ*²) / (|Ŝ|² + 50 V),   kept within 0.8 to 2.
@@ -22,6 +24,9 @@ The phase is known with the coherence κ, and z = κ exp(−iφ). Every sum runs
 6. Amplitude.  A = 2 Ŝ / (L Σ g κ² H).
 7. Its noise.  The correction C = β (Σ u z − (Σ u / Σ w) Σ w z) is rough, so it adds to V:
        |A|² / σ² = Re(S* Ŝ) / (V + (0.65 |C|)²).
+
+A phase longer than the window has β and V for each window, and its remainder takes those of the
+last window. The V add, and ν is Satterthwaite's: (Σ V)² / Σ (V² / ν).
 
 inference.py turns |A|², σ² and ν into the size, the p-value and the interval.
 """
@@ -189,7 +194,11 @@ def _noise(series: _Series, weight: _Series, by_second: _Sums) -> tuple[float, f
     The neighbours are the frequencies k / T away from the breathing's, in a stretch of T seconds.
     They reach 0.05 Hz or half the breathing rate, and are at least four on each side. Taking out
     the mean and the modulation also takes a share of a neighbour's noise, if it lies near 0 Hz or
-    if the stretch has gaps. So each counts only for the share that it keeps.
+    if the stretch has gaps. So each counts only for the share that it keeps,
+
+        qₖ = 1 − |Σ g z exp(−2πikt/T) / Σ g|² − |Σ g exp(−2πikt/T) / Σ g|²
+
+    and gaps also limit ν to the usable share of the stretch. `weight` stands for g.
     """
     span_s, seconds, w = len(series.z), by_second.seconds.sum().real, weight.plain.real
     width_hz = min(_NEIGHBOURS_HZ, 0.5 * by_second.rate_hz.sum().real / seconds)

@@ -3,9 +3,10 @@
 Each reference has its own lag, so they cannot be pooled, and each has its own `Demodulator`.
 The pacer counts if the patient followed it for 75% of the time that any other covers. Otherwise
 the reference that covers most counts.
-"""
 
-from typing import Any
+The lag is −arg A, and is given only for a detected modulation. People breathe somewhat behind the
+pacer, so a sensor that covers 75% of the pacer's time gives the lag in its place.
+"""
 
 from dsp.breathing.cycle import Breaths
 from dsp.breathing.estimate import Reference
@@ -24,6 +25,8 @@ FIELDS = (
     "modulation_floor_hz",
     "modulation_reference",
 )
+RAW_PARTS = ("modulation_raw_power_hz2", "modulation_noise_hz2", "modulation_degrees")
+OF_A_PHASE = ("modulation_lag_deg", *RAW_PARTS)
 _PACER_SHARE = 0.75
 RECENT_S = 90  # live, so that the caution leaves soon after the cause is put right
 _TOO_SHORT = Withheld(Cause.LITTLE_SIGNAL, "too little usable signal lately")
@@ -47,7 +50,7 @@ class ModulationEstimate:
 
     def values(self, *, whole: bool, follows_pacer: bool, live: bool = False) -> Values:
         """Over everything taken in, or over the last window. Only a phase's end has a lag."""
-        fields = (*FIELDS, "modulation_artefact_hz", *(() if live else ("modulation_lag_deg",)))
+        fields = (*FIELDS, "modulation_artefact_hz", *(() if live else OF_A_PHASE))
         if (source := self._reference(whole, follows_pacer)) is None:
             return dict.fromkeys(
                 fields,
@@ -61,25 +64,22 @@ class ModulationEstimate:
         values["modulation_artefact_hz"] = artefact.hz if artefact else _TOO_SHORT
         if artefact and (caution := artefact.caution(found.size_hz)):
             values["modulation_caution"] = caution
-        return values if live else values | {"modulation_lag_deg": self._lag(source, found)}
+        if not live:
+            parts = (self._lag(source, found), found.power_hz2, found.noise_hz2, found.degrees)
+            values |= zip(OF_A_PHASE, parts, strict=True)
+        return values
 
     def precision(self, *, whole: bool, follows_pacer: bool) -> Precision | None:
         """How precise `values` is, if there is an estimate."""
         source = self._reference(whole, follows_pacer)
         return self._demodulators[source].precision(whole=whole) if source else None
 
-    def details(self, *, follows_pacer: bool) -> dict[str, Any]:
-        """What only a summary has, if there is an estimate: its raw parts and the mean breath."""
+    def over_a_breath(self, *, follows_pacer: bool) -> dict[str, list[float]]:
+        """The summary's fields for the mean frequency over one breath, if there is an estimate."""
         source = self._reference(True, follows_pacer)
-        found = source and self._demodulators[source].estimate(whole=True)
-        if source is None or not isinstance(found, Modulation):
+        if source is None or isinstance(self._demodulators[source].estimate(whole=True), Withheld):
             return {}
-        return {
-            "modulation_raw_power_hz2": found.power_hz2,
-            "modulation_noise_hz2": found.noise_hz2,
-            "modulation_degrees": found.degrees,
-            **self._demodulators[self._timed_by(source)].over_a_breath(),
-        }
+        return self._demodulators[self._timed_by(source)].over_a_breath()
 
     def _lag(self, source: Reference, found: Modulation) -> Value:
         if found.p >= ALPHA:

@@ -3,12 +3,12 @@
 Five times a second, each lead gives the spectrum of 1.5 s of f-waves. For one such window,
 
     P(f) = |X(f)|² / (E + 0.3 Ē)       E is the window's energy, and Ē the lead's usual one.
-    M(f)                               is the running mean of P, whose main peak lies at f₀.
+    M(f)                               is the running mean of P, weighted by c, with its peak at f₀.
     v(f) = −f M′(f) B(f) / √(M(f) + 0.2 max M) − k M(f) B(f)
 
 The filter v is the mean's slope along log f, since a harmonic moves twice as far. B keeps the
 bands around f₀ and 2 f₀, and k makes Σ v M = 0, so that a change of size alone scores nothing.
-For this, M is smoothed over 0.2 Hz.
+In v and k, M is smoothed over 0.2 Hz. A window that is under 75% usable has c = 0.
 
 With m the window's electrode motion as a multiple of the usual (artefact.py),
 
@@ -20,11 +20,16 @@ With m the window's electrode motion as a multiple of the usual (artefact.py),
 
 So Σ s / Σ g is the true shift, however faint the f-waves are, and the leads simply add.
 
-A modulation at r hertz is read with the gain
+A modulation at r hertz is read with the complex gain
 
     H(r) = (1 − F(r)) exp(−2 (π r τ)²)
 
-because a window blurs time by τ, and M follows a share F of any slow change.
+because a window blurs time by τ, and M follows a share F of any slow change. M moves a fifth of
+the way to each batch of 5 s. With the delay d = exp(−2πir) and b = (1 + d + … + d⁴) / 5,
+
+    F(r) = 0.2 (b d)² / (1 − 0.8 d⁵)
+
+where b d counts twice: once for the age of the windows in M, and once for how long M is used.
 """
 
 from collections.abc import Sequence

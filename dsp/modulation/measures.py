@@ -2,7 +2,6 @@
 
 from collections import deque
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -102,9 +101,9 @@ class ModulationMeasures:
         """That of our own estimate, against the reference that a summary would use."""
         return self._ours.precision(whole=whole, follows_pacer=self._follows_pacer(live=False))
 
-    def details(self) -> dict[str, Any]:
-        """The fields that only a summary has, and that need no reason when they are missing."""
-        return self._ours.details(follows_pacer=self._follows_pacer(live=False))
+    def over_a_breath(self) -> dict[str, list[float]]:
+        """The mean frequency over one breath, which only a whole phase has."""
+        return self._ours.over_a_breath(follows_pacer=self._follows_pacer(live=False))
 
     @property
     def _batch_s(self) -> int:

@@ -170,9 +170,9 @@ class PhaseAnalysis:
         """The measures over their live windows."""
         return {**self._fibrillatory_rate.live(), **self._slow}
 
-    def details(self) -> dict[str, Any]:
-        """The summary's raw parts of the modulation and its mean breath, if the phase has them."""
-        return self._modulation.details() if self._has_grounds else {}
+    def over_a_breath(self) -> dict[str, Any]:
+        """The summary's fields for the mean frequency over one breath, if the phase has them."""
+        return self._modulation.over_a_breath() if self._has_grounds else {}
 
     def overall(self) -> Values:
         """The measures over the whole phase; those of the f-waves over its time in AF."""

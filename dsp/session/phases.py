@@ -182,6 +182,6 @@ class Session:
             spectrum_hz=spectrum.frequency_hz.tolist() if spectrum else [],
             spectrum_hz2_per_hz=[float(f"{x:.3g}") for x in spectrum.power] if spectrum else [],
             rhythm=analysis.rhythm,
-            **analysis.details(),
+            **analysis.over_a_breath(),
             **fields,
         )

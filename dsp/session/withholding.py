@@ -9,15 +9,15 @@ from msgspec.structs import replace
 from dsp.atrial_analysis import AnalysedSecond
 from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.ecg.condition import MISSING
+from dsp.modulation import estimate
 from dsp.results import Measures, PhaseSummary, Rhythm
 from dsp.rhythm.flutter import unless_followed
 
 _NOT_MEASURED = ("rhythm", "withheld", "withheld_cause")
 MEASURES = [name for name in Measures.__struct_fields__ if name not in _NOT_MEASURED]
-OF_A_PHASE = ("afr_low_hz", "afr_high_hz", "modulation_lag_deg")  # only a summary has these
+OF_A_PHASE = ("afr_low_hz", "afr_high_hz", *estimate.OF_A_PHASE)  # only a summary has these
 _ORDER = (*MEASURES, *OF_A_PHASE)
 _REMARKS = ("modulation_caution",)  # null when there is nothing to say, which needs no reason
-_EXACT = (str, bool)
 _NOT_ATRIAL = ("heart_rate_bpm", "lead", "resp_rate_hz", "resp_source", "follows_pacer")
 # The measures of f-waves, which need AF.
 ATRIAL = [name for name in MEASURES if name not in (*_NOT_ATRIAL, "flutter_hz")]
@@ -40,7 +40,8 @@ def to_fields(values: Mapping[str, Value | str]) -> dict[str, Any]:
                 fields["withheld"][name] = value.reason
                 fields["withheld_cause"][name] = value.cause
         elif value is not None:
-            fields[name] = value if isinstance(value, _EXACT) else _four_figures(value)
+            is_exact = isinstance(value, str | bool) or name in estimate.RAW_PARTS
+            fields[name] = value if is_exact else _four_figures(value)
     return fields
 
 
@@ -56,8 +57,7 @@ def without_measures(phase: PhaseSummary, size_fault: str) -> PhaseSummary:
     names = [name for name in (*MEASURES, *OF_A_PHASE) if name != "lead"]
     fields = to_fields(dict.fromkeys(names, Withheld(Cause.WRONG_UNIT, f"the ECG is {size_fault}")))
     curves = ("breath_cycle_hz", "breath_cycle_margin_hz", "spectrum_hz", "spectrum_hz2_per_hz")
-    raw = ("modulation_raw_power_hz2", "modulation_noise_hz2", "modulation_degrees")
-    fields |= dict.fromkeys((*names, *raw)) | {name: [] for name in curves}
+    fields |= dict.fromkeys(names) | {name: [] for name in curves}
     return replace(phase, rhythm="unknown", **fields)
 
 

@@ -13,17 +13,14 @@ from fwave.studies.patients import Cohort, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled
 from sinks.formatting import no_formula, printable
 
-# Columns keep their places from one release to the next, so new ones go at the end.
-_LAST = (
-    "modulation_caution",
-    "modulation_lag_deg",
-    "afr_low_hz",
-    "afr_high_hz",
-    "flutter_hz",
-    "modulation_artefact_hz",
+# Columns keep their places from one release to the next, so any measure not named here goes last.
+_FIELDS = (
+    *("start_s", "end_s", "compared", "pacer_hz", "rhythm"),
+    *MEASURES[: MEASURES.index("modulation_caution")],
+    "follows_pacer",
 )
-_MEASURES = [name for name in MEASURES if name not in _LAST]
-_FIELDS = ("start_s", "end_s", "compared", "pacer_hz", "rhythm", *_MEASURES)
+_LATER = ("modulation_caution", "modulation_lag_deg", "afr_low_hz", "afr_high_hz")
+_LAST = (*_LATER, *(name for name in MEASURES if name not in (*_FIELDS, *_LATER)))
 _PROGRESS = ("cut_short", "abandoned", "phases_not_run")
 _JSON_SCHEMA = 1
 

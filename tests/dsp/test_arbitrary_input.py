@@ -51,7 +51,13 @@ def assert_valid(message):
     fields = json.loads(msgspec.json.encode(message))
     for name, value in msgspec.structs.asdict(message).items():
         assert not isinstance(value, float) or math.isfinite(value), name
-        if name not in ("time", "pacer_hz", "modulation_caution"):
+        if name not in (
+            "time",
+            "pacer_hz",
+            "until_floor_hz",
+            "floor_reached",
+            "modulation_caution",
+        ):
             assert (fields[name] is None) == (name in message.withheld), name
 
 

@@ -202,6 +202,5 @@ def test_the_pacer_counts_if_it_was_followed_and_a_sensor_gives_the_lag(
     estimate.push(Scores(score, w, w, 0 * w, w, *[0 * w] * 4), sensor, pacer)
     found = estimate.values(whole=True, follows_pacer=follows)
     assert (found["modulation_reference"], found["modulation_lag_deg"]) == (reference, 50)
-    stored = estimate.details(follows_pacer=follows)
-    unbiased_hz2 = stored["modulation_raw_power_hz2"] - 2 * stored["modulation_noise_hz2"]
+    unbiased_hz2 = found["modulation_raw_power_hz2"] - 2 * found["modulation_noise_hz2"]
     assert found["modulation_hz"] == approx(np.sqrt(unbiased_hz2), rel=1e-12)
