@@ -34,6 +34,7 @@ class Analyzer:
         bed: The name in every message.
         start_time: When the first sample was taken, if known.
         types: Each channel's stated type, or "". One of type ECG is a lead whatever its name.
+        resp: The channel that holds the breathing, or "none". By default its name or type tells.
         cued_floors: Let only a cue say that a phase has reached its floor. A recorded session's
             phases then end when they did for the patient, however it is analysed now.
     """
@@ -48,6 +49,7 @@ class Analyzer:
         bed: str = "bed",
         start_time: datetime | None = None,
         types: Sequence[str] = (),
+        resp: str | None = None,
         cued_floors: bool = False,
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
@@ -59,7 +61,7 @@ class Analyzer:
             )
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
-        montage = self._montage = Montage.of(channels, settings.lead, types)
+        montage = self._montage = Montage.of(channels, settings.lead, types, resp)
         self._cues = _CueQueue(montage)
 
         self._splitter = SecondSplitter(fs, len(channels))

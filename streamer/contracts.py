@@ -28,6 +28,24 @@ class Origin:
 
 
 @dataclass(frozen=True, slots=True)
+class Belt:
+    """The breathing sensor that was taken.
+
+    Attributes:
+        channel: Its name among the run's channels, or None if there is no sensor.
+        stream: The stream, topic or file that it came from, if that is not the ECG's.
+        timing: How that stream was aligned with the ECG, and the error that this leaves.
+    """
+
+    channel: str | None = None
+    stream: str | None = None
+    timing: str | None = None
+
+
+NO_BELT = Belt()
+
+
+@dataclass(frozen=True, slots=True)
 class StreamInfo:
     """Opens a run: every block until the next StreamInfo has this rate and these channels.
 
@@ -35,6 +53,7 @@ class StreamInfo:
         types: Each channel's stated type, such as ECG or EEG, with "" where it has none.
         unitless: The columns of the leads that had no unit, and were taken to be in microvolts.
         is_recorded_session: Whether fwave stored these samples, with their unit applied.
+        belt: None until it has been chosen. A bed chooses if its source has not.
     """
 
     fs: float
@@ -44,6 +63,7 @@ class StreamInfo:
     types: tuple[str, ...] = field(default=(), compare=False)
     unitless: tuple[int, ...] = field(default=(), compare=False)
     is_recorded_session: bool = field(default=False, compare=False)
+    belt: Belt | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +131,12 @@ class RunStarted:
     protocol: BreathingProtocol | None = None
     patient: str | None = None
     excluded: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def belt(self) -> Belt | None:
+        """The breathing sensor that the analysis uses, if any."""
+        belt = self.info.belt
+        return belt if belt and belt.channel and self.settings.use_resp_sensor else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,6 +21,7 @@ class DeviceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     Attributes:
         scale: Microvolts for each unit of an ECG lead, or each count if it has no gain.
         stream: Which of a file's streams holds the ECG.
+        resp: The channel or stream that holds the breathing, or "none".
         field: Where a JSON message holds its samples, as keys joined by dots.
         time_field: Where it holds their timestamps.
         binary: The type of each value in a packed message, such as int16 or uint16be.
@@ -38,12 +39,15 @@ class DeviceOptions(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     binary: str | None = None
     header_bytes: int = 0
     lead: str | None = None
+    resp: str | None = None
 
     def __post_init__(self) -> None:
         if self.fs is not None and not 0 < self.fs < math.inf:
             raise InputError("fs must be a number of samples a second, above 0")
         if self.channels is not None and not (self.channels and all(map(str.strip, self.channels))):
             raise InputError("channels must name every channel, as in II,V1,Resp")
+        if self.resp is not None and not self.resp.strip():
+            raise InputError("resp is empty; name a channel or a stream, or give none")
         if self.unit is not None and microvolt_scale(self.unit) is None:
             raise InputError(f"unit must be uV, mV or V, not {self.unit!r}; for counts give scale")
         if self.scale is not None and not 0 < abs(self.scale) < math.inf:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import msgspec
 
 from dsp import Protocol, Settings
-from streamer.contracts import Origin
+from streamer.contracts import Belt, Origin
 
 MAGIC = b"XDF:"
 VERSION = 1  # of what fwave puts in an XDF file
@@ -38,3 +38,4 @@ class RunHeader(msgspec.Struct, frozen=True, kw_only=True):
     origin: Origin | None = None
     software: str | None = None
     types: tuple[str, ...] = ()  # ECG for each channel that was analysed as a lead
+    belt: Belt | None = None

@@ -1,4 +1,4 @@
-"""Tell surface ECG leads from everything else that a device sends, by name and type."""
+"""Tell surface ECG leads and belts from everything else that a device sends, by name and type."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from dsp.errors import InputError
 
 MAX_LEADS = 16
+MIN_WAVEFORM_HZ = 5.0
+SLOW_TYPE = "slow"  # the type of a channel that was sampled at less, and so is no lead or belt
+NO_SENSOR = "none"  # in place of a belt's name
 
 _STANDARD = ["I", "II", "III", "aVR", "aVL", "aVF", "V3R", "V4R", *(f"V{n}" for n in range(1, 10))]
 _SPELLINGS = (
@@ -21,6 +24,10 @@ _FILLER = {"lead", "leads", "surface", "chest", "raw", "ch", "channel", "mv", "u
 _RESPIRATION = re.compile(
     r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)((bit)?\d*|100[a-d])"
 )
+_BELT_PLACE = re.compile(r"tho|thor|thorax|thoracic|chest|ribcage|abd|abdo|abdomen|abdominal")
+_BELT_WORDS = {"belt", "effort", "res", "band"}
+_AIRFLOW = {"flow", "airflow", "nasal", "oronasal", "thermistor", "cannula"}
+_BREATH_SUMMARY = {"amplitude", "frequency", "rpm", "brpm", "rvt", "confidence", "summary", "off"}
 _DERIVED = {
     "rate",
     "rr",
@@ -61,10 +68,67 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.casefold())
 
 
+def name_words(name: str) -> list[str]:
+    """In lower case, and parted at capitals too, as in ChestBelt."""
+    return _words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
+def may_be_belt(name: str) -> bool:
+    """Whether nothing in the name shows a rate, a summary or another signal."""
+    words = set(name_words(name))
+    if words & (_DERIVED | _BREATH_SUMMARY):
+        return False
+    return any(map(_RESPIRATION.fullmatch, words)) or not any(map(_OTHER_SIGNAL.fullmatch, words))
+
+
 def is_respiration(name: str) -> bool:
     """Whether the channel is a measured breathing waveform, and not a rate taken from one."""
-    words = _words(name)
-    return any(map(_RESPIRATION.fullmatch, words)) and _DERIVED.isdisjoint(words)
+    words = name_words(re.sub(r"\[.*?]|\(.*?\)", " ", name))
+    # A place counts only by itself, since electrodes are called Thorax 1 or Chest left.
+    rest = [word for word in words if word not in _BELT_WORDS]
+    is_place = len(rest) == 1 and bool(_BELT_PLACE.fullmatch(rest[0]))
+    says_so = any(map(_RESPIRATION.fullmatch, name_words(name))) or "belt" in words
+    return (says_so or is_place) and may_be_belt(name)
+
+
+def belt_columns(
+    channels: Sequence[str], types: Sequence[str] = (), leads: Sequence[int] | None = None
+) -> list[int]:
+    """The channels that measure breathing, in their order, but with those of airflow last."""
+    leads = lead_columns(channels, None, types) if leads is None else leads
+    found = [
+        column
+        for column, (name, kind) in enumerate(zip(channels, _each(types, channels), strict=True))
+        if column not in leads
+        and kind != SLOW_TYPE
+        and (is_respiration(name) or (is_respiration(kind) and may_be_belt(name)))
+    ]
+    return sorted(found, key=lambda column: not _AIRFLOW.isdisjoint(name_words(channels[column])))
+
+
+def wants_no_belt(resp: str | None) -> bool:
+    """Whether the user has asked for breathing from the ECG alone."""
+    return _same_name(NO_SENSOR, resp)
+
+
+def belt_column(
+    channels: Sequence[str], types: Sequence[str], leads: Sequence[int], resp: str | None
+) -> int | None:
+    """The channel that `resp` names, or by default the first of `belt_columns`."""
+    if resp is None:
+        return next(iter(belt_columns(channels, types, leads)), None)
+    if wants_no_belt(resp):
+        return None
+    others = {n: name for n, name in enumerate(distinct_names(channels)) if n not in leads}
+    for column, name in others.items():
+        if _same_name(name, resp):
+            return column
+    is_lead = any(_same_name(name, resp) for name in channels)
+    fault = f"{resp} is an ECG lead" if is_lead else f"there is no channel {resp}"
+    raise InputError(
+        f"{fault}; the channels are {', '.join(channels)}; "
+        f"give --resp {' or '.join([*others.values(), NO_SENSOR])}"
+    )
 
 
 def _is_something_else(name: str) -> bool:
@@ -140,10 +204,13 @@ def lead_columns(
     return tuple(
         column
         for column, (name, kind) in enumerate(zip(channels, _each(types, channels), strict=True))
-        if _says_ecg(kind)
-        or _says_ecg(name)
-        or (is_ecg(name) and not _is_other_type(kind) and _bare(name) not in lookalikes)
-        or (_same_name(name, lead) and _may_be_ecg(name, kind))
+        if kind != SLOW_TYPE
+        and (
+            _says_ecg(kind)
+            or _says_ecg(name)
+            or (is_ecg(name) and not _is_other_type(kind) and _bare(name) not in lookalikes)
+            or (_same_name(name, lead) and _may_be_ecg(name, kind))
+        )
     )
 
 
@@ -155,7 +222,9 @@ def channel_types(channels: Sequence[str], types: Sequence[str], stream: str) ->
     """
     named = list(zip(channels, _each(types, channels), strict=True))
     if _says_ecg(stream) and not lead_columns(channels, None, types):
-        return tuple(kind or ("" if _is_something_else(name) else stream) for name, kind in named)
+        # "Chest" has no bare name, and here it is a lead.
+        others = {n for n in channels if _is_something_else(n) or (is_respiration(n) and _bare(n))}
+        return tuple(kind or ("" if name in others else stream) for name, kind in named)
     if not _is_other_type(stream):
         return tuple(kind for _, kind in named)
     doubted = _LIMB_LEAD_OR_ELECTRODE | {"v", "vx", "vy", "vz"}
@@ -185,7 +254,13 @@ class Montage:
     respiration_column: int | None
 
     @classmethod
-    def of(cls, channels: Sequence[str], lead: str | None, types: Sequence[str] = ()) -> "Montage":
+    def of(
+        cls,
+        channels: Sequence[str],
+        lead: str | None,
+        types: Sequence[str] = (),
+        resp: str | None = None,
+    ) -> "Montage":
         """Sort the channels. Naming an unfamiliar channel as `lead` vouches that it is ECG."""
         listed = ", ".join(channels) or "none"
         columns = lead_columns(channels, lead, types)
@@ -204,12 +279,7 @@ class Montage:
         if len(columns) > MAX_LEADS:
             raise InputError(f"there are {len(columns)} ECG leads; send at most {MAX_LEADS}")
         names = distinct_names([channels[column] for column in columns])
-        belts = (
-            column
-            for column, kind in enumerate(_each(types, channels))
-            if column not in columns and (is_respiration(channels[column]) or is_respiration(kind))
-        )
-        return cls(names, columns, next(belts, None))
+        return cls(names, columns, belt_column(channels, types, columns, resp))
 
     def find(self, lead: str) -> int:
         """The position of a lead among the ECG leads, under any of its spellings."""

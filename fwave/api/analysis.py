@@ -51,6 +51,7 @@ def analyze(
     unit: str | None = None,
     scale: float | None = None,
     stream: str | None = None,
+    resp: str | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Analyse a whole recording as `fwave analyze` does, with the options of that command.
@@ -64,6 +65,7 @@ def analyze(
         settings: How to analyse, in place of the settings in `config`.
         fs: The sampling rate. An array needs it, and `channels`.
         unit: "uV", "mV" or "V". If nothing states it, it is inferred from the ECG's size.
+        resp: The channel or stream that holds the breathing, or "none" to use no sensor.
         progress: Whether to draw a bar. None draws one for long work in a terminal or notebook.
 
     Raises:
@@ -72,7 +74,7 @@ def analyze(
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings must be a fwave.Settings, not {settings!r}")
     options = reading_options(
-        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream
+        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream, resp=resp
     )
     options = replace(
         options,

@@ -49,6 +49,7 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
         bed: str = "bed",
         start_time: datetime | None = None,
         types: Sequence[str] = (),
+        resp: str | None = None,
         cued_floors: bool = False,
     ) -> None:
         super().__init__(
@@ -59,5 +60,6 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
             bed=bed,
             start_time=start_time,
             types=types,
+            resp=resp,
             cued_floors=cued_floors,
         )

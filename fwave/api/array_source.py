@@ -13,6 +13,7 @@ from replay_tools.readers.fingerprint import FilePrint, Fingerprint
 from replay_tools.readers.frames import Signal
 from replay_tools.readers.missing_unit import with_inferred_unit
 from replay_tools.recording import Recording
+from streamer.belt.choice import with_belt
 from streamer.contracts import Origin
 from streamer.device import DeviceOptions
 
@@ -35,6 +36,7 @@ def open_array(samples: ArrayLike, device: DeviceOptions) -> tuple[Recording, Fi
     whole = Stretch(len(values), [Column(values, (None, column)) for column in range(width)])
     recording = ArrayRecording(_IN_MESSAGES, device, signals, device.fs, [whole])
     recording.info = replace(recording.info, origin=Origin(ARRAY_NAME, replay=True))
+    recording.info = with_belt(recording.info, device.resp, device.lead)
     content = FilePrint(values.nbytes, hashlib.sha256(values.ravel().data).hexdigest())
     return with_inferred_unit(_IN_MESSAGES, recording), (content,)
 

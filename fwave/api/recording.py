@@ -71,8 +71,8 @@ class Recording(readers.Recording):
         asked, used = (msgspec.structs.replace(d, lead=None) for d in (device, self._device))
         if asked not in (NO_OPTIONS, used):
             raise InputError(
-                f"{self.path} has been read already; give fs, channels, unit, scale and stream "
-                "to fwave.read"
+                f"{self.path} has been read already; give fs, channels, unit, scale, stream "
+                "and resp to fwave.read"
             )
         wanted, converted = (
             set(lead_columns(self.info.channels, each.lead, self.info.types))
@@ -99,6 +99,7 @@ def read(
     unit: str | None = None,
     scale: float | None = None,
     stream: str | None = None,
+    resp: str | None = None,
     lead: str | None = None,
     config: StrPath | None = None,
     progress: bool | None = None,
@@ -110,7 +111,7 @@ def read(
     """
     file = Path(path)
     options = reading_options(
-        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream
+        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream, resp=resp
     )
     device = options.device_for(file)
     opened, blocks = open_recording(file, device), []

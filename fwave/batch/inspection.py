@@ -9,7 +9,7 @@ import numpy as np
 from dsp import Array, InputError
 from dsp.core.seconds import SecondSplitter
 from dsp.core.signals import MAX_FS, MIN_FS
-from dsp.ecg.channels import Montage
+from dsp.ecg.channels import NO_SENSOR, Montage
 from dsp.ecg.size import SizeCheck
 from fwave.batch.job import shortness
 from fwave.config.plan import Options, make_plan
@@ -17,6 +17,7 @@ from fwave.runtime import BAD_INPUT, DONE
 from replay_tools.readers import main_file, open_recording
 from replay_tools.recording import Recording
 from sinks.formatting import printable
+from streamer.contracts import NO_BELT
 
 _MOST_LISTED = 8
 _SIZED_S = 10
@@ -62,8 +63,11 @@ def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
     marks = Counter(text for _, text in recording.markers)
     marks.update(f"{cue.kind} {cue.text}".strip() for cue in recording.cues)
     yield "Markers", _listed([f"{text} ({count})" for text, count in marks.items()])
+    belt = (info.belt if plan.settings.use_resp_sensor else None) or NO_BELT
     try:
-        montage = Montage.of(info.channels, plan.settings.lead, info.types)
+        montage = Montage.of(
+            info.channels, plan.settings.lead, info.types, belt.channel or NO_SENSOR
+        )
     except InputError:
         yield "Channels", ", ".join(info.channels)
         raise

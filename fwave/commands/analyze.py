@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from fwave.commands.options import (
+    BELT_OPTIONS,
     FILE_OPTIONS,
     Config,
     GivenOptions,
@@ -18,7 +19,7 @@ from fwave.commands.options import (
 )
 
 
-@group("device", FILE_OPTIONS)
+@group("device", FILE_OPTIONS | BELT_OPTIONS)
 def analyze(
     recordings: Annotated[
         list[Path],

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from fwave.commands.options import (
+    BELT_OPTIONS,
     BROKER_OPTIONS,
     FILE_OPTIONS,
     MESSAGE_OPTIONS,
@@ -25,7 +26,7 @@ from fwave.runtime import run
 
 
 @group("access", BROKER_OPTIONS)
-@group("device", FILE_OPTIONS | MESSAGE_OPTIONS)
+@group("device", FILE_OPTIONS | BELT_OPTIONS | MESSAGE_OPTIONS)
 def monitor(
     source: Annotated[
         str, Argument(metavar="SOURCE", help="lsl:, lsl:NAME, mqtt://HOST[:PORT]/TOPIC or a file.")

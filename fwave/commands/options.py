@@ -73,6 +73,9 @@ FILE_OPTIONS = {
     "scale": _optional(float, "UV", "Microvolts per count, or per unit of a calibrated file."),
     "stream": _optional(str, "NAME", "Which stream or variable of a file holds the ECG."),
 }
+BELT_OPTIONS = {
+    "resp": _optional(str, "NAME|none", "The channel or stream that holds the breathing."),
+}
 MESSAGE_OPTIONS = {
     "field": _optional(str, "KEY.KEY", "Where a JSON message holds its samples."),
     "time_field": _optional(str, "KEY.KEY", "Where it holds their timestamps."),

@@ -79,6 +79,7 @@ class Plan:
         steered: Whether the cues say when the protocol starts, if it ever does.
         patient: Whose session it is, if anything says.
         cued_floors: Whether the cues say when each phase reached its floor, if it ever did.
+        resp: The channel that holds the breathing, for a source that has not chosen.
     """
 
     bed: str
@@ -88,6 +89,7 @@ class Plan:
     steered: bool
     patient: str | None = None
     cued_floors: bool = False
+    resp: str | None = None
 
 
 def make_plan(
@@ -130,7 +132,9 @@ def make_plan(
     patient = options.patient or (session.patient if session else None)
     if patient is None and out is not None:
         patient = out.resolve().name or None  # `.` has a name, too
-    return Plan(bed, settings, protocol, tuple(cues), steered, patient, cued_floors)
+    return Plan(
+        bed, settings, protocol, tuple(cues), steered, patient, cued_floors, options.device.resp
+    )
 
 
 def warn_of_endless_wait(protocol: Protocol | None) -> None:

@@ -110,6 +110,7 @@ def _make_bed(
         plan.settings,
         patient=plan.patient,
         protocol=plan.protocol,
+        resp=plan.resp,
         start_s=None if attended else 0.0,
         live=True,
         strict=False,

@@ -9,6 +9,7 @@ from replay_tools.readers.checks import reading
 from replay_tools.readers.missing_unit import with_inferred_unit
 from replay_tools.readers.unread_formats import refuse_unread_format
 from replay_tools.recording import Recording
+from streamer.belt.choice import with_belt
 from streamer.contracts import Origin
 from streamer.device import NO_OPTIONS, DeviceOptions
 
@@ -52,6 +53,7 @@ def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
     recording.info = replace(recording.info, origin=replace(origin, replay=True))
     if not recording.session:
         recording.info = replace(recording.info, types=device.types(recording.info.types))
+    recording.info = with_belt(recording.info, device.resp, device.lead)
     return with_inferred_unit(path, recording)
 
 

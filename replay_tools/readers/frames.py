@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp import Array, InputError
+from dsp.ecg.channels import MIN_WAVEFORM_HZ, SLOW_TYPE
 from replay_tools.readers.checks import check_size, reading, unbroken
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
@@ -75,8 +76,11 @@ class Framed(Recording):
         self._warnings: set[str] = set()
         channels = device.name(path, [signal.name for signal in signals])
         units = [signal.unit for signal in signals]
-        self._scales = device.scales(channels, units)
-        ecg = list(compress(signals, device.leads(channels)))
+        # If all are slow, the rate is what is wrong.
+        least = min(MIN_WAVEFORM_HZ, frame_hz * max(signal.per_frame for signal in signals))
+        types = device.types([SLOW_TYPE if frame_hz * s.per_frame < least else "" for s in signals])
+        self._scales = device.scales(channels, units, types)
+        ecg = list(compress(signals, device.leads(channels, types)))
         leads = [signal.per_frame for signal in ecg]
         self._frame_rows = max(leads or [signal.per_frame for signal in signals])
         frame_values = sum(max(signal.per_frame, self._frame_rows) for signal in signals)
@@ -94,7 +98,9 @@ class Framed(Recording):
                 f"is calibrated, so --scale multiplies its values and not its counts; for "
                 f"{device.scale:g} uV in one count, give --scale {device.scale * lead.gain:g}"
             )
-        self.info = StreamInfo(fs, channels, unitless=device.unitless(channels, units))
+        self.info = StreamInfo(
+            fs, channels, types=types, unitless=device.unitless(channels, units, types)
+        )
         self.rows = frames * self._frame_rows
 
     def blocks(self) -> Iterator[Block]:

@@ -211,6 +211,7 @@ class _RunFiles:
                 id=info.origin.id,
                 replay=info.origin.replay,
                 correction=info.origin.correction,
+                belt=run.belt,
             ),
             settings=run.settings,
             protocol=run.protocol,

@@ -12,6 +12,7 @@ from dsp import InputError, PhaseSummary, Protocol, Settings
 from dsp.results import SCHEMA
 from sinks.files.folders import SUMMARY_FILE
 from sinks.run_results import phases_not_run
+from streamer.contracts import Belt
 
 
 class Source(msgspec.Struct, frozen=True, kw_only=True):
@@ -24,6 +25,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True):
     id: str | None = None
     replay: bool | None = None
     correction: str | None = None
+    belt: Belt | None = None
 
 
 class Stretch(msgspec.Struct, frozen=True):

@@ -43,6 +43,7 @@ def opening(run: RunStarted) -> bytes:
         origin=info.origin,
         software=SOFTWARE_VERSION,
         types=tuple("ECG" if n in columns else kind for n, kind in enumerate(stated)),
+        belt=info.belt,
     )
     leads: _Fields = [("type", "ECG"), ("unit", "microvolts")]
     channels: _Fields = [

@@ -11,8 +11,9 @@ import msgspec
 import numpy as np
 
 from dsp import Analyzer, Array, Cue, Event, InputError, Protocol, Settings, Step
-from dsp.ecg.channels import lead_columns
+from dsp.ecg.channels import NO_SENSOR, lead_columns
 from streamer.bed.continuity import MAX_AWAY_S, Continuity, Numbering
+from streamer.belt.choice import with_belt
 from streamer.contracts import (
     LEFT,
     BedItem,
@@ -82,6 +83,7 @@ class Bed:
 
     Args:
         patient: Whose session it is.
+        resp: The channel that holds the breathing, or "none", unless the source has chosen.
         start_s: Start the protocol at this time of each run. None leaves that to a cue.
         cues: Those of the first run that are known beforehand.
         cued_floors: As for the Analyzer.
@@ -103,6 +105,7 @@ class Bed:
         *,
         patient: str | None = None,
         protocol: Protocol | None = None,
+        resp: str | None = None,
         start_s: float | None = None,
         cues: Iterable[Cue] = (),
         cued_floors: bool = False,
@@ -116,7 +119,7 @@ class Bed:
         self.recording: RecordingState | None = None
         self.losses: Counter[str] = Counter()
         self.has_run = self.done = False
-        self._settings = settings
+        self._settings, self._resp = settings, resp
         self.protocol = protocol
         self._piece_s = piece_s
         self._start_s, self._cued_floors = start_s, cued_floors
@@ -275,6 +278,7 @@ class Bed:
             age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
             info = replace(info, start_time=datetime.now(UTC) - age)
         try:
+            info = with_belt(info, self._resp, self._settings.lead)
             analyzer = Analyzer(
                 info.fs,
                 info.channels,
@@ -283,6 +287,7 @@ class Bed:
                 bed=self.name,
                 start_time=info.start_time,
                 types=info.types,
+                resp=(info.belt and info.belt.channel) or NO_SENSOR,
                 cued_floors=self._cued_floors,
             )
         except InputError as error:

@@ -14,7 +14,7 @@ from replay_tools.readers.checks import numbered, reading, unbroken
 from replay_tools.readers.xdf.container import XdfFile, XdfStream
 from replay_tools.readers.xdf.foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording
-from streamer.contracts import Block, Origin, StreamInfo
+from streamer.contracts import Belt, Block, Origin, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.xdf import CUES_TYPE, VERSION, RunHeader
 
@@ -91,8 +91,9 @@ class _Own(Recording):
         changes += [f"{fs:g} Hz in place of {run.fs:g} Hz"] * (fs != run.fs)
         changes += [f"channels renamed from {', '.join(run.channels)}"] * (channels != run.channels)
         origin = replace(origin, correction="; ".join(changes) or origin.correction)
+        belt = _kept_belt(run, channels, device.resp)
         self.info = StreamInfo(
-            fs, channels, run.start_time, origin, types, is_recorded_session=True
+            fs, channels, run.start_time, origin, types, is_recorded_session=True, belt=belt
         )
         for factor in factors:
             log.warning(
@@ -122,6 +123,15 @@ class _Own(Recording):
             with np.errstate(over="ignore"):
                 samples = values * self._scales
             yield from numbered(np.rint(stamps * self._ecg.fs), samples)
+
+
+def _kept_belt(run: RunHeader, channels: Sequence[str], resp: str | None) -> Belt | None:
+    """The session's choice, unless `resp` makes another or new names call for one."""
+    belt = run.belt
+    if belt is None or (channels != run.channels and belt.channel not in channels):
+        return None
+    names = {name.casefold() for name in (belt.channel, belt.stream) if name}
+    return belt if resp is None or resp.strip().casefold() in names else None
 
 
 def _renamed_lead(lead: str, recorded: Sequence[str], corrected: Sequence[str]) -> str:
