@@ -86,6 +86,7 @@ async def monitor(
         plan.settings,
         patient=plan.patient,
         protocol=plan.protocol,
+        resp=plan.resp,
         start_s=0.0 if unattended else None,
         cues=plan.cues,
         cued_floors=plan.cued_floors,
