@@ -78,6 +78,11 @@ class Sender:
         """Whether that is its name or its source_id."""
         return name.strip().casefold() in {self.name.casefold(), self.source_id.casefold()}
 
+    def name_among(self, senders: Sequence["Sender"]) -> str:
+        """Its name, or its source_id if another of its kind has that name too."""
+        namesakes = [s for s in senders if s.name == self.name and s.is_belt == self.is_belt]
+        return self.source_id if len(namesakes) > 1 and self.source_id else self.name
+
 
 def with_belt(info: StreamInfo, resp: str | None, lead: str | None) -> StreamInfo:
     """Choose among the source's own channels, unless its belt has been chosen already."""
@@ -122,7 +127,7 @@ def choose_belt_stream(
     own = _closest(ecg, others, own)
     inside = belt_columns(ecg.channels, ecg.types)
     taken = own[0] if len(own) == 1 and not inside else None
-    unused = [_handle(others[n], others) for n in belts if n != taken]
+    unused = [others[n].name_among(others) for n in belts if n != taken]
     if taken is not None or inside:
         if unused:
             name = ecg.channels[inside[0]] if taken is None else others[taken].name
@@ -153,11 +158,11 @@ def _named(origin: str, ecg: Sender, others: Sequence[Sender], resp: str) -> tup
         n: column
         for n, each in enumerate(others)
         for column, channel in enumerate(map(str.casefold, distinct_names(each.channels)))
-        if wanted in (channel, f"{_handle(each, others).casefold()}/{channel}")
+        if wanted in (channel, f"{each.name_among(others).casefold()}/{channel}")
     }
     if not found:
         streams = "; ".join(
-            f"{_handle(s, others)} with {', '.join(s.channels[:16])}" for s in others
+            f"{s.name_among(others)} with {', '.join(s.channels[:16])}" for s in others
         )
         raise InputError(
             f"{origin} has no breathing in a channel or stream {resp}; give --resp none, one of "
@@ -167,7 +172,7 @@ def _named(origin: str, ecg: Sender, others: Sequence[Sender], resp: str) -> tup
     rivals = [each for each in others if each.has_ecg]
     own = list(found) if len(found) == 1 else [n for n in found if _owns(ecg, others[n], rivals)]
     if len(own := _closest(ecg, others, own)) != 1:
-        listed = ", ".join(_handle(others[n], others) for n in found)
+        listed = ", ".join(others[n].name_among(others) for n in found)
         raise InputError(f"--resp {resp} fits several streams in {origin}; give one of {listed}")
     return own[0], found[own[0]]
 
@@ -207,12 +212,6 @@ def _marks(name: str) -> set[str]:
     words = name_words(re.sub(r"(?i)e[ck]g|resp(iration|iratory)?|breath(ing)?|belt", " ", name))
     joined = re.sub(r"(?<=[^\d ]) (?=\d)", "", " ".join(words))
     return set(re.sub(r"(?<!\d)0+(?=\d)", "", joined).split())
-
-
-def _handle(sender: Sender, others: Sequence[Sender]) -> str:
-    """What to give to `--resp` for it."""
-    namesakes = [s for s in others if s.name == sender.name and s.is_belt == sender.is_belt]
-    return sender.source_id if len(namesakes) > 1 and sender.source_id else sender.name
 
 
 def _tell_unused(origin: str, taken: str | None, unused: Sequence[str]) -> None:

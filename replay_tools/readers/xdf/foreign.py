@@ -2,30 +2,32 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import channel_types, is_ecg, is_respiration, lead_columns
+from dsp.ecg.channels import is_ecg, lead_columns
 from replay_tools.readers.checks import first_markers, reading, unbroken
+from replay_tools.readers.separate_belt import with_belt_column
 from replay_tools.readers.xdf.clock import RecorderClock
 from replay_tools.readers.xdf.container import LATEST_STAMP_S, XdfFile, XdfStream
+from replay_tools.readers.xdf.signals import XdfSignal, joined_signals
 from replay_tools.recording import Recording
+from streamer.belt.choice import Sender, choose_belt_stream, with_belt_stream
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import is_marker_stream
 from streamer.timing.gaps import CATCH_UP_S
 from streamer.timing.recorded import RecordedStream
+from streamer.timing.stamps import short_steps
 from streamer.units import scaling_factor
 
 log = logging.getLogger(__name__)
-
-_BELT_GAP_S = 2.0
-_PIECE_VALUES = 2**14
 
 
 class ForeignXdf(Recording):
@@ -33,43 +35,51 @@ class ForeignXdf(Recording):
 
     def __init__(self, path: Path, file: XdfFile, device: DeviceOptions) -> None:
         self._path, self._file = path, file
-        stream = _choose_ecg(path, file, device)
-        if next(file.numbers(stream), None) is None:
+        streams = file.streams.values()
+        sampled = (s for s in streams if s.dtype and s.width and s.size and not _holds_markers(s))
+        signals = joined_signals(file, sampled)
+        ecg = self._signal = _choose_ecg(path, file, signals, device)
+        if next(ecg.numbers(file), None) is None:
             raise InputError(f"{path} holds no samples; choose another recording")
-        described = _Channels.of(stream)
-        channels, types = device.name(path, described.names), device.types(described.types)
-        unitless = device.unitless(channels, described.units, types)
-        self._scales = device.scales(channels, described.units, types)
+        channels, types = device.name(path, ecg.sender.channels), device.types(ecg.sender.types)
+        unitless = device.unitless(channels, ecg.units, types)
+        self._scales = device.scales(channels, ecg.units, types)
         for column, is_lead in enumerate(device.leads(channels, types)):
             if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
-                self._scales[column] *= scaling_factor(
-                    path, described.factors[column], is_lead=is_lead
-                )
-        self._stream = stream
-        self._ecg = _timed(str(path), file, stream, _declared(stream), device.fs, log.warning)
-        has_breathing = any(map(is_respiration, (*channels, *types)))
-        self._belt = None if has_breathing else _choose_belt(file, stream)
-        if self._belt:
-            channels, types = (*channels, "Resp"), (*types, "") if types else ()
+                self._scales[column] *= scaling_factor(path, ecg.factors[column], is_lead=is_lead)
+        self._ecg = _timed(str(path), file, ecg, ecg.sender.fs or None, device.fs, log.warning)
         self.info = StreamInfo(self._ecg.fs, channels, types=types, unitless=unitless)
-        self.rows = stream.rows
-        self.markers = self._placed(first_markers(path, self._markers(stream)))
-        file.warn_if_cut_short(stream)
+        others = [each for each in signals if each is not ecg]
+        named = replace(ecg.sender, channels=channels, types=types)
+        self._belt = _open_belt(path, file, named, others, device.resp)
+        if self._belt:
+            self.info = with_belt_stream(self.info, self._belt.name, "its timestamps")
+        if len(ecg.streams) > 1:
+            log.warning(
+                "%s holds the stream %s %d times, as after a restart; joining them by their times",
+                *(path, ecg.sender.name, len(ecg.streams)),
+            )
+        self.rows = sum(stream.rows for stream in ecg.streams)
+        self.markers = self._placed(first_markers(path, self._markers(ecg.streams[0])))
+        file.warn_if_cut_short(ecg.streams[-1])
 
     def blocks(self) -> Iterator[Block]:
         """The samples, with gaps where the timestamps show that some were lost."""
         with reading(self._path):
             yield from unbroken(self._path, self._blocks(), self.info.fs)
-        self._file.warn_if_cut_short(self._stream)
+        self._file.warn_if_cut_short(self._signal.streams[-1])
 
     def _blocks(self) -> Iterator[Block]:
-        belt = _Belt(*self._belt) if self._belt else None
+        if (belt := self._belt) is None:
+            return (block for block, _ in self._scaled())
+        pieces = ((times, rows[:, belt.column]) for _, times, rows in _pieces(belt.samples))
+        return with_belt_column(self._scaled(), pieces, f"the belt {belt.name} in {self._path}")
+
+    def _scaled(self) -> Iterator[tuple[Block, Array]]:
         for number, times, values in _pieces(self._ecg):
             with np.errstate(over="ignore", invalid="ignore"):
                 samples = values * self._scales
-                if belt:
-                    samples = np.column_stack([samples, belt.at(times)])
-            yield Block(number, samples)
+            yield Block(number, samples), times
 
     def _markers(self, ecg: XdfStream) -> Iterator[tuple[float, str]]:
         for stream in self._file.streams.values():
@@ -101,76 +111,30 @@ class ForeignXdf(Recording):
         return tuple(sorted(within, key=lambda marker: marker[0]))
 
 
-class _Belt:
-    """A breathing signal from a stream of its own, read in step with the ECG."""
-
-    def __init__(self, stream: RecordedStream, column: int) -> None:
-        self._pieces = (np.stack([times, rows[:, column]]) for _, times, rows in _pieces(stream))
-        self._held = np.empty((2, 0))
-
-    def at(self, times: Array) -> Array:
-        while not self._held.size or self._held[0, -1] < times[-1]:
-            if (piece := next(self._pieces, None)) is None:
-                break
-            # Of all that is held, only the neighbours of the given times are needed.
-            after = np.searchsorted(self._held[0], times)
-            needed = np.unique(np.append(after - 1, after).clip(0, self._held.shape[1] - 1))
-            self._held = np.hstack([self._held[:, needed], piece]) if self._held.size else piece
-        known, values = self._held
-        after = np.searchsorted(known, times).clip(0, len(known) - 1)
-        apart = known[after] - known[(after - 1).clip(0)] > _BELT_GAP_S
-        return np.where(apart, np.nan, np.interp(times, known, values, np.nan, np.nan))
-
-
-@dataclass(frozen=True, slots=True)
-class _Channels:
-    """What a stream's header says of each channel. `factors` bring counts to `units`."""
-
-    names: tuple[str, ...]
-    units: tuple[str, ...]
-    types: tuple[str, ...]
-    factors: tuple[str, ...]
-
-    @classmethod
-    def of(cls, stream: XdfStream) -> "_Channels":
-        described = stream.xml.findall("desc/channels/channel")[: stream.width]
-
-        def each(field: str) -> tuple[str, ...]:
-            stated = [channel.findtext(field, "").strip() for channel in described]
-            return (*stated, *[""] * (stream.width - len(stated)))
-
-        names = tuple(
-            label or name or f"{stream.type or 'channel'} {number}"
-            for number, (label, name) in enumerate(zip(each("label"), each("name"), strict=True), 1)
-        )
-        types = channel_types(names, each("type"), stream.type)
-        return cls(names, each("unit"), types, each("scaling_factor"))
+class _Belt(NamedTuple):
+    name: str
+    samples: RecordedStream
+    column: int
 
 
 def _holds_markers(stream: XdfStream) -> bool:
     return is_marker_stream(stream.type, stream.fs, is_text=stream.dtype is None)
 
 
-def _holds_ecg(stream: XdfStream, lead: str | None) -> bool:
-    channels = _Channels.of(stream)
-    return is_ecg(stream.type) or bool(lead_columns(channels.names, lead, channels.types))
-
-
-def _sampled_streams(file: XdfFile) -> list[XdfStream]:
-    streams = file.streams.values()
-    return [s for s in streams if s.dtype and s.width and s.size and not _holds_markers(s)]
-
-
-def _choose_ecg(path: Path, file: XdfFile, device: DeviceOptions) -> XdfStream:
+def _choose_ecg(
+    path: Path, file: XdfFile, signals: Sequence[XdfSignal], device: DeviceOptions
+) -> XdfSignal:
     """The stream asked for; or one of type ECG, then one with an ECG lead, then the largest."""
-    sampled = _sampled_streams(file)
     if device.stream:
-        found = [s for s in sampled if s.name.casefold() == device.stream.casefold()]
+        found = [s for s in signals if s.sender.is_called(device.stream)]
+        found = [s for s in found if s.sender.has_ecg] or found  # a belt may have the same name
     else:
-        found = [s for s in sampled if _holds_ecg(s, None)]
-        found = found or [s for s in sampled if _holds_ecg(s, device.lead)]
-        if not found and device.channels and len(sampled) == 1:
-            found = sampled
+        found = [s for s in signals if s.sender.has_ecg]
+        found = found or [
+            s for s in signals if lead_columns(s.sender.channels, device.lead, s.sender.types)
+        ]
+        if not found and device.channels and len(signals) == 1:
+            found = list(signals)
     if not found:
         listed = "; ".join(map(_summary, file.streams.values())) or "none"
         what = f"samples in a stream {device.stream}" if device.stream else "ECG samples"
@@ -178,42 +142,55 @@ def _choose_ecg(path: Path, file: XdfFile, device: DeviceOptions) -> XdfStream:
             f"{path} holds no {what} (its streams: {listed});"
             " if one is ECG, name it with --stream and its leads with --channels"
         )
-    chosen = max(found, key=lambda stream: (is_ecg(stream.type), stream.size))
+    chosen = max(found, key=lambda s: (is_ecg(s.sender.type), sum(x.size for x in s.streams)))
     if len(found) > 1:
-        names = ", ".join(stream.name for stream in found)
-        log.warning("%s holds ECG in %s; reading %s (see --stream)", path, names, chosen.name)
+        senders = [each.sender for each in found]
+        names = ", ".join(sender.name_among(senders) for sender in senders)
+        taken = chosen.sender.name_among(senders)
+        log.warning("%s holds ECG in %s; reading %s (see --stream)", path, names, taken)
     return chosen
 
 
 def _summary(stream: XdfStream) -> str:
-    names = _Channels.of(stream).names
+    names = XdfSignal.of(stream).sender.channels
     more = f" and {len(names) - 16} more" if len(names) > 16 else ""
     return f"{stream.name} with {', '.join(names[:16]) + more if stream.size else 'no samples'}"
 
 
-def _choose_belt(file: XdfFile, ecg: XdfStream) -> tuple[RecordedStream, int] | None:
-    for stream in _sampled_streams(file):
-        channels = _Channels.of(stream)
-        labels = enumerate(zip(channels.names, channels.types, strict=True))
-        columns = [column for column, label in labels if any(map(is_respiration, label))]
-        if stream is not ecg and columns:
-            # Breathing with no clear rate must not cost the ECG.
-            for declared in (_declared(stream), None):
-                with suppress(InputError):
-                    belt = _timed(stream.name, file, stream, declared, None, log.debug)
-                    if belt.has_clock:
-                        return belt, columns[0]
+def _open_belt(
+    path: Path, file: XdfFile, ecg: Sender, others: Sequence[XdfSignal], resp: str | None
+) -> _Belt | None:
+    senders = [_with_rate(file, each) for each in others]
+    if (choice := choose_belt_stream(str(path), ecg, senders, resp)) is None:
+        return None
+    signal, column = others[choice[0]], choice[1]
+    name = senders[choice[0]].name_among(senders)
+    for declared in (signal.sender.fs or None, None):
+        with suppress(InputError):  # breathing with no clear rate must not cost the ECG
+            samples = _timed(name, file, signal, declared, None, log.debug)
+            if samples.has_clock:
+                return _Belt(name, samples, column)
+    fault = f"the timestamps of the belt {name} in {path} do not show when it was sampled"
+    if resp:
+        raise InputError(f"{fault}; give --resp none")
+    log.warning("%s, so the breathing comes from the ECG", fault)
     return None
 
 
-def _declared(stream: XdfStream) -> float | None:
-    return stream.fs if 0 < stream.period_s < math.inf else None
+def _with_rate(file: XdfFile, signal: XdfSignal) -> Sender:
+    """If it declares no rate, its first timestamps show whether it is a waveform."""
+    if signal.sender.fs or (first := next(signal.numbers(file), None)) is None:
+        return signal.sender
+    with np.errstate(over="ignore", invalid="ignore"):
+        elapsed_s = float(short_steps(first[0]).sum())
+    rate_hz = round(len(first[0]) / elapsed_s, 0) if elapsed_s > 0 else 0.0
+    return replace(signal.sender, fs=rate_hz)
 
 
 def _timed(
     origin: str,
     file: XdfFile,
-    stream: XdfStream,
+    signal: XdfSignal,
     declared: float | None,
     given: float | None,
     warn: Callable[[str], None],
@@ -221,16 +198,7 @@ def _timed(
     """Each sample is known by its timestamp, on the recorder's clock."""
 
     def read() -> Iterator[tuple[Array, Array]]:
-        clock, pieces = RecorderClock(stream.offsets), file.numbers(stream)
-        while True:  # recorders write a few samples at a time, which are too few to work on
-            batch, size = [], 0
-            while size < _PIECE_VALUES and (piece := next(pieces, None)):
-                batch.append(piece)
-                size += piece[1].size
-            if not batch:
-                return
-            own_stamps, values = map(np.concatenate, zip(*batch, strict=True))
-            stamps = clock.convert(own_stamps)
+        for stamps, values in signal.numbers(file):
             yield np.column_stack([values, stamps]), stamps
 
     return RecordedStream(origin, read, declared=declared, given=given, warn=warn)
