@@ -203,6 +203,8 @@ def flutter_sentence(result: Measures) -> str | None:
 
 def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
     """What to say of a run in which the operator vouched for AF."""
+    if phases and all(phase.rhythm == "af" for phase in phases):
+        return "The operator vouched for AF, and fwave found AF too."
     verdicts = ", ".join(f"{rhythm_with_rate(phase)} in {phase.name}" for phase in phases)
     own = f" Its own verdict was {verdicts}." if verdicts else ""
     return f"The operator vouched for AF, so fwave's verdict on the rhythm was overruled.{own}"

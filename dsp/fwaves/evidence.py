@@ -107,6 +107,12 @@ def _peaks(spectrum: Array, contrast: Array, least: float) -> list[Peak]:
     return sorted(peaks, key=lambda peak: -peak.power)
 
 
+# Another electrode position will not help a patient who has no AF.
+NO_FWAVES_NOR_AF = Withheld(
+    Cause.NO_FWAVES, "no f-waves stand out, and the rhythm does not look like AF"
+)
+
+
 def no_fwaves(names: Sequence[str], lead: int, elsewhere: Iterable[int] = ()) -> Withheld:
     """Why nothing is measured in this lead, and what to try. `elsewhere` are leads with f-waves."""
     if better := [names[each] for each in elsewhere if each != lead]:

@@ -21,6 +21,7 @@ from msgspec import Struct
 from dsp.modulation.inference import Modulation
 
 LEAST_DEGREES = 40
+LEAST_S = 200  # No less signal gives so many degrees.
 _HORIZON_S = 24 * 3600
 
 

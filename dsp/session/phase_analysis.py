@@ -12,7 +12,7 @@ from dsp.core.deferred import DeferredWork
 from dsp.core.withheld import Cause, Value, Values, Withheld
 from dsp.ecg.channels import Montage
 from dsp.frame import Frame
-from dsp.fwaves.evidence import no_fwaves
+from dsp.fwaves.evidence import NO_FWAVES_NOR_AF, no_fwaves
 from dsp.fwaves.rate import FibrillatoryRate
 from dsp.fwaves.tracker import AtrialActivity
 from dsp.modulation.measures import ModulationMeasures
@@ -105,7 +105,7 @@ class PhaseAnalysis:
         evidence = self._fibrillatory_rate.evidence
         lacking = no_fwaves(self._names, self._lead) if evidence.is_lacking else None
         if isinstance(flutter_hz := self._flutter_hz, Withheld):
-            return lacking
+            return NO_FWAVES_NOR_AF if lacking and self.rhythm == "not_af" else lacking
         return unless_followed(flutter_hz, lacking or self._fibrillatory_rate.overall()["afr_hz"])
 
     @property

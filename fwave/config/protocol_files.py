@@ -5,6 +5,7 @@ from pathlib import Path
 from msgspec.structs import asdict
 
 from dsp import InputError, Phase, Protocol
+from dsp.modulation.precision import LEAST_S
 from dsp.protocol import PatientWords
 from fwave.config.toml_file import checked, read_tables
 from sinks.formatting import printable
@@ -43,6 +44,8 @@ def _describe(phase: Phase) -> str:
     if phase.until_floor_hz:
         at_most = f", for at most {length}" if phase.duration_s else ""
         length = f"until the floor is {phase.until_floor_hz:g} Hz{at_most}"
+        if (phase.duration_s or LEAST_S) < LEAST_S:
+            length += f" (too short to end early, since a floor needs at least {LEAST_S} s)"
     pacer = f", {phase.inhale_s:g} s in and {phase.exhale_s:g} s out" if phase.pacer_hz else ""
     return length + pacer
 

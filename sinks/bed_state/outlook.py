@@ -10,6 +10,8 @@ from sinks.formatting import clock, number
 
 # About the modulation that the published studies report. A higher floor would hide even that.
 USEFUL_FLOOR_HZ = 0.15
+_NEAR_MISS = 1.2  # A forecast is too rough to condemn the signal for less.
+_LONGEST_WAIT_S = 3600
 _MOST_LEADS_NAMED = 4
 _PASSING = (
     Cause.COUNTDOWN,
@@ -49,6 +51,8 @@ def _of_the_signal(state: BedState) -> Outlook:
         if cause is Cause.UNCLEAR_BREATHING:
             reason += " Ask for calm, even breaths, or use a belt."
         return Outlook(False, f"The signal is NOT good enough: {leads}", reason)
+    if state.metrics and state.metrics.modulation_caution:
+        return Outlook(False, f"The signal is NOT good enough: a caution, with {leads}")
     forecasts = [each for each in state.forecasts if each.phase.compared]
     expected = " ".join(map(_expected, forecasts))
     if _is_promising(forecasts):
@@ -64,10 +68,16 @@ def _obstacle(state: BedState) -> Cause | None:
 
 
 def _is_promising(forecasts: list[Forecast]) -> bool:
-    """Each floor that is asked for will be reached. Where none is, some phase's will be useful."""
+    """Each floor that is asked for is within reach. Where none is, some phase's is useful."""
     if asked := [each for each in forecasts if each.phase.until_floor_hz]:
-        return not any(each.runs_out for each in asked)
+        return all(map(_is_within_reach, asked))
     return min((each.floor_hz for each in forecasts), default=0) <= USEFUL_FLOOR_HZ
+
+
+def _is_within_reach(forecast: Forecast) -> bool:
+    if forecast.runs_out:
+        return forecast.floor_hz <= _NEAR_MISS * (forecast.phase.until_floor_hz or 0)
+    return (forecast.needed_s or 0) <= (forecast.phase.duration_s or _LONGEST_WAIT_S)
 
 
 def _leads(state: BedState) -> str:

@@ -57,6 +57,10 @@ def of_phase(phase: PhaseSummary) -> Finding:
             f"Any modulation is probably under {formatting.number(found.high)} Hz; a smaller one "
             f"is not ruled out. The estimate is {size}."
         )
+    if phase.flutter_hz:
+        verdict = f"Flutter, not AF. {verdict}"
+    if phase.modulation_floor_hz:
+        detail += f" The floor is {formatting.number(phase.modulation_floor_hz)} Hz."
     return Finding(title(phase), verdict, detail, found, caution)
 
 
@@ -152,5 +156,6 @@ def _caution(phase: PhaseSummary) -> str | None:
             notes.append(f"The patient did not follow {pacer}.")
     usable_s, all_s = phase.seconds.get("usable", 0), sum(phase.seconds.values())
     if modulation(phase) and usable_s < all_s / 2:
-        notes.append(f"Only {usable_s} s of {all_s} s were usable.")
+        lost = max(phase.seconds.keys() - {"usable"}, key=phase.seconds.__getitem__)
+        notes.append(f"Only {usable_s} s of {all_s} s were usable (most often: {lost}).")
     return " ".join(notes) or None

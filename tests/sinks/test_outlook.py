@@ -49,6 +49,13 @@ def test_a_high_floor_comes_with_advice_and_is_asked_about(forecast):
     assert "the signal is not good enough" in cautions.before_starting(state)
 
 
+def test_a_near_miss_is_good_enough_but_a_caution_or_an_endless_wait_is_not():
+    assert outlook(bed(WAITING, Forecast(PACED, 0.09, 1100))).is_good
+    assert not outlook(bed(WAITING, Forecast(REST, 0.09), modulation_caution="motion")).is_good
+    endless = Phase(name="endless", until_floor_hz=0.008)
+    assert not outlook(bed(WAITING, Forecast(endless, 0.008, 30000))).is_good
+
+
 @pytest.mark.parametrize(
     ("cause", "is_good"), [(Cause.COUNTDOWN, None), (Cause.UNCLEAR_FWAVES, False)]
 )

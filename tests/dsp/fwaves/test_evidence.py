@@ -78,6 +78,11 @@ def test_faint_fwaves_on_a_falling_spectrum_keep_their_rate(rate_hz):
     assert analyse(simulation, known_af=True).summary.afr_hz == approx(rate_hz, abs=0.2)
 
 
+def test_a_patient_in_sinus_rhythm_is_not_sent_to_move_the_electrodes():
+    phase = analyse(without_fwaves(rhythm="sinus"), known_af=True).summary
+    assert phase.withheld["afr_hz"].endswith("the rhythm does not look like AF")
+
+
 def test_the_reason_names_a_lead_that_has_fwaves():
     simulation = without_fwaves(("II", "V2"))
     simulation.samples[:, 1] += waves(6, 30)
