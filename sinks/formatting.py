@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from dsp import PhaseSummary
 from dsp.core.withheld import Cause
 from dsp.results import ALPHA, Measures
+from streamer.contracts import Belt
 
 INTERVAL = f"{1 - ALPHA:.0%} interval"
 CANNOT_TELL = "cannot tell"
@@ -208,6 +209,14 @@ def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
     verdicts = ", ".join(f"{rhythm_with_rate(phase)} in {phase.name}" for phase in phases)
     own = f" Its own verdict was {verdicts}." if verdicts else ""
     return f"The operator vouched for AF, so fwave's verdict on the rhythm was overruled.{own}"
+
+
+def belt_words(belt: Belt | None) -> str:
+    """Which breathing sensor was taken."""
+    if belt is None or belt.channel is None:
+        return "none, so the breathing is read from the ECG"
+    where = belt.stream or f"the channel {belt.channel}"
+    return f"{where}, {belt.timing}" if belt.timing else where
 
 
 def clock(seconds: float, *, hours: bool = False) -> str:

@@ -24,6 +24,7 @@ _FILLER = {"lead", "leads", "surface", "chest", "raw", "ch", "channel", "mv", "u
 _RESPIRATION = re.compile(
     r"(resp|respiration|respiratory|rsp|breath|breathing|rip|pzt)((bit)?\d*|100[a-d])"
 )
+_BELT = re.compile(r"(resp|chest)?belt\d*")
 _BELT_PLACE = re.compile(r"tho|thor|thorax|thoracic|chest|ribcage|abd|abdo|abdomen|abdominal")
 _BELT_WORDS = {"belt", "effort", "res", "band"}
 _AIRFLOW = {"flow", "airflow", "nasal", "oronasal", "thermistor", "cannula"}
@@ -87,7 +88,7 @@ def is_respiration(name: str) -> bool:
     # A place counts only by itself, since electrodes are called Thorax 1 or Chest left.
     rest = [word for word in words if word not in _BELT_WORDS]
     is_place = len(rest) == 1 and bool(_BELT_PLACE.fullmatch(rest[0]))
-    says_so = any(map(_RESPIRATION.fullmatch, name_words(name))) or "belt" in words
+    says_so = any(map(_RESPIRATION.fullmatch, name_words(name))) or any(map(_BELT.fullmatch, words))
     return (says_so or is_place) and may_be_belt(name)
 
 

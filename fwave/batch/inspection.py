@@ -16,7 +16,7 @@ from fwave.config.plan import Options, make_plan
 from fwave.runtime import BAD_INPUT, DONE
 from replay_tools.readers import main_file, open_recording
 from replay_tools.recording import Recording
-from sinks.formatting import printable
+from sinks.formatting import belt_words, printable
 from streamer.contracts import NO_BELT
 
 _MOST_LISTED = 8
@@ -74,6 +74,7 @@ def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
     width = max(map(len, info.channels))
     for column, name in enumerate(info.channels):
         yield "" if column else "Channels", f"{name:{width}}  {_role(montage, column, start)}"
+    yield "Belt", belt_words(belt)
     if not MIN_FS <= info.fs <= MAX_FS:
         raise InputError("a rate of 100 Hz to 20 kHz; if this one is wrong, give --fs")
     size = SizeCheck(montage.ecg_columns)

@@ -10,6 +10,7 @@ from dsp import InputError
 from replay_tools.readers import main_file
 from replay_tools.readers.brainvision import named_file, read_sections
 from replay_tools.readers.checks import decode, reading
+from replay_tools.readers.text.dialects.bids import same_run
 
 _END_BYTES = 2**22  # of each end of a file, so that a long Holter is not read twice
 
@@ -57,7 +58,7 @@ def _sample_files(path: Path) -> list[Path]:
     if path.suffix.lower() == ".vhdr":  # left out for the same reasons as a WFDB header
         return [_brainvision_data(path) or path]
     if path.suffix.lower() != ".hea":
-        return [path]
+        return [path, *same_run(path)]  # in BIDS, the belt may be in one of those
     # A WFDB header is left out: patients can have equal ones, and it changes as a record grows.
     files = []
     for name in _named_in(path):

@@ -60,6 +60,7 @@ def render(run: Report) -> str:
         software=SOFTWARE_VERSION,
         phases=phases,
         overruled=formatting.overruled_sentence(phases) if settings.known_af else None,
+        belt=formatting.belt_words(run.run.belt),
         not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, directions, strict=True)),
         differences=differences,

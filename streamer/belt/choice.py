@@ -128,18 +128,12 @@ def choose_belt_stream(
     inside = belt_columns(ecg.channels, ecg.types)
     taken = own[0] if len(own) == 1 and not inside else None
     unused = [others[n].name_among(others) for n in belts if n != taken]
-    if taken is not None or inside:
-        if unused:
-            name = ecg.channels[inside[0]] if taken is None else others[taken].name
-            _tell_unused(origin, name, unused)
+    if taken is None and not inside:
+        _tell_none_taken(origin, ecg, others, unused)
     elif unused:
-        log.warning(
-            "%s does not show which belt goes with the ECG %s, so the breathing comes from the "
-            "ECG; to use one, name it with --resp (%s)",
-            *(origin, ecg.name, ", ".join(unused)),
+        _tell_unused(
+            origin, ecg.channels[inside[0]] if taken is None else others[taken].name, unused
         )
-    elif slow := [s.name for s in others if s.is_slow and replace(s, fs=0.0).is_belt]:
-        _tell_unused(origin, None, slow)
     return None if taken is None else (taken, others[taken].belt_column() or 0)
 
 
@@ -212,6 +206,25 @@ def _marks(name: str) -> set[str]:
     words = name_words(re.sub(r"(?i)e[ck]g|resp(iration|iratory)?|breath(ing)?|belt", " ", name))
     joined = re.sub(r"(?<=[^\d ]) (?=\d)", "", " ".join(words))
     return set(re.sub(r"(?<!\d)0+(?=\d)", "", joined).split())
+
+
+def _tell_none_taken(
+    origin: str, ecg: Sender, others: Sequence[Sender], doubtful: Sequence[str]
+) -> None:
+    waveforms = [each for each in others if not each.is_slow]
+    of_others = [
+        each.name_among(others)
+        for each in waveforms
+        if each.is_belt or belt_columns(each.channels, each.types)
+    ]
+    if doubtful or of_others:
+        log.warning(
+            "%s does not show which belt goes with the ECG %s, if any, so the breathing comes "
+            "from the ECG; to use one, name it with --resp (%s)",
+            *(origin, ecg.name, ", ".join(doubtful or of_others)),
+        )
+    elif slow := [each.name for each in others if replace(each, fs=0.0).is_belt]:
+        _tell_unused(origin, None, slow)
 
 
 def _tell_unused(origin: str, taken: str | None, unused: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dsp import InputError
 from replay_tools.readers.checks import check_size
+from replay_tools.readers.text.bids_belt import with_bids_belt
 from replay_tools.readers.text.dialects import DIALECTS
 from replay_tools.readers.text.dialects.fields import damaged_header
 from replay_tools.readers.text.dialects.opensignals import is_opensignals, opensignals_layout
@@ -22,7 +23,8 @@ def open_text(path: Path, device: DeviceOptions) -> Recording:
     """Tell the layout from the first lines, then read the file through for its rate and unit."""
     if path.suffix.lower() == ".gz" and not path.stem.lower().endswith((".csv", ".tsv", ".txt")):
         raise InputError(f"{path} is compressed, and is no .csv, .tsv or .txt; unpack it first")
-    return TextRecording(path, _layout(path, first_lines(path), device), device)
+    recording = TextRecording(path, _layout(path, first_lines(path), device), device)
+    return with_bids_belt(path, recording, device.resp)
 
 
 def _layout(path: Path, head: list[str], device: DeviceOptions) -> Layout:

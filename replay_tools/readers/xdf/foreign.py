@@ -53,7 +53,7 @@ class ForeignXdf(Recording):
         named = replace(ecg.sender, channels=channels, types=types)
         self._belt = _open_belt(path, file, named, others, device.resp)
         if self._belt:
-            self.info = with_belt_stream(self.info, self._belt.name, "its timestamps")
+            self.info = with_belt_stream(self.info, self._belt.name, "aligned by its timestamps")
         if len(ecg.streams) > 1:
             log.warning(
                 "%s holds the stream %s %d times, as after a restart; joining them by their times",

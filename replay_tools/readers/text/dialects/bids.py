@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -22,17 +23,37 @@ _PULSE = re.compile(r"puls|pleth|ppg|oxim", re.IGNORECASE)
 _ECG = re.compile(r"e[ck]g|electrocardio", re.IGNORECASE)
 
 
-class _Sidecar(msgspec.Struct, rename="pascal"):
+class _Fields(msgspec.Struct, rename="pascal"):
     sampling_frequency: float
     columns: list[str]
     start_time: float = 0.0
 
 
-def bids_layout(path: Path, lines: list[str]) -> Layout | None:
-    """The columns that the JSON names, with the run's events as markers."""
-    if not (found := re.fullmatch(r"(.*)_physio\.tsv(\.gz)?", path.name)):
+@dataclass(frozen=True, slots=True)
+class Sidecar:
+    """What the JSON files say of a recording. `file` is the most specific of them."""
+
+    file: Path
+    fs: float
+    start_time: float
+    names: list[str]
+    signals: list[Column]
+
+    def shape(self, path: Path, lines: list[str]) -> Shape:
+        """That of the table which starts with these lines."""
+        first = cells.split(lines[0].rstrip(), "\t") if lines else self.names
+        if len(first) != len(self.names):
+            raise InputError(
+                f"{path} has {len(first)} columns, and {self.file.name} names "
+                f"{len(self.names)}; correct its Columns"
+            )
+        return Shape("\t", int(first == self.names), len(self.names))
+
+
+def read_sidecar(path: Path) -> Sidecar | None:
+    """None unless it is a BIDS recording that some JSON file describes."""
+    if not (entities := _entities(path)):
         return None
-    entities = set(found[1].split("_"))
     if not (files := _applying(path, entities, "physio.json")):
         return None
     fields: dict[str, object] = {}
@@ -41,23 +62,46 @@ def bids_layout(path: Path, lines: list[str]) -> Layout | None:
             check_size(file, "bytes", file.stat().st_size, _MAX_JSON_BYTES)
             text = file.read_text(encoding="utf-8-sig", errors="replace")
             fields |= msgspec.json.decode(text, type=dict[str, object])
-        sidecar = msgspec.convert(fields, _Sidecar, strict=False)
+        sidecar = msgspec.convert(fields, _Fields, strict=False)
     except (msgspec.MsgspecError, RecursionError) as error:
         raise InputError(
             f"{files[-1]} must be JSON with SamplingFrequency and Columns; correct it"
         ) from error
-    first = cells.split(lines[0].rstrip(), "\t") if lines else sidecar.columns
-    if len(first) != len(sidecar.columns):
-        raise InputError(
-            f"{path} has {len(first)} columns, and {files[-1].name} names "
-            f"{len(sidecar.columns)}; correct its Columns"
-        )
     signals = [_column(n, name, fields.get(name)) for n, name in enumerate(sidecar.columns)]
+    return Sidecar(
+        files[-1], sidecar.sampling_frequency, sidecar.start_time, sidecar.columns, signals
+    )
+
+
+def same_run(path: Path) -> dict[Path, str]:
+    """The run's other recordings, with their labels. Their names differ only in `recording-`."""
+
+    def labels(file: Path) -> set[str]:
+        return {each for each in _entities(file) if each.startswith("recording-")}
+
+    run = _entities(path) - labels(path)
+    return {
+        file: min(labels(file), default=file.name).removeprefix("recording-")
+        for file in (sorted(path.parent.glob("*_physio.tsv*")) if run else ())
+        if _entities(file) - labels(file) == run and labels(file) != labels(path) and file.is_file()
+    }
+
+
+def _entities(path: Path) -> set[str]:
+    found = re.fullmatch(r"(.*)_physio\.tsv(\.gz)?", path.name)
+    return set(found[1].split("_")) if found else set()
+
+
+def bids_layout(path: Path, lines: list[str]) -> Layout | None:
+    """The columns that the JSON names, with the run's events as markers."""
+    if (sidecar := read_sidecar(path)) is None:
+        return None
+    entities = _entities(path)
     events = _applying(path, entities, "events.tsv")
     return Layout(
-        Shape("\t", int(first == sidecar.columns), len(signals)),
-        signals,
-        fs=sidecar.sampling_frequency,
+        sidecar.shape(path, lines),
+        sidecar.signals,
+        fs=sidecar.fs,
         markers=first_markers(path, _events(events[-1], sidecar.start_time)) if events else (),
     )
 
