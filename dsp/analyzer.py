@@ -142,6 +142,9 @@ class Analyzer:
 
     def cue(self, cue: Cue) -> Cue:
         """Take a cue for now or for later. Returns it as it counts: the past cannot change."""
+        if cue.kind == "pacer":  # a phase may start before its pacer does
+            bisect.insort(self._session.pacer_runs, cue, key=lambda each: each.t)
+            return cue
         return self._cues.add(cue, self._splitter.seconds)
 
     def skip(self, rows: int) -> Iterator[Step]:
@@ -202,7 +205,7 @@ class _CueQueue:
         """Returns the cue as it counts. Raises InputError for an unknown lead."""
         if cue.kind == "lead" and cue.text:
             self._montage.find(cue.text)
-        cue = Cue(max(cue.t, now_s), cue.kind, cue.text)
+        cue = Cue(max(cue.t, now_s), cue.kind, cue.text, cue.until)
         bisect.insort(self._cues[cue.kind == "lead"], cue, key=lambda each: each.t)
         return cue
 

@@ -2,7 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import msgspec
@@ -90,6 +92,10 @@ class Phase(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         """The pacer's rate, if the phase has one."""
         return 1 / (self.inhale_s + self.exhale_s) if self.inhale_s and self.exhale_s else None
 
+    def is_named(self, name: str) -> bool:
+        """Whether this is its name, in any letter case."""
+        return self.name.strip().casefold() == name.strip()[:_MAX_NAME].casefold()
+
 
 class Protocol(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Phases that follow each other, once a cue has started the first."""
@@ -105,6 +111,10 @@ class Protocol(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=
         if len(set(names)) < len(names):
             raise InputError(f"two phases of {self.name} have the same name; rename one")
 
+    def phase(self, name: str) -> Phase | None:
+        """The phase of this name, in any letter case."""
+        return next((each for each in self.phases if each.is_named(name)), None)
+
 
 class Cue(msgspec.Struct, frozen=True):
     """Something that an operator or a marker says at signal time `t`.
@@ -115,19 +125,28 @@ class Cue(msgspec.Struct, frozen=True):
     Attributes:
         kind: `next` starts the protocol or its next phase. `phase` starts the phase named by
             `text`, which need not be the protocol's; with no text it ends the current one.
+            If that phase is running, it starts again and the earlier try is abandoned.
+            `end` ends the phase named by `text`, and leaves any other running.
             `repeat` abandons the current phase and starts it again.
             `lead` analyses the lead named by `text`; with no text the choice is automatic again.
             `mark` only notes `text` as an event.
             `floor` says that the phase has reached its `until_floor_hz`. The Analyzer gives it.
+            `pacer` says that the pacer of the phase named by `text` began a breath in at exactly
+            `t`. It is given beforehand. Without any, a pacer starts with its phase. After one,
+            even with no text, the timing of a pacer that none tells of is only assumed.
+        until: When that phase ends, whatever the protocol says; or when that pacer stopped.
     """
 
     t: float
-    kind: Literal["next", "phase", "repeat", "lead", "mark", "floor"]
+    kind: Literal["next", "phase", "repeat", "lead", "mark", "floor", "end", "pacer"]
     text: str = ""
+    until: float | None = None
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.t) or self.t < 0:
             raise InputError(f"a cue's time is {self.t}; it must be 0 s or later")
+        if self.until is not None and not math.isfinite(self.until):
+            raise InputError(f"a cue lasts until {self.until}; give a time, or None")
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,17 +158,22 @@ class Position:
         start_s: When this phase, or this stretch outside any, began.
         upcoming: The phase that the cue `next` would start.
         floor_reached_s: When the phase reached its `until_floor_hz`, if it has.
+        until_s: When the cue that started the phase said that it would end, if it did.
+        timed_out: The phase before, if this stretch began only because that one's time ran out.
     """
 
     phase: Phase | None
     start_s: int
     upcoming: Phase | None
     floor_reached_s: int | None = None
+    until_s: int | None = None
+    timed_out: Phase | None = field(default=None, compare=False)
 
     @property
     def awaits_floor(self) -> bool:
         """Whether the phase is to end at a floor that it has not yet reached."""
-        return bool(self.phase and self.phase.until_floor_hz) and self.floor_reached_s is None
+        has_floor = bool(self.phase and self.phase.until_floor_hz) and self.until_s is None
+        return has_floor and self.floor_reached_s is None
 
     @property
     def ends_by_itself(self) -> bool:
@@ -161,6 +185,8 @@ class Position:
         """When the phase will end by itself; at the latest, while it `awaits_floor`."""
         if self.phase is None:
             return None
+        if self.until_s is not None:
+            return self.until_s
         length_s = self.phase.duration_s
         if self.floor_reached_s is not None:
             enough_s = self.floor_reached_s + NOTICE_S - self.start_s
@@ -171,20 +197,84 @@ class Position:
         return self.start_s + length_s if length_s else None
 
     def after(self, cue: Cue, protocol: Protocol | None, now_s: int) -> "Position":
-        """Where a `next`, `phase`, `repeat` or `floor` cue leads."""
-        if cue.kind == "floor":
-            return replace(self, floor_reached_s=now_s) if self.awaits_floor else self
-        if cue.kind == "repeat":
-            return Position(self.phase, now_s, self.upcoming) if self.phase else self
+        """Where a cue leads."""
+        match cue.kind:
+            case "floor" if self.awaits_floor:
+                return replace(self, floor_reached_s=now_s)
+            case "repeat" if self.phase:
+                return Position(self.phase, now_s, self.upcoming)
+            case "end" if self.phase and self.phase.is_named(cue.text):
+                return self._enter(None, protocol, now_s)
+            case "end" if self._never_began(cue):
+                return Position(None, now_s, self.phase)
+            case "next":
+                return self._enter(self.upcoming, protocol, now_s)
+            case "phase":
+                until_s = None if cue.until is None else math.ceil(cue.until)
+                name = cue.text.strip()[:_MAX_NAME]
+                if not name or (until_s is not None and until_s <= now_s):
+                    return self._enter(None, protocol, now_s)
+                phase = (protocol.phase(name) if protocol else None) or Phase(name=name)
+                return replace(self._enter(phase, protocol, now_s), until_s=until_s)
+        return self
+
+    def reach(self, now_s: int, cues: Sequence[Cue], protocol: Protocol | None) -> "Position":
+        """Where a whole second leads: a phase whose time is up ends, and its cues are followed."""
+        position = self
+        # Like `next` below, a cue that starts a phase again at its very end means that phase.
+        if self.end_s == now_s and not self.is_abandoned_by(cues[:1], now_s):
+            if self.until_s is None:
+                position = replace(
+                    self._enter(self.upcoming, protocol, now_s), timed_out=self.phase
+                )
+            else:
+                position = self._enter(None, protocol, now_s)
+        just_timed_out = position.timed_out and position.start_s == now_s
+        for cue in cues:
+            # A key pressed just as the time ran out meant that change, and not one more.
+            if not (cue.kind == "next" and just_timed_out):
+                position = position.after(cue, protocol, now_s)
+        return position
+
+    def is_abandoned_by(self, cues: Sequence[Cue], now_s: int) -> bool:
+        """Whether the cues of this second say that the running try of the phase does not count."""
+        if self.phase is None or self.until_s == now_s:
+            return False
+        for cue in cues:
+            names_it = self.phase.is_named(cue.text)
+            if cue.kind == "repeat" or (cue.kind == "phase" and names_it) or self._never_began(cue):
+                return True
+            if cue.kind in ("next", "phase") or (cue.kind == "end" and names_it):
+                break
+        return False
+
+    def _never_began(self, cue: Cue) -> bool:
+        """The phase before ends only now, so the timer started this one too soon."""
+        before = self.timed_out
+        return bool(cue.kind == "end" and self.phase and before and before.is_named(cue.text))
+
+    def _enter(self, phase: Phase | None, protocol: Protocol | None, now_s: int) -> "Position":
         phases = protocol.phases if protocol else ()
-        phase = self.upcoming
-        if cue.kind == "phase" and (name := cue.text.strip()[:_MAX_NAME]):
-            named = (each for each in phases if each.name.strip().casefold() == name.casefold())
-            phase = next(named, None) or Phase(name=name)
-        elif cue.kind == "phase":
-            phase = None
         if phase is None and self.phase is None:
             return self
         if phase not in phases:
             return Position(phase, now_s, self.upcoming)
         return Position(phase, now_s, next(iter(phases[phases.index(phase) + 1 :]), None))
+
+
+def course(cues: Iterable[Cue], protocol: Protocol) -> Iterator[tuple[Phase, int, int | None]]:
+    """Each phase that the cues lead through and do not abandon, with its start and any end."""
+    due = defaultdict(list)
+    for cue in sorted(cues, key=lambda cue: cue.t):
+        if cue.kind not in ("mark", "lead", "pacer"):
+            due[math.ceil(cue.t)].append(cue)
+    position, seconds = Position(None, 0, protocol.phases[0]), list(due)[::-1]
+    while ahead := [each for each in (*seconds[-1:], position.end_s) if each is not None]:
+        now_s = min(ahead)
+        now = due[seconds.pop()] if seconds[-1:] == [now_s] else []
+        before, position = position, position.reach(now_s, now, protocol)
+        has_ended = position.start_s != before.start_s
+        if before.phase and has_ended and not before.is_abandoned_by(now, now_s):
+            yield before.phase, before.start_s, now_s
+    if position.phase:
+        yield position.phase, position.start_s, None

@@ -78,7 +78,7 @@ class PhaseSummary(Measures, frozen=True, kw_only=True):
         cut_short: Whether it ended before its planned duration, and not for reaching its floor.
         until_floor_hz: The floor at which it was to end, if any.
         floor_reached: Whether it reached that floor. None if it had none to reach.
-        abandoned: Whether the operator started the phase again, so that a later try counts.
+        abandoned: Whether the phase was started again, so that a later try counts.
         afr_low_hz: With `afr_high_hz`, the 95% interval of `afr_hz`.
         modulation_lag_deg: From the end of breathing in to the highest frequency; 360 is a breath.
         modulation_raw_power_hz2: The measured amplitude squared, with the noise's power still in

@@ -7,6 +7,7 @@ from typing import Protocol
 from dsp import Cue, Settings
 from dsp import Protocol as BreathingProtocol
 from streamer.contracts import Block, StreamInfo
+from streamer.markers import Marker
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,15 +27,25 @@ class Recording(Protocol):
     Attributes:
         rows: About how many there are, if that is known before they are read.
         cues: What steered the session, if fwave recorded it.
-        markers: Another program's markers, as seconds from the first sample and text.
+        markers: Another program's markers, in order of time.
         session: None unless fwave recorded it.
     """
 
     info: StreamInfo
     rows: int | None = None
     cues: tuple[Cue, ...] = ()
-    markers: tuple[tuple[float, str], ...] = ()
+    markers: tuple[Marker, ...] = ()
     session: RecordedSession | None = None
 
     def blocks(self) -> Iterator[Block]:
         """The samples from index 0, in blocks of bounded size, with ECG in microvolts."""
+
+
+def length_up_to(recording: Recording, wanted_s: float) -> float:
+    """Its length, or `wanted_s` if it lasts that long. It reads ahead, since `rows` is a guess."""
+    length_s = 0.0
+    for block in recording.blocks():
+        length_s = (block.index + len(block.samples)) / recording.info.fs
+        if length_s >= wanted_s:
+            return wanted_s
+    return length_s

@@ -1,8 +1,10 @@
-"""Whether the measured breathing follows the pacer."""
+"""Where the pacer was, and whether the measured breathing follows it."""
 
 import cmath
 import math
 from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,58 @@ from dsp.breathing.cycle import Breaths, breaths
 from dsp.breathing.estimate import WITHIN_SECOND_S, Breathing, Reference, telling_s
 from dsp.core.signals import SLOW_FS, Array
 from dsp.core.withheld import Cause, Withheld
+from dsp.protocol import Cue, Phase, Position, Protocol
 
 _LAG_TOLERANCE_RAD = math.radians(60)
 # The mean cosine of the lag's changes: over the latest breaths, and over a whole phase.
 _STEADY_NOW, _STEADY_OVERALL = 0.88, 0.8
 _MIN_KNOWN_SHARE = 0.7
+
+
+class Pacer(NamedTuple):
+    """A pacer's rhythm and timing.
+
+    Attributes:
+        origin_s: When a breath in began.
+        is_assumed: Nothing says so, and it is only taken to be the start of the phase.
+    """
+
+    inhale_s: float
+    rate_hz: float
+    origin_s: float
+    is_assumed: bool = False
+
+    @classmethod
+    def of(
+        cls, phase: Phase | None, origin_s: float, *, is_assumed: bool = False
+    ) -> "Pacer | None":
+        """The one that the protocol gives to this phase, if any."""
+        if phase and phase.inhale_s and phase.pacer_hz:
+            return cls(phase.inhale_s, phase.pacer_hz, origin_s, is_assumed)
+        return None
+
+
+def pacer_during(
+    position: Position, runs: Sequence[Cue], protocol: Protocol | None
+) -> Pacer | None:
+    """The pacer of a phase that is starting, given the `pacer` cues.
+
+    A paced phase keeps time with the run of its rhythm that it overlaps most. Any other phase has
+    a pacer only if its end is given, and most of it lies within a run.
+    """
+    start_s, end_s = position.start_s, position.end_s
+    planned = Pacer.of(position.phase, start_s, is_assumed=bool(runs))
+    if not (protocol and (planned or position.until_s)):
+        return planned
+    best, most_s = planned, 0.0 if planned else ((end_s or 0) - start_s) / 2
+    for run in runs:
+        shown = Pacer.of(protocol.phase(run.text), run.t)
+        if shown and (not planned or shown[:2] == planned[:2]):
+            shared_s = min(run.until or math.inf, end_s or math.inf) - max(run.t, start_s)
+            if shared_s > most_s:
+                # While the end is unknown, a later run may lie after it.
+                best, most_s = shown, shared_s if end_s else math.inf
+    return best
 
 
 class PacerCheck:
@@ -24,11 +73,14 @@ class PacerCheck:
 
     Attributes:
         follows: The verdict on the latest breaths.
+        is_assumed: Whether the pacer's timing is only assumed.
     """
 
-    def __init__(self, inhale_s: float, rate_hz: float, start_s: int) -> None:
-        self._rate_hz, self._start_s, self._full_s = rate_hz, start_s, start_s + inhale_s
-        self._recent_s = telling_s(rate_hz)
+    def __init__(self, pacer: Pacer, start_s: int) -> None:
+        self.is_assumed = pacer.is_assumed
+        self._rate_hz, self._start_s = pacer.rate_hz, start_s
+        self._full_s = pacer.origin_s + pacer.inhale_s
+        self._recent_s = telling_s(pacer.rate_hz)
         # Each source has its own lag. These are sums of unit turns, weighted by coherence.
         self._usual: defaultdict[Reference, complex] = defaultdict(complex)
         self._settled: defaultdict[Reference, complex] = defaultdict(complex)

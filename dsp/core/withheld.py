@@ -28,6 +28,7 @@ class Cause(StrEnum):
     UNCLEAR_FWAVES = "unclear_fwaves"
     UNCLEAR_BREATHING = "unclear_breathing"
     SENSOR_FAULT = "sensor_fault"
+    PACER_ASSUMED = "pacer_assumed"
     NOT_APPLICABLE = "not_applicable"
 
 

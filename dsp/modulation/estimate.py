@@ -5,7 +5,8 @@ The pacer counts if the patient followed it for 75% of the time that any other c
 the reference that covers most counts.
 
 The lag is −arg A, and is given only for a detected modulation. People breathe somewhat behind the
-pacer, so a sensor that covers 75% of the pacer's time gives the lag in its place.
+pacer, so a sensor that covers 75% of the pacer's time gives the lag in its place. A pacer whose
+timing is only assumed still gives the size, which does not depend on that, but no lag.
 """
 
 from dsp.breathing.cycle import Breaths
@@ -35,8 +36,8 @@ _TOO_SHORT = Withheld(Cause.LITTLE_SIGNAL, "too little usable signal lately")
 class ModulationEstimate:
     """Chooses the reference, and gives its estimate as the fields of a message."""
 
-    def __init__(self, window_s: int) -> None:
-        self._window_s = window_s
+    def __init__(self, window_s: int, *, assumed_pacer: bool = False) -> None:
+        self._window_s, self._assumed_pacer = window_s, assumed_pacer
         self._demodulators: dict[Reference, Demodulator] = {}
 
     def push(self, scores: Scores, measured: Breaths | None, paced: Breaths | None) -> None:
@@ -82,6 +83,11 @@ class ModulationEstimate:
         return self._demodulators[self._timed_by(source)].over_a_breath()
 
     def _lag(self, source: Reference, found: Modulation) -> Value:
+        if self._assumed_pacer and self._timed_by(source) == "pacer":
+            return Withheld(
+                Cause.PACER_ASSUMED,
+                "the pacer's timing is only assumed; use a sensor, or a marker at its first breath",
+            )
         if found.p >= ALPHA:
             return Withheld(Cause.NOT_APPLICABLE, "no modulation was detected")
         if source == "ecg":

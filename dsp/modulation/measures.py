@@ -44,7 +44,9 @@ class ModulationMeasures:
 
     def __init__(self, leads: int, settings: Settings, pacer: PacerCheck | None = None) -> None:
         self._settings, self._pacer = settings, pacer
-        self._ours = ModulationEstimate(settings.modulation_window_s)
+        self._ours = ModulationEstimate(
+            settings.modulation_window_s, assumed_pacer=bool(pacer and pacer.is_assumed)
+        )
         self.paired_s = 0
         self._scorer = ShiftScorer(leads)
         self._profile = SpectralProfile(settings.afr_band_hz)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dsp.breathing.estimate import Breathing
-from dsp.breathing.pacer import PacerCheck
+from dsp.breathing.pacer import Pacer, PacerCheck
 from dsp.breathing.respiration import Respiration
 from dsp.core.deferred import DeferredWork
 from dsp.core.withheld import Cause, Value, Values, Withheld
@@ -56,16 +56,19 @@ class PhaseAnalysis:
     """
 
     def __init__(
-        self, montage: Montage, settings: Settings, position: Position, deferred: DeferredWork
+        self,
+        montage: Montage,
+        settings: Settings,
+        position: Position,
+        pacer: Pacer | None,
+        deferred: DeferredWork,
     ) -> None:
         leads, has_sensor = len(montage.names), montage.respiration_column is not None
         self._heart_rate = HeartRate()
         self._fibrillatory_rate = FibrillatoryRate(settings)
         self._names, self._in_phase = montage.names, position.phase is not None
-        phase, self._pacer = position.phase, None
-        pacer_hz = phase.pacer_hz if phase else None
-        if phase and phase.inhale_s and pacer_hz:
-            self._pacer = PacerCheck(phase.inhale_s, pacer_hz, position.start_s)
+        phase, pacer_hz = position.phase, pacer.rate_hz if pacer else None
+        self._pacer = PacerCheck(pacer, position.start_s) if pacer else None
         self._respiration = Respiration(leads, settings, has_sensor=has_sensor, pacer_hz=pacer_hz)
         self._modulation = ModulationMeasures(leads, settings, self._pacer)
         self._deferred, self._known_af = deferred, settings.known_af

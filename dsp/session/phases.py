@@ -4,7 +4,9 @@ import math
 from collections import deque
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from dsp.breathing.pacer import Pacer, pacer_during
 from dsp.core.deferred import DeferredWork
 from dsp.core.withheld import Value, Values, Withheld
 from dsp.ecg.channels import Montage
@@ -23,6 +25,7 @@ WHOLE, BEFORE, OUTSIDE = "recording", "not started", "no phase"
 
 class _Stretch(Struct):
     position: Position
+    pacer: Pacer | None
     analysis: PhaseAnalysis
     end_s: int | None = None
     abandoned: bool = False
@@ -46,6 +49,7 @@ class Session:
     Attributes:
         finished: The results of the phases that are over.
         own_cues: The `floor` cues that it has given itself, for the caller to take away.
+        pacer_runs: The `pacer` cues, for the caller to add to.
     """
 
     def __init__(
@@ -53,13 +57,15 @@ class Session:
     ) -> None:
         self._cued_floors = cued_floors
         self.own_cues: list[Cue] = []
+        self.pacer_runs: list[Cue] = []
         self.deferred = DeferredWork()
         self._montage, self._settings, self._protocol = montage, settings, protocol
         first = Position(None, 0, protocol.phases[0] if protocol else None)
         self._open = deque([self._stretch(first)])
         self._heart_rate = HeartRate()  # the live one, which no change of phase interrupts
         self._has_phases = False
-        self._timed_out_s, self._age_s = -1, 0
+        self._age_s = 0
+        self._timer_tries: dict[str, int] = {}  # when the timer last started each phase
         self.finished: tuple[PhaseSummary, ...] = ()
 
     @property
@@ -81,16 +87,8 @@ class Session:
 
     def reach(self, now_s: int, cues: list[Cue]) -> list[Event]:
         """Signal time is at a whole second: follow its cues, and end a phase whose time is up."""
-        before = position = self.position
-        # Like `next` below, a `repeat` at the very end of a phase means that phase.
-        abandoned = bool(before.phase) and any(cue.kind == "repeat" for cue in cues[:1])
-        if position.end_s == now_s and not abandoned:
-            position = position.after(Cue(now_s, "next"), self._protocol, now_s)
-            self._timed_out_s = now_s
-        for cue in cues:
-            # A key pressed just as the time ran out meant that change, and not one more.
-            if cue.kind != "next" or self._timed_out_s != now_s:
-                position = position.after(cue, self._protocol, now_s)
+        before = self.position
+        position = before.reach(now_s, cues, self._protocol)
         if position == before and position.awaits_floor and self._open[-1].is_precise:
             self.own_cues.append(Cue(now_s, "floor"))
             position = position.after(self.own_cues[-1], self._protocol, now_s)
@@ -98,7 +96,12 @@ class Session:
             self._open[-1].position = position
             return []
         caution = self.live().get("modulation_caution")
+        abandoned = before.is_abandoned_by(cues, now_s)
         self._open[-1].end_s, self._open[-1].abandoned = now_s, abandoned
+        if before.phase and before.timed_out and before.start_s < now_s:
+            self._timer_tries[before.phase.name] = before.start_s
+        if position.phase and any(cue.kind == "phase" for cue in cues):
+            self._abandon_timer_try(position.phase.name)
         if before.start_s == now_s:
             self._open.pop()
         self._open.append(self._stretch(position))
@@ -107,6 +110,18 @@ class Session:
         ended = f"{before.phase.name} ended" if before.phase else "no phase"
         text = f"{position.phase.name} started{' again' * abandoned}" if position.phase else ended
         return [Event(t=now_s, kind="phase", text=text)]
+
+    def _abandon_timer_try(self, name: str) -> None:
+        """A marker says that the phase starts now, so it did not start when the timer guessed."""
+        start_s = self._timer_tries.pop(name, None)
+        for stretch in self._open:
+            stretch.abandoned |= stretch.position.start_s == start_s
+        self.finished = tuple(
+            replace(each, abandoned=True, compared=False)
+            if (each.name, each.start_s) == (name, start_s)
+            else each
+            for each in self.finished
+        )
 
     def push(self, frame: Frame, rhythm: Rhythm, flutter_hz: Value) -> None:
         """Give the next frame to the phase that it lies in."""
@@ -158,26 +173,28 @@ class Session:
         return self.finished + tuple(self._summary(each, each.end_s or now_s) for each in begun)
 
     def _stretch(self, position: Position) -> _Stretch:
-        analysis = PhaseAnalysis(self._montage, self._settings, position, self.deferred)
-        return _Stretch(position, analysis)
+        pacer = pacer_during(position, self.pacer_runs, self._protocol)
+        analysis = PhaseAnalysis(self._montage, self._settings, position, pacer, self.deferred)
+        return _Stretch(position, pacer, analysis)
 
     def _summary(self, stretch: _Stretch, end_s: float) -> PhaseSummary:
         analysis, phase = stretch.analysis, stretch.position.phase
         spectrum, fields = analysis.modulation_spectrum, to_fields(analysis.overall())
         wanted_hz = phase.until_floor_hz if phase else None
-        planned_end_s = stretch.position.end_s or (math.inf if wanted_hz else 0)
+        planned_s = (phase.duration_s if phase else None) or (math.inf if wanted_hz else 0)
         stopped = stretch.position.floor_reached_s is not None
         reached = stopped or fields.get("modulation_floor_hz", math.inf) <= (wanted_hz or 0)
+        sufficed = stopped or (reached and stretch.position.until_s is not None)
         return PhaseSummary(
             name=phase.name if phase else WHOLE,
             start_s=float(stretch.position.start_s),
             end_s=float(end_s),
             compared=(phase.compared if phase else True) and not stretch.abandoned,
-            cut_short=end_s < planned_end_s and not stopped,
+            cut_short=end_s - stretch.position.start_s < planned_s and not sufficed,
             until_floor_hz=wanted_hz,
             floor_reached=reached if wanted_hz else None,
             abandoned=stretch.abandoned,
-            pacer_hz=phase.pacer_hz if phase else None,
+            pacer_hz=stretch.pacer.rate_hz if stretch.pacer else None,
             seconds=analysis.seconds,
             spectrum_hz=spectrum.frequency_hz.tolist() if spectrum else [],
             spectrum_hz2_per_hz=[float(f"{x:.3g}") for x in spectrum.power] if spectrum else [],

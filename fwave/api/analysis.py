@@ -2,11 +2,12 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,15 @@ from threadpoolctl import threadpool_limits
 from dsp import Array, InputError, Settings, Step
 from fwave.api.analyzer import ProtocolLike, as_protocol
 from fwave.api.array_source import ARRAY_NAME, open_array
-from fwave.api.options import StrPath, number, reading_options
+from fwave.api.options import StrPath, reading_options
 from fwave.api.progress import progress_line
 from fwave.api.recording import Recording
 from fwave.api.result import Result, read_files
 from fwave.api.tables import lead_table
 from fwave.batch.job import bed_items, shortness
+from fwave.config import times
 from fwave.config.plan import Options
+from fwave.config.times import Time
 from replay_tools import recording as readers
 from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import Fingerprint, fingerprint
@@ -32,15 +35,18 @@ from streamer.contracts import BedItem, RunEnded, RunStarted
 log = logging.getLogger(__name__)
 
 Source = StrPath | Recording | ArrayLike
+Stretch = tuple[Time, Time] | str
+Parsed = TypeVar("Parsed")
 
 
 def analyze(
     source: Source,
     *,
     protocol: ProtocolLike | None = None,
-    start: float | None = None,
-    next: Sequence[float] = (),
-    exclude: Sequence[tuple[float, float]] = (),
+    start: Time | None = None,
+    next: Sequence[Time] = (),
+    phase: Mapping[str, Stretch] | Sequence[str] = (),
+    exclude: Sequence[Stretch] = (),
     patient: str | None = None,
     lead: str | None = None,
     known_af: bool = False,
@@ -59,9 +65,10 @@ def analyze(
     Args:
         source: A path, what `read` returns, or an array shaped (rows, channels).
         protocol: A built-in protocol's name, the path of a file, or a Protocol.
-        start: When the protocol starts, in seconds.
-        next: When the operator ended each phase, in seconds.
-        exclude: Stretches to leave out, each as (from_s, to_s).
+        start: When the protocol starts. Every time is in seconds, or a text such as "1:24".
+        next: When the operator ended each phase.
+        phase: Phases in place of all others, as {"rest": (30, 330)} or ["rest=0:30-5:30"].
+        exclude: Stretches to leave out, each as (130, 145) or "2:10-2:25".
         settings: How to analyse, in place of the settings in `config`.
         fs: The sampling rate. An array needs it, and `channels`.
         unit: "uV", "mV" or "V". If nothing states it, it is inferred from the ECG's size.
@@ -82,7 +89,8 @@ def analyze(
         protocol=as_protocol(protocol),
         start_s=None if start is None else _seconds("start", start),
         next_s=tuple(_seconds("next", t) for t in np.ravel(next).tolist()),
-        exclude=_stretches(exclude),
+        phases=_parsed("phase", times.named_spans, phase),
+        exclude=_parsed("exclude", times.spans, exclude),
         patient=None if patient is None else str(patient),
         known_af=bool(known_af),
     )
@@ -126,15 +134,13 @@ def _write(items: Iterable[BedItem], folder: Path) -> pd.DataFrame:
 
 
 def _seconds(name: str, value: object) -> float:
-    if not 0 <= (seconds := number(name, value)) < math.inf:
-        raise InputError(f"{name} must be a number of seconds, 0 or more")
+    if (seconds := _parsed(name, times.seconds, value)) == math.inf:
+        raise InputError(f"{name} must be a time within the recording")
     return seconds
 
 
-def _stretches(exclude: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+def _parsed(name: str, parse: Callable[[Any], Parsed], value: object) -> Parsed:
     try:
-        return tuple((float(from_s), float(to_s)) for from_s, to_s in exclude)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"exclude must list pairs of seconds, as in [(30, 45)], not {exclude!r}"
-        ) from None
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

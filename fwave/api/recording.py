@@ -25,7 +25,8 @@ class Recording(readers.Recording):
 
     Attributes:
         samples: Read-only and shaped (rows, channels), with ECG in microvolts and NaN in gaps.
-        markers: Another program's markers, as seconds from the first sample and text.
+        markers: Another program's markers, as pairs of seconds from the first sample and text.
+            Each also has a `duration_s`, which may be None.
     """
 
     def __init__(

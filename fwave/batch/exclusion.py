@@ -11,7 +11,7 @@ from dsp import Cue, Event, InputError, Metrics, PhaseSummary, Step
 from dsp.core.withheld import Cause
 from dsp.ecg.condition import MISSING
 from dsp.session.phase_analysis import NO_SIGNAL
-from replay_tools.recording import Recording
+from replay_tools.recording import Recording, length_up_to
 from streamer.contracts import BedItem, Block, RunEnded, RunStarted
 
 LEFT_OUT = "left out on request"
@@ -104,17 +104,14 @@ def _merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 def _within(
     ranges: list[tuple[float, float]], recording: Recording
 ) -> tuple[tuple[float, float], ...]:
-    """Reads ahead, since a stated length is a guess and a late refusal would cost old results."""
+    """Checked beforehand, since a late refusal would cost old results."""
     if not ranges:
         return ()
-    (start_s, end_s), length_s = ranges[-1], 0.0
-    for block in recording.blocks():
-        length_s = (block.index + len(block.samples)) / recording.info.fs
-        if length_s >= end_s:
-            break
+    start_s, end_s = ranges[-1]
+    length_s = length_up_to(recording, end_s)
     if start_s >= length_s:
         raise InputError(
             f"--exclude {start_s:g}-{end_s:g} lies after the recording's end at {length_s:g} s; "
-            "give seconds from the first sample"
+            "give times from the first sample"
         )
-    return (*ranges[:-1], (start_s, min(end_s, length_s)))
+    return (*ranges[:-1], (start_s, length_s))

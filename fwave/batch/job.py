@@ -71,7 +71,9 @@ def run_job(
                 files.handle(item)
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
                     too_short = shortness(item.rows / started.info.fs)
-                    unreached = too_short or _unreached(started.protocol, item.phases)
+                    unreached = too_short or _unreached(
+                        None if job.options.phases else started.protocol, item.phases
+                    )
         mark_done(job.folder, inputs)
     except InputError as error:
         return JobExit(BAD_INPUT, str(error))
@@ -95,8 +97,8 @@ def _unreached(protocol: Protocol | None, phases: Sequence[PhaseSummary]) -> str
     if not missing:
         return None
     if phases and phases[-1].name == first_wait(protocol):
-        return f"nothing ended the phase '{phases[-1].name}'; say when it ended with --next SECONDS"
-    return f"the recording ends before these phases began: {', '.join(missing)}"
+        return f"nothing ended the phase '{phases[-1].name}'; say when it ended with --next TIME"
+    return f"these phases never began: {', '.join(missing)}"
 
 
 def bed_items(

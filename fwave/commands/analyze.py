@@ -16,7 +16,10 @@ from fwave.commands.options import (
     Protocol,
     Start,
     group,
+    moment,
+    parsed,
 )
+from fwave.config import times
 
 
 @group("device", FILE_OPTIONS | BELT_OPTIONS)
@@ -30,12 +33,15 @@ def analyze(
     protocol: Protocol = None,
     start: Start = None,
     next_s: Annotated[
-        list[float] | None,
-        Option("--next", metavar="SECONDS", help="When the operator ended a phase. Repeatable."),
+        list[float] | None, moment("When the operator ended a phase. Repeatable.", "--next")
+    ] = None,
+    phase: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=FROM-TO", help="A phase, as in rest=0:30-5:30. Repeatable."),
     ] = None,
     exclude: Annotated[
         list[str] | None,
-        Option(metavar="FROM-TO", help="Seconds to leave out, as in 30-42.5. Repeatable."),
+        Option(metavar="FROM-TO", help="A stretch to leave out, as in 2:10-2:25. Repeatable."),
     ] = None,
     lead: Lead = None,
     jobs: Annotated[
@@ -65,18 +71,7 @@ def analyze(
         known_af=known_af,
         start_s=start,
         next_s=tuple(next_s or ()),
-        exclude=tuple(map(_seconds_range, exclude or ())),
+        phases=parsed(times.named_spans, phase or (), "--phase"),
+        exclude=parsed(times.spans, exclude or (), "--exclude"),
     )
     return analyze(recordings, out, options, jobs=jobs, skip_done=skip_done, scheduler=scheduler)
-
-
-def _seconds_range(text: str) -> tuple[float, float]:
-    from dsp import InputError
-
-    start, _, end = text.partition("-")
-    try:
-        return float(start), float(end)
-    except ValueError:
-        raise InputError(
-            f"--exclude takes FROM-TO in seconds, as in 30-42.5, and not '{text}'"
-        ) from None

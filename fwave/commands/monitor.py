@@ -20,6 +20,7 @@ from fwave.commands.options import (
     Web,
     WebUrl,
     group,
+    length,
     number,
 )
 from fwave.runtime import run
@@ -48,7 +49,7 @@ def monitor(
     duration: Duration = None,
     speed: Annotated[float | None, number("X", "Play a file at X times real time.")] = None,
     forget_after: Annotated[
-        float | None, number("SECONDS", "On a ward, end a bed after this silence. Default: 60.")
+        float | None, length("On a ward, end a bed after this silence. Default: 60.")
     ] = None,
     jobs: Annotated[
         int | None,

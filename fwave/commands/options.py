@@ -5,12 +5,15 @@ import math
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 from typer import Option
 
+from fwave.config import times
+
 Command = Callable[..., Any]
+Parsed = TypeVar("Parsed")
 GivenOptions = dict[str, Any]
 
 
@@ -20,10 +23,35 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
-def _offset(value: float | None) -> float | None:
-    if value is not None and not 0 <= value < math.inf:
-        raise typer.BadParameter("give a number of seconds, 0 or more")
+def parsed(parse: Callable[[Any], Parsed], given: Any, option: str | None = None) -> Parsed:
+    """What one of the parsers of times makes of an option's value."""
+    try:
+        return parse(given)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint=option) from None
+
+
+def _moment(text: str) -> float:
+    if (value := parsed(times.seconds, text)) == math.inf:
+        raise typer.BadParameter("give a time within the recording")
     return value
+
+
+def moment(text: str, *names: str) -> typer.models.OptionInfo:
+    """An option that takes a time from the first sample."""
+    option: typer.models.OptionInfo = Option(*names, metavar="TIME", help=text, parser=_moment)
+    return option
+
+
+def length(text: str) -> typer.models.OptionInfo:
+    """An option that takes a length of time above 0."""
+    option: typer.models.OptionInfo = Option(
+        metavar="TIME",
+        help=text,
+        parser=lambda given: parsed(times.seconds, given),
+        callback=_positive,
+    )
+    return option
 
 
 def number(metavar: str, text: str) -> typer.models.OptionInfo:
@@ -50,7 +78,7 @@ Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of sett
 Protocol = Annotated[
     str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")
 ]
-Duration = Annotated[float | None, number("SECONDS", "End after this much signal.")]
+Duration = Annotated[float | None, length("End after this much signal.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Write the results and the raw recording here.")
 ]
@@ -62,8 +90,7 @@ WebUrl = Annotated[
     str | None, Option(metavar="URL", help="The address at which a proxy offers those pages.")
 ]
 Start = Annotated[
-    float | None,
-    Option(metavar="SECONDS", callback=_offset, help="When the protocol starts. Default: 0."),
+    float | None, moment("When the protocol starts, as in 84 or 1:24. Default: as recorded, or 0.")
 ]
 
 FILE_OPTIONS = {

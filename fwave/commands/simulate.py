@@ -5,12 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fwave.commands.options import Config, number
+from fwave.commands.options import Config, length
 
 
 def simulate(
     out: Annotated[Path, Argument(metavar="OUT", help="The WFDB record to write, as NAME.hea.")],
-    duration: Annotated[float, number("SECONDS", "Its length.")] = 300.0,
+    duration: Annotated[float, length("Its length.")] = 300.0,
     seed: Annotated[int | None, Option(metavar="N", help="Picks the patient. Default: 0.")] = None,
     rhythm: Annotated[
         str | None, Option(metavar="NAME", help="af, paced, sinus or flutter. Default: af.")

@@ -10,14 +10,13 @@ import msgspec
 from dsp import Cue, InputError, Protocol, Settings
 from fwave.config.config_file import load_device, load_settings
 from fwave.config.protocol_files import load_protocol
+from fwave.config.steering import Steering, check_phases, steer
+from fwave.config.times import NamedSpan
 from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
 from streamer.device import NO_OPTIONS, DeviceOptions
-from streamer.markers import marker_cue
 
 log = logging.getLogger(__name__)
-
-_STEERING = ("next", "phase", "repeat")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +35,7 @@ class Options:
     corrections: DeviceOptions | None = None
     known_af: bool = False
     exclude: tuple[tuple[float, float], ...] = ()  # from and to, in seconds of signal time
+    phases: tuple[NamedSpan, ...] = ()  # in order of time
 
     def __post_init__(self) -> None:
         """Check the ranges, and tell the readers which lead is chosen, for its units."""
@@ -45,6 +45,9 @@ class Options:
                     f"--exclude {start_s:g}-{end_s:g} must start at 0 s or later, "
                     "and end after it starts"
                 )
+        check_phases(self.phases)
+        if self.phases and (self.next_s or self.start_s is not None):
+            raise InputError("--phase sets every phase by itself; leave out --start and --next")
         lead = self.lead or (self.settings.lead if self.settings else None)
         for name in ("device", "corrections"):
             if lead and (device := getattr(self, name)):
@@ -106,34 +109,35 @@ def make_plan(
     session = recording.session if recording else None
     settings = options.settings or (session.settings if session else Settings())
     protocol = options.protocol or (session.protocol if session else None)
-    cues = [*recording.cues] if recording else []
+    steering = Steering()
+    if recording:
+        steering = steer(
+            default_bed,
+            recording,
+            protocol,
+            start_s=options.start_s,
+            next_s=options.next_s,
+            phases=options.phases,
+        )
+    cues = list(steering.cues)
     if options.lead is not None:
         settings = msgspec.structs.replace(settings, lead=options.lead)
         cues = [cue for cue in cues if cue.kind != "lead"]
     if options.known_af:
         settings = msgspec.structs.replace(settings, known_af=True)
-    markers = recording.markers if recording and not session else ()
-    if options.start_s is None and not options.next_s:
-        cues += [marker_cue(t, text, protocol) for t, text in markers]
-    elif protocol is None:
-        raise InputError("--start and --next need a protocol; add --protocol NAME")
-    else:
-        start_s = options.start_s or 0.0
-        if any(t <= start_s for t in options.next_s):
-            raise InputError(f"--next must be later than the start, which is at {start_s:g} s")
-        cues = [cue for cue in cues if cue.kind not in _STEERING]
-        cues += [Cue(t, "next") for t in (start_s, *options.next_s)]
-        cues += [Cue(max(0.0, t), "mark", text) for t, text in markers]
-    as_recorded = session is not None and session.protocol == protocol
-    cued_floors = as_recorded and options.start_s is None and not options.next_s
-    cues = [cue for cue in cues if cued_floors or cue.kind != "floor"]
-    steered = as_recorded or any(cue.kind in _STEERING for cue in cues)
     bed = options.bed or (session.bed if session else default_bed)
     patient = options.patient or (session.patient if session else None)
     if patient is None and out is not None:
         patient = out.resolve().name or None  # `.` has a name, too
     return Plan(
-        bed, settings, protocol, tuple(cues), steered, patient, cued_floors, options.device.resp
+        bed,
+        settings,
+        protocol,
+        tuple(cues),
+        steering.steered,
+        patient,
+        steering.cued_floors,
+        options.device.resp,
     )
 
 

@@ -52,9 +52,10 @@ class Patient:
     protocol: str | None = None
 
     def phase(self, name: str) -> PhaseSummary | None:
-        """The first compared phase of this name, in any case."""
+        """The first compared phase of this name, in any case; a whole one, if there is one."""
         named = (each for each in self.phases if each.name.casefold() == name.casefold())
-        return next((each for each in named if each.compared), None)
+        compared = (each for each in named if each.compared)
+        return min(compared, key=lambda each: each.cut_short, default=None)
 
 
 class Cohort:

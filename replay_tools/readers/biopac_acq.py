@@ -20,6 +20,7 @@ from replay_tools.readers.checks import (
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.markers import Marker
 
 _KIND = "an AcqKnowledge file"
 _CHUNK_BYTES = 2**16  # at most this much is lost before the end of a file that was cut short
@@ -60,7 +61,7 @@ class AcqRecording(Framed):
         if any(event.type_code == _APPEND and event.sample_index for event in events):
             self._warn("was paused while recording; its segments are joined with no gap")
         self.markers = first_markers(
-            path, ((e.time_index, e.text or e.type) for e in events if not _opens_file(e))
+            path, (Marker(e.time_index, e.text or e.type) for e in events if not _opens_file(e))
         )
 
     def _frames_in(self, lengths: Sequence[int]) -> int:

@@ -16,6 +16,7 @@ from replay_tools.readers.checks import check_size, decode, first_markers, parsi
 from replay_tools.readers.frames import Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.markers import Marker
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +62,7 @@ def fields(entry: str, count: int) -> list[str]:
 class _Marker(NamedTuple):
     frame: int
     text: str
+    frames: int
     starts_segment: bool
     clock_s: float
 
@@ -87,7 +89,11 @@ def open_brainvision(path: Path, device: DeviceOptions) -> ArrayRecording:
         for start, stop in zip(starts, [*starts[1:], frames], strict=True)
     ]
     recording = ArrayRecording(path, device, signals, fs, stretches)
-    events = ((recording.time_s(m.frame), m.text) for m in markers if not m.starts_segment)
+    events = (
+        Marker(recording.time_s(m.frame), m.text, m.frames / fs if m.frames > 1 else None)
+        for m in markers
+        if not m.starts_segment
+    )
     recording.markers = first_markers(path, events)
     return recording
 
@@ -140,8 +146,14 @@ def _markers(path: Path, sections: Sections) -> list[_Marker]:
         log.warning("%s has no readable marker file, so its markers and pauses are unknown", path)
         return []
     markers = [
-        _Marker(max(0, int(at) - 1), text or kind, kind.casefold() == "new segment", _clock_s(date))
-        for kind, text, at, _, _, date in entries
+        _Marker(
+            max(0, int(at) - 1),
+            text or kind,
+            int(size) if size.isdecimal() and len(size) < 20 else 1,
+            kind.casefold() == "new segment",
+            _clock_s(date),
+        )
+        for kind, text, at, size, _, date in entries
         if at.isdecimal() and len(at) < 20
     ]
     if len(markers) < len(entries):

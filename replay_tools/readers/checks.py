@@ -16,6 +16,7 @@ import numpy as np
 from dsp import Array, InputError
 from streamer.contracts import Block
 from streamer.limits import MAX_GAP_S
+from streamer.markers import Marker
 
 log = logging.getLogger(__name__)
 
@@ -91,14 +92,12 @@ def decode(text: bytes) -> str:
         return text.decode("latin-1")
 
 
-def first_markers(
-    path: Path, markers: Iterable[tuple[float, str]]
-) -> tuple[tuple[float, str], ...]:
+def first_markers(path: Path, markers: Iterable[Marker]) -> tuple[Marker, ...]:
     """At most MAX_MARKERS of them, in order of time."""
     kept = list(islice(markers, MAX_MARKERS + 1))
     if len(kept) > MAX_MARKERS:
         log.warning("%s holds over %d markers; passing over the rest", path, MAX_MARKERS)
-    return tuple(sorted(kept[:MAX_MARKERS], key=lambda marker: marker[0]))
+    return tuple(sorted(kept[:MAX_MARKERS], key=lambda marker: marker.onset_s))
 
 
 def numbered(numbers: Array, samples: Array) -> Iterator[Block]:

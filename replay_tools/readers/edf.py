@@ -15,11 +15,12 @@ from replay_tools.readers.checks import MAX_DAYS, check_size, decode, first_mark
 from replay_tools.readers.frames import MAX_FRAME_VALUES, Chunk, Framed, Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.markers import Marker
 
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # An onset, perhaps a duration, and texts that each end in byte 20.
-_ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15[\d.]*)?\x14([^\0]*)")
+_ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d+\.?\d*|\.\d+)?[\d.]*)?\x14([^\0]*)")
 _TIME_ROUNDING_S = 0.001
 
 
@@ -144,12 +145,14 @@ class EdfRecording(Framed):
         file.seek(self._header.size + record * self._header.record_bytes + where.start)
         return file.read(where.stop - where.start)
 
-    def _annotations(self, file: BinaryIO) -> Iterator[tuple[float, str]]:
+    def _annotations(self, file: BinaryIO) -> Iterator[Marker]:
         for record in range(self._records):
             for where in self._header.annotations:
-                for onset, texts in _ANNOTATION.findall(self._text(file, record, where)):
+                for onset, duration, texts in _ANNOTATION.findall(self._text(file, record, where)):
                     for text in filter(bytes.strip, texts.split(b"\x14")):
-                        yield max(0.0, float(onset) - self._origin_s), decode(text)
+                        yield Marker(
+                            float(onset) - self._origin_s, decode(text), float(duration or 0)
+                        )
 
     def _chunks(self) -> Iterator[Chunk]:
         header, end = self._header, 0

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp import PhaseSummary, Protocol
+from dsp.core.withheld import Cause
 from sinks.formatting import modulation
 from sinks.report import findings
 from sinks.report.svg import WIDTH, Line, Plot, plot
@@ -24,8 +25,12 @@ def direction(phase: PhaseSummary, protocol: Protocol | None) -> str | None:
     """The lag in plain words, or why a modulation that was detected has none."""
     lag_deg = phase.modulation_lag_deg
     if lag_deg is None:
-        if phase.modulation_reference == "ecg" and (found := modulation(phase)) and found.detected:
+        if not ((found := modulation(phase)) and found.detected):
+            return None
+        if phase.modulation_reference == "ecg":
             return "Its direction is unknown, since the ECG does not tell breathing in from out."
+        if _pacer_is_assumed(phase):
+            return "Its direction is unknown, since nothing says when the pacer's breaths began."
         return None
     quarter = np.interp(lag_deg % 360, (0, _empty_lungs_deg(phase, protocol), 360), (0, 2, 4))
     assumption = "the sensor's signal rises on breathing in"
@@ -71,11 +76,11 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, shared_hz: float) -> P
         Line(degrees, mean_hz, "strong"),
     ]
     title = findings.title(phase)
-    if phase.modulation_reference in ("sensor", "pacer"):
+    if phase.modulation_reference in ("sensor", "pacer") and not _pacer_is_assumed(phase):
         title += f", against the {_timed_by(phase)}"
         marks = [(0.0, "breathing out"), (_empty_lungs_deg(phase, protocol), "breathing in")]
     else:
-        title += ", against the ECG's breathing"
+        title += ", against the " + ("pacer" if _pacer_is_assumed(phase) else "ECG's breathing")
         marks = [(0.0, "the start of this cycle is arbitrary")]
     if reach_hz > shared_hz:
         title += ", on a wider scale"
@@ -90,6 +95,10 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, shared_hz: float) -> P
         size=(WIDTH // 2, 160),
         x_ticks=[(each, f"{each}°") for each in range(0, 361, 90)],
     )
+
+
+def _pacer_is_assumed(phase: PhaseSummary) -> bool:
+    return phase.withheld_cause.get("modulation_lag_deg") is Cause.PACER_ASSUMED
 
 
 def _timed_by(phase: PhaseSummary) -> str | None:

@@ -143,7 +143,7 @@ def _caution(phase: PhaseSummary) -> str | None:
         notes.append(f"Caution: {sentence}")
         notes.append("Such noise can fake a small modulation, or shrink a true one.")
     if phase.abandoned:
-        notes.append("The operator abandoned this try and started the phase again.")
+        notes.append("This try was abandoned by the operator or by a marker, and does not count.")
     elif phase.cut_short:
         notes.append(f"This phase was {formatting.phase_length(phase)}.")
     elif phase.floor_reached is False:

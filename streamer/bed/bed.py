@@ -28,13 +28,12 @@ from streamer.contracts import (
     StreamInfo,
 )
 from streamer.limits import MAX_GAP_S
-from streamer.markers import marker_cue
+from streamer.markers import MAX_MARKER_AGE_S, Marker, marker_cue
 from streamer.units import UnitInference, inference_notice, size_advice
 
 log = logging.getLogger(__name__)
 link_log = log.getChild("link")  # apart, so that a display of the link's state can silence it
 
-_MAX_MARKER_AGE_S = 60
 _MAX_EARLY_CUES = 1000
 _MAX_EARLY_NOTES = 10
 
@@ -160,15 +159,15 @@ class Bed:
         now_s = self._run.seconds if self._run else 0.0
         self._take_cue(msgspec.convert({"t": now_s, "kind": kind, "text": text}, Cue))
 
-    def marker(self, text: str, clock_s: float | None) -> None:
+    def marker(self, text: str, clock_s: float | None, duration_s: float | None = None) -> None:
         """Take a live marker: at its timestamp if the samples share its clock, and else for now."""
         run = self._run
         t = run.seconds if run else 0.0
         if run and run.continuity.origin_s is not None and clock_s is not None:
             stamped_s = clock_s - run.continuity.origin_s
             # Beyond these bounds one of the two senders stamps by a clock of its own.
-            t = stamped_s if -_MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
-        self._take_cue(marker_cue(t, text, self.protocol))
+            t = stamped_s if -MAX_MARKER_AGE_S < stamped_s - t < MAX_GAP_S else t
+        self._take_cue(marker_cue(Marker(t, text, duration_s), self.protocol))
 
     def finish(self) -> Iterator[BedItem]:
         """End the run, if there is one."""

@@ -9,19 +9,21 @@ from contextlib import suppress
 from typing import Any
 
 from streamer.address import LslAddress
-from streamer.lsl.connection import Connection
+from streamer.lsl.connection import OPEN_S, Connection
+from streamer.lsl.description import holds_numbers
 from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
-from streamer.markers import is_marker_stream, marker_text
+from streamer.markers import annotations, is_annotation_stream, is_marker_stream, marker_text
 
 log = logging.getLogger(__name__)
 
+_TYPES = ("markers", "annotations")
 _BUFFER = 360  # hundreds of markers
 _PULL_S = 0.2
 _CHECK_EVERY_S = 1.0
 _FORGET_AFTER_S = 5.0
 
-OnMarker = Callable[[str, float | None], object]
+OnMarker = Callable[[str, float | None, float | None], object]
 
 
 class LslMarkers:
@@ -35,7 +37,7 @@ class LslMarkers:
         self._problem: str | None = None
 
     async def follow(self, on_marker: OnMarker) -> None:
-        """Until cancelled, hand on each text with its time on this machine's LSL clock."""
+        """Until cancelled, hand on each text with its time on our LSL clock and any duration."""
         loop = asyncio.get_running_loop()
         try:
             await asyncio.to_thread(
@@ -73,7 +75,7 @@ class LslMarkers:
     def _matches(self, stream: Any) -> bool:
         name, is_text = self._address.name, stream.channel_format() == self._pylsl.cf_string
         return (
-            (stream.name() == name if name else stream.type().casefold() == "markers")
+            (stream.name() == name if name else stream.type().casefold() in _TYPES)
             and is_marker_stream(
                 stream.type(), stream.nominal_srate(), is_text=is_text, named=bool(name)
             )
@@ -85,21 +87,30 @@ class LslMarkers:
             log.warning("%s (still trying)", problem)
         self._problem = problem
 
+    def _annotation_labels(self, connection: Connection, pin: Pin) -> list[str]:
+        """The text that each channel stands for, if the stream has a channel for each."""
+        if not (is_annotation_stream(pin.outlet.type()) and holds_numbers(pin.outlet)):
+            return []
+        return [label or "" for label in connection.inlet.info(OPEN_S).get_channel_labels() or ()]
+
     def _pull(self, connection: Connection, pin: Pin, on_marker: OnMarker) -> None:
         """Until told to stop, or until the device has a new outlet."""
         # Silence is usual here, so the search runs beside the pulling and delays no marker.
+        labels = self._annotation_labels(connection, pin)
         resolver = self._pylsl.ContinuousResolver(forget_after=_FORGET_AFTER_S)
         due_s = time.monotonic() + _CHECK_EVERY_S
         while not self._stop.is_set():
             try:
                 values, stamp = connection.inlet.pull_sample(_PULL_S)
             except UnicodeDecodeError:
-                on_marker("a marker that is not UTF-8", None)
+                on_marker("a marker that is not UTF-8", None, None)
                 continue
             if values:
                 connection.heard()
-                if text := marker_text(values):
-                    on_marker(text, local_time(connection.inlet, stamp))
+                found = annotations(labels, values) if labels else [(marker_text(values), None)]
+                for text, duration_s in found:
+                    if text:
+                        on_marker(text, local_time(connection.inlet, stamp), duration_s)
             elif time.monotonic() > due_s:
                 streams = resolver.results()
                 if not pin.answers(streams) or pin.has_new_twin(streams):

@@ -14,6 +14,7 @@ from replay_tools.readers.checks import first_markers
 from replay_tools.readers.frames import Signal
 from replay_tools.readers.variables import Variables
 from streamer.device import DeviceOptions
+from streamer.markers import Marker
 from streamer.units import microvolt_scale
 
 _SLOWEST_SHARE = 10_000  # of the fastest channel's rate
@@ -89,14 +90,14 @@ def _conversion(path: Path, unit: str, usual: str) -> float:
     return ours / theirs
 
 
-def _comments(variables: Variables, begins_s: dict[int, float]) -> Iterator[tuple[float, str]]:
+def _comments(variables: Variables, begins_s: dict[int, float]) -> Iterator[Marker]:
     if not {"com", "comtext", "tickrate"} <= variables.keys():
         return
     texts, tick_hz = np.ravel(variables["comtext"]), np.ravel(variables["tickrate"])
     for _, block, tick, _, text in np.asarray(variables["com"], float).reshape(-1, 5):
         number = int(block) - 1
         if number in begins_s and 1 <= text <= len(texts) and tick >= 0 and tick_hz[number] > 0:
-            yield (
+            yield Marker(
                 begins_s[number] + float(tick / tick_hz[number]),
                 str(texts[int(text) - 1]).strip(),
             )

@@ -12,7 +12,7 @@ from replay_tools.readers.text.headings import is_unit, name_and_unit, tells_tim
 from replay_tools.readers.text.table import Shape
 from streamer.limits import MAX_CHANNELS
 
-_DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
+DELIMITERS = ("\t", ";", "|", ",", cells.SPACES)
 _VALUES = ("number", "clock")
 _SAMPLED_ROWS = 60
 _MAX_PREAMBLE = 1000  # lines
@@ -80,7 +80,7 @@ def _delimiter(lines: list[str], sample: list[str]) -> str:
         values = (cell for row in rows for cell in row[:50] if cells.kind(cell) in _VALUES)
         return sum(map(len, values)) if len(rows) > len(sample) / 2 else 0
 
-    best = max(_DELIMITERS, key=score)
+    best = max(DELIMITERS, key=score)
     # One column with decimal commas looks like two, but for its heading, -0,5 or 1,05.
     pairs = all(re.fullmatch(r"\s*-?\d+(,\d+([eE][-+]?\d+)?)?\s*", line) for line in sample)
     if best == "," and pairs:

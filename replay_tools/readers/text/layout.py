@@ -17,6 +17,7 @@ from replay_tools.readers.text.sources import only_ecg_rows
 from replay_tools.readers.text.table import Column, Shape, Table, ambiguous
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.markers import Marker
 
 _SAMPLED_CELLS = 20_000
 _DATED_WITHIN = 20  # lines
@@ -36,7 +37,7 @@ class Layout:
         wrap: The number at which the counter starts again from 0, if that is known.
         fs: The rate that the file declares.
         counts: For raw signals by position, the count at 0 V and the microvolts in one.
-        markers: Those from outside the table, as seconds from the first sample and text.
+        markers: Those from outside the table.
     """
 
     shape: Shape
@@ -47,7 +48,7 @@ class Layout:
     fs: float | None = None
     start_time: datetime | None = None
     counts: dict[int, tuple[float, float]] | None = None
-    markers: tuple[tuple[float, str], ...] = ()
+    markers: tuple[Marker, ...] = ()
 
 
 def find_layout(path: Path, lines: list[str], device: DeviceOptions) -> Layout:

@@ -21,6 +21,7 @@ from replay_tools.readers.text.table import Column, Table
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
+from streamer.markers import Marker
 from streamer.timing.recorded import NoRateError, RecordedStream
 
 log = logging.getLogger(__name__)
@@ -175,7 +176,7 @@ class TextRecording(Recording):
                 "%s has %d rows that go back in time; they were left out", self._path, repeats
             )
 
-    def _commented(self) -> Iterator[tuple[float, str]]:
+    def _commented(self) -> Iterator[Marker]:
         """The comments at their samples' times, which takes one more pass if there are any."""
         done = 0
         for block in self._numbered() if self._has_comments else ():
@@ -184,7 +185,7 @@ class TextRecording(Recording):
                 if place > places[-1]:
                     break
                 done += 1
-                yield (block.index + int(np.argmax(places >= place))) / self.info.fs, text
+                yield Marker((block.index + int(np.argmax(places >= place))) / self.info.fs, text)
 
 
 def _in_utc(when: datetime | None) -> datetime | None:

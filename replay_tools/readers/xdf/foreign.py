@@ -14,14 +14,14 @@ from dsp import Array, InputError
 from dsp.ecg.channels import is_ecg, lead_columns
 from replay_tools.readers.checks import first_markers, reading, unbroken
 from replay_tools.readers.separate_belt import with_belt_column
-from replay_tools.readers.xdf.clock import RecorderClock
-from replay_tools.readers.xdf.container import LATEST_STAMP_S, XdfFile, XdfStream
+from replay_tools.readers.xdf.container import XdfFile, XdfStream
+from replay_tools.readers.xdf.markers import read_markers
 from replay_tools.readers.xdf.signals import XdfSignal, joined_signals
 from replay_tools.recording import Recording
 from streamer.belt.choice import Sender, choose_belt_stream, with_belt_stream
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
-from streamer.markers import is_marker_stream
+from streamer.markers import Marker, is_marker_stream
 from streamer.timing.gaps import CATCH_UP_S
 from streamer.timing.recorded import RecordedStream
 from streamer.timing.stamps import short_steps
@@ -60,7 +60,8 @@ class ForeignXdf(Recording):
                 *(path, ecg.sender.name, len(ecg.streams)),
             )
         self.rows = sum(stream.rows for stream in ecg.streams)
-        self.markers = self._placed(first_markers(path, self._markers(ecg.streams[0])))
+        markers = read_markers(file, filter(_holds_markers, streams))
+        self.markers = self._placed(first_markers(path, markers))
         file.warn_if_cut_short(ecg.streams[-1])
 
     def blocks(self) -> Iterator[Block]:
@@ -81,34 +82,26 @@ class ForeignXdf(Recording):
                 samples = values * self._scales
             yield Block(number, samples), times
 
-    def _markers(self, ecg: XdfStream) -> Iterator[tuple[float, str]]:
-        for stream in self._file.streams.values():
-            if stream is not ecg and _holds_markers(stream):
-                clock = RecorderClock(stream.offsets)
-                for stamp, text in self._file.texts(stream):
-                    if text and abs(stamp) < LATEST_STAMP_S:
-                        yield float(clock.convert(np.array([stamp]))[0]), text
-
-    def _placed(self, markers: tuple[tuple[float, str], ...]) -> tuple[tuple[float, str], ...]:
+    def _placed(self, markers: tuple[Marker, ...]) -> tuple[Marker, ...]:
         """Each at the first sample that is not older, or that would have been but for a gap."""
         waiting, fs = list(markers[::-1]), self.info.fs
         placed, end, last_s = [], 0, -math.inf
         for number, times, _ in _pieces(self._ecg) if waiting else ():
-            while waiting and waiting[-1][0] <= times.max():
-                t, text = waiting.pop()
+            while waiting and (t := waiting[-1].onset_s) <= times.max():
                 row = int(np.argmax(times >= t))
                 before, before_s = (number + row - 1, times[row - 1]) if row else (end - 1, last_s)
                 # From the nearer sample, since the ECG's clock may have leapt between the two.
                 if t - before_s < times[row] - t:
-                    placed.append((before + math.ceil((t - before_s) * fs), text))
+                    at = before + math.ceil((t - before_s) * fs)
                 else:
-                    back = math.floor((times[row] - t) * fs)
-                    placed.append((max(before + 1, number + row - back), text))
+                    at = number + row - math.floor((times[row] - t) * fs)
+                    at = max(before + 1, at) if before >= 0 else at
+                placed.append(waiting.pop().at(at / fs))
             end, last_s = number + len(times), times[-1]
-        within = [(number / fs, text) for number, text in placed if number < end]
-        if late := len(markers) - len(within):
+        placed += [each.at(float(end / fs + each.onset_s - last_s)) for each in waiting]
+        if late := sum(marker.t >= end / fs for marker in placed):
             log.warning("%s has %d markers from after its ECG ends", self._path, late)
-        return tuple(sorted(within, key=lambda marker: marker[0]))
+        return tuple(sorted(placed, key=lambda marker: marker.onset_s))
 
 
 class _Belt(NamedTuple):

@@ -147,7 +147,7 @@ def _corrected_cue(
     """The cue at the same sample. `stretch` is the true length of a recorded second."""
     names_lead = cue.kind == "lead" and cue.text
     text = _renamed_lead(cue.text, recorded, corrected) if names_lead else cue.text
-    return Cue(cue.t * stretch, cue.kind, text)
+    return Cue(cue.t * stretch, cue.kind, text, cue.until and cue.until * stretch)
 
 
 def _stretched_protocol(protocol: Protocol | None, stretch: float) -> Protocol | None:

@@ -5,7 +5,7 @@ from dsp import Settings
 from dsp.breathing.cycle import breaths
 from dsp.breathing.estimate import Breathing, BreathingWave
 from dsp.breathing.features import chance_of_no_rhythm
-from dsp.breathing.pacer import PacerCheck
+from dsp.breathing.pacer import Pacer, PacerCheck
 from dsp.breathing.sensor import RespirationSensor
 from dsp.frame import Frame
 
@@ -74,7 +74,7 @@ def test_a_slip_as_slow_as_breathing_costs_no_more_than_the_breath_that_it_hides
 def test_the_pacers_phase_is_0_at_the_end_of_breathing_in():
     times_s = 100 + (np.arange(150) + 0.5) / 5
     wave = BreathingWave(times_s, np.cos(2 * np.pi * 0.1 * times_s))
-    pacer = PacerCheck(inhale_s=3.5, rate_hz=0.1, start_s=100)
+    pacer = PacerCheck(Pacer(inhale_s=3.5, rate_hz=0.1, origin_s=100), start_s=100)
     pacer.push(Breathing("sensor", 0.1, None, wave))
     assert np.cos(pacer.settle(113, 1, None).phase_rad[0, 2]) == pytest.approx(1)
 

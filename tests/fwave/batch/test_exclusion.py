@@ -65,8 +65,8 @@ def test_a_range_must_run_forwards(bad):
 
 
 def test_a_range_must_be_two_numbers(recording, tmp_path, start):
-    command = start("analyze", recording, "--out", tmp_path, "--exclude", "1:30-1:40")
-    assert "FROM-TO in seconds" in command.communicate()[1]
+    command = start("analyze", recording, "--out", tmp_path, "--exclude", "1:30")
+    assert "is not FROM-TO" in command.communicate()[1]
     assert command.returncode == 2
 
 

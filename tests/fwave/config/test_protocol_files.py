@@ -6,6 +6,8 @@ from dsp import Cue, InputError, Settings
 from fwave.config.plan import Options, make_plan
 from fwave.config.protocol_files import load_protocol, show_protocols
 from replay_tools.recording import RecordedSession
+from streamer.contracts import Block, StreamInfo
+from streamer.markers import Marker
 
 BLOCKADE = load_protocol("vagal-blockade")
 
@@ -43,16 +45,27 @@ def test_a_bad_protocol_names_its_file_and_fault(tmp_path, text, cause):
 
 
 def plan(options, *, cues=(), markers=(), session=None):
-    return make_plan(options, "file", SimpleNamespace(cues=cues, markers=markers, session=session))
+    recording = SimpleNamespace(
+        cues=cues,
+        markers=[Marker(*each) for each in markers],
+        session=session,
+        info=StreamInfo(1, ("V1",)),
+        blocks=lambda: [Block(0, [[0.0]] * 900)],
+    )
+    return make_plan(options, "file", recording)
+
+
+def steering(plan):
+    return tuple(cue for cue in plan.cues if cue.kind != "pacer")
 
 
 def test_a_recorded_session_is_repeated_unless_options_override_it():
     session = RecordedSession("bed7", Settings(osp_delays=9), BLOCKADE)
     cues = (Cue(3, "next"), Cue(4, "lead", "II"), Cue(5, "mark", "cough"))
     same = plan(Options(), cues=cues, session=session)
-    assert (same.bed, same.settings, same.cues) == ("bed7", session.settings, cues)
+    assert (same.bed, same.settings, steering(same)) == ("bed7", session.settings, cues)
     other = plan(Options(lead="V1", start_s=9, next_s=(700,)), cues=cues, session=session)
-    assert other.cues == (cues[2], Cue(9, "next"), Cue(700, "next"))
+    assert steering(other) == (cues[2], Cue(9, "next"), Cue(700, "next"))
     assert other.settings == Settings(osp_delays=9, lead="V1")
 
 

@@ -48,7 +48,7 @@ async def main(seconds, cut, mend):
             ecg.push_chunk(rows[:, None].tolist(), (origin + rows / FS).tolist())
             sent[0] += ROWS
 
-    follow = LslMarkers(LslAddress()).follow(lambda text, _: markers.append(text))
+    follow = LslMarkers(LslAddress()).follow(lambda text, *_: markers.append(text))
     tasks = [asyncio.create_task(read()), asyncio.create_task(follow)]
     await until(lambda: ecg.have_consumers() and cues.have_consumers())
     tasks.append(asyncio.create_task(send()))

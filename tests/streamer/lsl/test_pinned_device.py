@@ -181,7 +181,7 @@ async def test_only_the_first_device_s_markers_are_taken(caplog):
 
     texts, ours = [], outlet("a")
     task = asyncio.create_task(
-        markers.LslMarkers(LslAddress()).follow(lambda t, _: texts.append(t))
+        markers.LslMarkers(LslAddress()).follow(lambda t, *_: texts.append(t))
     )
     try:
         await until(ours.have_consumers)

@@ -1,9 +1,6 @@
 """Physiological recordings in BIDS: a table with no header, which JSON files describe."""
 
-import csv
-import math
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,9 +9,9 @@ import msgspec
 from dsp import InputError
 from replay_tools.readers.checks import check_size, first_markers
 from replay_tools.readers.text import cells
-from replay_tools.readers.text.dialects.fields import decimal, label
+from replay_tools.readers.text.dialects.fields import label
+from replay_tools.readers.text.events import read_events
 from replay_tools.readers.text.layout import Layout
-from replay_tools.readers.text.lines import batches
 from replay_tools.readers.text.table import Column, Shape
 from streamer.units import microvolt_scale
 
@@ -54,7 +51,7 @@ def read_sidecar(path: Path) -> Sidecar | None:
     """None unless it is a BIDS recording that some JSON file describes."""
     if not (entities := _entities(path)):
         return None
-    if not (files := _applying(path, entities, "physio.json")):
+    if not (files := _applying(path, entities, r"physio\.json")):
         return None
     fields: dict[str, object] = {}
     try:
@@ -97,12 +94,12 @@ def bids_layout(path: Path, lines: list[str]) -> Layout | None:
     if (sidecar := read_sidecar(path)) is None:
         return None
     entities = _entities(path)
-    events = _applying(path, entities, "events.tsv")
+    events = _applying(path, entities, r"events\.(tsv|csv|txt)(\.gz)?")
     return Layout(
         sidecar.shape(path, lines),
         sidecar.signals,
         fs=sidecar.fs,
-        markers=first_markers(path, _events(events[-1], sidecar.start_time)) if events else (),
+        markers=first_markers(path, read_events(events[-1], sidecar.start_time)) if events else (),
     )
 
 
@@ -113,8 +110,12 @@ def _applying(path: Path, entities: set[str], suffix: str) -> list[Path]:
     return [
         file
         for folder in reversed(folders[: next(roots, 0) + 1])
-        for file in sorted(folder.glob(f"*{suffix}"), key=lambda file: len(file.name))
-        if set(file.name.split("_")) <= {*entities, suffix} and file.is_file()
+        for file in sorted(
+            folder.glob("*"), key=lambda file: (len(file.name), file.suffix == ".tsv")
+        )
+        if re.fullmatch(suffix, (parts := file.name.casefold().split("_"))[-1])
+        and set(parts[:-1]) <= {entity.casefold() for entity in entities}
+        and file.is_file()
     ]
 
 
@@ -128,12 +129,3 @@ def _column(position: int, name: str, description: object) -> Column:
         _ECG.search(words) or (is_small_voltage and not _PULSE.search(words))
     )
     return Column(position, label(name), unit, ".", type="ECG" if is_lead else "")
-
-
-def _events(path: Path, start_s: float) -> Iterator[tuple[float, str]]:
-    lines = (line for whole, unended in batches(path) for line in [*whole, unended] if line)
-    for event in csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE):
-        texts = (label(event.get(key) or "").strip('"') for key in ("trial_type", "value"))
-        text = next((text for text in texts if not cells.is_missing(text)), None)
-        if text and math.isfinite(onset_s := decimal(event.get("onset") or "")):
-            yield max(0.0, onset_s - start_s), text
