@@ -44,7 +44,16 @@ def open_variables(path: Path, device: DeviceOptions, variables: Variables) -> A
     names = _names(near, chosen, columns)
     units = _texts(near, _UNITS, len(columns)) or _texts(near, _UNITS, 1) * len(columns)
     units = units or [_unit_in(name) for name in names]
-    if beside := _vectors_beside(arrays, chosen, any_name=len(columns) == 1 and not device.stream):
+    any_name = len(columns) == 1 and not device.stream
+    beside = _vectors_beside(arrays, chosen, any_name=any_name, resp=device.resp)
+    apart = [n for n in arrays if n not in (chosen, *beside) and is_respiration(_leaf(n))]
+    if apart and not device.resp:
+        log.warning(
+            "%s: %s is not used as the belt, which must be a vector "
+            "as long as the ECG and beside it",
+            *(path, ", ".join(map(tidy, apart[:8]))),
+        )
+    if beside:
         order = list(arrays)
         before = [name for name in beside if order.index(name) < order.index(chosen)]
         after = [name for name in beside if name not in before]
@@ -116,7 +125,9 @@ def _choose(path: Path, device: DeviceOptions, arrays: Variables) -> str:
     return chosen
 
 
-def _vectors_beside(arrays: Variables, chosen: str, *, any_name: bool) -> list[str]:
+def _vectors_beside(
+    arrays: Variables, chosen: str, *, any_name: bool, resp: str | None = None
+) -> list[str]:
     length = max(arrays[chosen].shape)
     return [
         name
@@ -124,7 +135,7 @@ def _vectors_beside(arrays: Variables, chosen: str, *, any_name: bool) -> list[s
         if name != chosen
         and _scope(name) == _scope(chosen)
         and math.prod(array.shape) == max(array.shape) == length
-        and (any_name or is_respiration(_leaf(name)))
+        and (any_name or is_respiration(_leaf(name)) or _leaf(name) == resp)
     ]
 
 

@@ -109,7 +109,7 @@ def _starts_within(file: XdfFile, copy: XdfStream, original: XdfStream) -> bool:
     """Whether the first samples of one are in the other too, under the sender's same stamps."""
     first_stamps, first_values = next(file.numbers(copy))
     for stamps, values in file.numbers(original):
-        for row in np.flatnonzero(np.abs(stamps - first_stamps[0]) <= copy.period_s / 2):
+        for row in map(int, np.flatnonzero(np.abs(stamps - first_stamps[0]) <= copy.period_s / 2)):
             shared = min(len(values) - row, len(first_values))
             if np.array_equal(values[row : row + shared], first_values[:shared], equal_nan=True):
                 return True

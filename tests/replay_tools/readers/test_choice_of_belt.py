@@ -250,3 +250,11 @@ def test_a_bids_belt_comes_from_the_same_run_at_its_start_time(tmp_path, caplog)
     own.write_bytes(b"")
     assert level(fwave.read(path)) is None
     assert "the belt is not used" in caplog.text
+
+
+def test_a_variable_is_the_belt_if_named_and_one_of_another_length_is_told(tmp_path, caplog):
+    t, path = np.arange(30 * 128) / 128, tmp_path / "lab.npz"
+    np.savez(path, ecg=np.column_stack([t, t]), fs=128, strap=1000 + t, resp=t[::8])
+    assert level(fwave.read(path, unit="uV")) is None
+    assert "resp is not used as the belt" in caplog.text
+    assert level(fwave.read(path, unit="uV", resp="strap")) == 1000
