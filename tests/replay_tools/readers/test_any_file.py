@@ -14,7 +14,7 @@ from dsp import InputError
 from replay_tools.readers import frames, open_recording
 from replay_tools.readers.text import lines as text_lines
 from replay_tools.readers.xdf import container as xdf_file
-from replay_tools.readers.xdf import foreign as xdf_foreign
+from replay_tools.readers.xdf import signals as xdf_signals
 from streamer.timing import recorded
 from tests.replay_tools.recordings import edf, ishne, xdf_stream
 
@@ -151,7 +151,7 @@ def test_any_table_is_read_or_refused(folder, rows, delimiter, rate):
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, case):
     monkeypatch.setattr(frames, "CHUNK_VALUES", 2**15)
     monkeypatch.setattr(xdf_file, "_PIECE_BYTES", 2**15)
-    monkeypatch.setattr(xdf_foreign, "_PIECE_VALUES", 2**10)
+    monkeypatch.setattr(xdf_signals, "_PIECE_VALUES", 2**10)
     monkeypatch.setattr(recorded, "_AHEAD_S", 60)
     monkeypatch.setattr(text_lines, "_BATCH_CHARACTERS", 2**13)
 

@@ -258,3 +258,13 @@ def test_a_variable_is_the_belt_if_named_and_one_of_another_length_is_told(tmp_p
     assert level(fwave.read(path, unit="uV")) is None
     assert "resp is not used as the belt" in caplog.text
     assert level(fwave.read(path, unit="uV", resp="strap")) == 1000
+
+
+def test_a_single_belt_that_may_be_either_persons_goes_with_neither(xdf):
+    path = xdf(ecg("a"), ecg("b"), belt("Strap", 1000))
+    assert [level(fwave.read(path, stream=name)) for name in "ab"] == [None, None]
+
+
+def test_of_two_belts_the_one_that_shares_the_ecgs_name_is_taken(xdf, caplog):
+    assert level(fwave.read(xdf(ecg("Ann"), belt("Bob", 1000), belt("Ann", 2000)))) == 2000
+    assert "not from Bob" in caplog.text
