@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from dsp import Array
 from streamer.contracts import Block, Note
+from streamer.timing.backlog import Backlog, find_backlog
 from streamer.timing.grid import ON_GRID, Grid
 from streamer.timing.meter import RateMeter
 
@@ -15,9 +17,22 @@ _TRUST_AFTER_S = 20.0  # longer than any chunk whose timestamps were filled in f
 _COUNTED_GAP_S = 1.0  # a longer one may be a single wild timestamp, so it has to last
 _LEAST_GAP_S, _MOST_JITTER_S = 0.05, 0.5
 _MOST_SLIP_S = 0.03  # that a pace which is a little off adds to lateness
+_ONE_READING_S = 1e-3
 _CLOCK_STEP_S = 10.0
 _LONGEST_PAUSE_S = 86400.0  # after a longer step, the clock was set
 _MAX_HELD_S = 180  # a stalled sender may stamp its whole backlog as it sends it
+_LOOK_AHEAD_S, _MOST_ROWS_AHEAD = 300, 2**18
+
+
+@dataclass(frozen=True, slots=True)
+class Hindsight:
+    """A file has no one waiting for it, so late samples may take minutes to catch up.
+
+    Attributes:
+        turn_rows: If a counter has shown all losses but its whole turns, the rows in a turn.
+    """
+
+    turn_rows: int = 0
 
 
 class Gaps:
@@ -27,8 +42,13 @@ class Gaps:
     by the sender, so there one missing sample shows at once.
     """
 
-    def __init__(self, meter: RateMeter, width: int, grid: Grid | None) -> None:
+    def __init__(
+        self, meter: RateMeter, width: int, grid: Grid | None, hindsight: Hindsight | None
+    ) -> None:
         self._meter = meter
+        self._turn_rows = hindsight.turn_rows if hindsight else 0
+        ahead = min(_MOST_ROWS_AHEAD, round(_LOOK_AHEAD_S * meter.fs))
+        self._rows_ahead = ahead if hindsight and not grid else 0
         self._least_gap_s, self._least_last_gap_s = _LEAST_GAP_S, _MOST_JITTER_S
         self._slack = grid.slack if grid else ON_GRID
         self._on_grid_for = _TRUST_AFTER_S * meter.fs if grid else 0.0
@@ -66,7 +86,7 @@ class Gaps:
         self._stamps = np.concatenate([self._stamps, stamps])
         self._samples = np.concatenate([self._samples, samples])
         yield from self._settle(silence_s, final=False)
-        if len(self._stamps) > _MAX_HELD_S * self._meter.fs:
+        if len(self._stamps) > max(_MAX_HELD_S * self._meter.fs, self._rows_ahead):
             yield from self.flush(silence_s)
 
     def flush(self, silence_s: float) -> Iterator[Block | Note]:
@@ -96,14 +116,41 @@ class Gaps:
             prompt = np.flatnonzero(late <= self._tolerance_s)
             if len(prompt):
                 yield from self._release(int(prompt[-1]) + 1)
-            elif final or rows < len(ripe):
-                # The last rows cannot catch up, and in whole seconds they may be late by one.
-                least_s = self._least_last_gap_s if (self._stamps[:rows] % 1).any() else 1.0
-                if rows < len(ripe) or late.min() > least_s:
+            elif not final and (rows == len(ripe) or len(ripe) < self._rows_ahead):
+                return
+            elif (backlog := self._backlog()) and backlog.left_s < late.min() + self._tolerance_s:
+                yield from self._pass(backlog, backlog.lost_at or 0)
+            elif backlog and backlog.lost_at is not None:
+                yield from self._pass(backlog, backlog.lost_at)
+            else:
+                if rows < len(ripe) or self._is_last_gap(late):
                     yield from self._make_room(float(late.min()), silence_s, final=final)
                 yield from self._release(int(late.argmin()) + 1)
-            else:
-                return
+
+    def _backlog(self) -> Backlog | None:
+        stamps = self._stamps[: self._rows_ahead]
+        set_back = np.flatnonzero(np.diff(stamps) < -CATCH_UP_S)  # which is no catching up
+        if not (rows := int(set_back[0]) + 1 if len(set_back) else len(stamps)):
+            return None
+        late = self._meter.lateness(self._numbers[:rows], stamps[:rows] - self._shift_s)
+        return find_backlog(late, self._meter.fs, self._tolerance_s)
+
+    def _pass(self, backlog: Backlog, lost_at: int) -> Iterator[Block]:
+        """The timestamps of a backlog say nothing of the rate, so the meter does not see them."""
+        if backlog.is_loss:
+            self._leave_out(backlog.left_s, lost_at)
+        else:
+            self._shift_s += backlog.left_s
+        yield from self._release(backlog.rows, measured=False)
+
+    def _is_last_gap(self, late: Array) -> bool:
+        """The last rows have no time to catch up, so they must be very late, or not be gaining."""
+        if not (self._stamps % 1).any():  # in whole seconds, they may be late by one
+            return bool(late.min() > 1)
+        # One packet is equally late throughout, if its timestamps were filled in from one.
+        is_level = _ONE_READING_S < np.ptp(late) <= self._tolerance_s
+        lasts = len(late) / self._meter.fs > 2 * self._tolerance_s
+        return bool(late.min() > self._least_last_gap_s or (is_level and lasts))
 
     def _make_room(self, late_s: float, silence_s: float, *, final: bool) -> Iterator[Note]:
         # With no silence to bear it out, a long gap needs a second of samples on either side.
@@ -114,15 +161,24 @@ class Gaps:
             gap_s = silence_s if CATCH_UP_S < silence_s < min(late_s, _LONGEST_PAUSE_S) else 0.0
             self._shift_s += late_s - gap_s
             yield Note(f"the sender's clock leapt by {late_s - gap_s:.0f} s, which is not a gap")
+        self._leave_out(gap_s, 0)
+
+    def _leave_out(self, gap_s: float, row: int) -> None:
         missing = round(gap_s * self._meter.fs)
-        self._numbers = self._numbers + missing
+        if self._turn_rows and (turns := round(missing / self._turn_rows)):
+            off_s = abs(missing - turns * self._turn_rows) / self._meter.fs
+            missing = turns * self._turn_rows if off_s <= self._tolerance_s else missing
+        self._numbers[row:] += missing
         self._next += missing
 
-    def _release(self, rows: int) -> Iterator[Block]:
+    def _release(self, rows: int, *, measured: bool = True) -> Iterator[Block]:
         numbers, self._numbers = self._numbers[:rows], self._numbers[rows:]
         stamps, self._stamps = self._stamps[:rows], self._stamps[rows:]
         samples, self._samples = self._samples[:rows], self._samples[rows:]
-        self._meter.add(numbers, stamps - self._shift_s)
+        if measured:
+            self._meter.add(numbers, stamps - self._shift_s)
+        else:
+            stamps = stamps - self._meter.lateness(numbers, stamps - self._shift_s)
         start = 0
         for stop in [*(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), rows]:
             # By the last row, since a burst under one timestamp was stamped when it was whole.

@@ -16,6 +16,7 @@ _JUDGE_OVER_S = 6.0
 _GIVE_UP_S = 15.0
 _CLOSE = 0.025  # nearer than this, the rate can be put right while the run goes on
 _STEADY = 0.05
+_PAUSE_S = 0.05
 _LEAST_SHARE, _MOST_SHARE = 0.6, 1.5
 _USUAL_RATES = (125, 128, 200, 250, 256, 360, 500, 512, 1000, 1024, 2000, 2048)
 
@@ -68,6 +69,27 @@ def estimate_rate(stamps: Array, stated: float | None, *, final: bool) -> RateEs
     share = rate.fs / stated if stated else 1.0
     evenly_spaced = abs(np.median(np.diff(stamps)) * rate.fs - 1) < 0.2
     return RateEstimate(rate, bool(share < _MOST_SHARE and (share > _LEAST_SHARE or evenly_spaced)))
+
+
+def rate_between_pauses(stamps: Array) -> Rate | None:
+    """The slope that all stretches share, if samples come evenly but for a few pauses.
+
+    A few seconds are too short for the meter, since one loss spoils most of its spans.
+    """
+    steps = np.diff(stamps)
+    pauses = np.flatnonzero(steps > np.median(steps) + _PAUSE_S) + 1
+    if len(pauses) > short_steps(stamps).sum() / 2:
+        return None
+    stretches = np.split(stamps, pauses)
+    rows = np.concatenate([np.arange(len(each)) - (len(each) - 1) / 2 for each in stretches])
+    seconds = np.concatenate([each - each.mean() for each in stretches])
+    if (moment := float(rows @ seconds)) <= 0:
+        return None
+    period_s = moment / float(rows @ rows)
+    errors = seconds - period_s * rows
+    if np.ptp(errors) > _PAUSE_S:
+        return None
+    return Rate(1 / period_s, float(np.ptp(errors) / np.ptp(seconds)))
 
 
 def choose_rate(

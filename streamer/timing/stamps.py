@@ -26,6 +26,14 @@ def usable_stamps(stamps: Array, last_s: float) -> Array:
     return np.append(last_s, stamps)[before]
 
 
+def without_spikes(series: Array, least: float) -> Array:
+    """One value far from two neighbours that agree is a slip, and no gap."""
+    middle = (series[:-2] + series[2:]) / 2
+    spikes = (np.abs(series[1:-1] - middle) > least) & (np.abs(series[2:] - middle) < least / 10)
+    series[1:-1][spikes] = middle[spikes]
+    return series
+
+
 def short_steps(stamps: Array) -> Array:
     """The time from each sample to the next, with 0 for long pauses and leaps."""
     steps = np.diff(stamps)
@@ -55,12 +63,16 @@ class StampUnit:
     def push(self, samples: Array, stamps: Array) -> Iterator[tuple[Array, Array]]:
         """Samples with a time in seconds for each row. The first few messages are held."""
         self._first.append((samples, np.broadcast_to(stamps, len(samples))))
-        if self._seconds is None:
-            if len(self._first) < _MESSAGES:
-                return
+        if self._seconds is not None or len(self._first) >= _MESSAGES:
+            yield from self.flush()
+
+    def flush(self) -> Iterator[tuple[Array, Array]]:
+        """Hand on what is held."""
+        if self._seconds is None and self._first:
             ends = [(len(rows), float(times[-1])) for rows, times in self._first]
             steps = [(now - before) / rows for (_, before), (rows, now) in pairwise(ends)]
+            steps = steps or [usual_step(self._first[0][1]) if ends[0][0] > 1 else 0.0]
             self._seconds = stamp_unit_s(statistics.median_high(steps), self._fs)
         held, self._first = self._first, []
         for rows, times in held:
-            yield rows, times * self._seconds
+            yield rows, times * (self._seconds or 1.0)

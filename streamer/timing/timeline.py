@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from dsp import Array
 from streamer.contracts import Block, Note
-from streamer.timing.gaps import Gaps
+from streamer.timing.gaps import Gaps, Hindsight
 from streamer.timing.meter import Rate, RateMeter
 from streamer.timing.rate import TOLERANCE, RateChoice, RateEstimate
 from streamer.timing.retime import Retimer
@@ -21,14 +21,22 @@ class Timeline:
 
     Args:
         fixed: The user has given the rate, so the samples are never resampled.
+        hindsight: Given for a file.
     """
 
     def __init__(
-        self, origin: str, estimate: RateEstimate, choice: RateChoice, width: int, *, fixed: bool
+        self,
+        origin: str,
+        estimate: RateEstimate,
+        choice: RateChoice,
+        width: int,
+        *,
+        fixed: bool,
+        hindsight: Hindsight | None = None,
     ) -> None:
         self.meter = RateMeter(choice.pace)
         self._origin, self._fs, self._fixed = origin, choice.fs, fixed
-        self._gaps = Gaps(self.meter, width, estimate.grid)
+        self._gaps = Gaps(self.meter, width, estimate.grid, hindsight)
         self._retimer = Retimer(choice.fs, width)
         self._first_doubt = estimate.rate.doubt if estimate.rate and estimate.credible else 1.0
         self._windows = 0

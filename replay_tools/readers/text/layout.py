@@ -18,6 +18,7 @@ from replay_tools.readers.text.table import Column, Shape, Table, ambiguous
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 from streamer.markers import Marker
+from streamer.timing.counter import Counting
 
 _SAMPLED_CELLS = 20_000
 _DATED_WITHIN = 20  # lines
@@ -31,7 +32,7 @@ _DECLARED_UNIT = re.compile(r"\W*units?\W+([nuµμm]?V)\W*", re.IGNORECASE)
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """What to read from a file. At most one of `time` and `counter` is set.
+    """What to read from a file.
 
     Attributes:
         wrap: The number at which the counter starts again from 0, if that is known.
@@ -65,7 +66,7 @@ def find_layout(path: Path, lines: list[str], device: DeviceOptions) -> Layout:
     times, counters, signals = [], [], []
     for column, series in zip(columns, values.T, strict=True):
         steps = np.diff(series[np.isfinite(series)])
-        if not seconds_in(column.unit) and may_count(column.name) and counts_rows(steps):
+        if not seconds_in(column.unit) and may_count(column.name) and _counts(column, series):
             counters.append(column)
         elif _is_time(path, column, steps, first=column is columns[0] and len(columns) > 1):
             times.append(column)
@@ -97,15 +98,21 @@ def find_layout(path: Path, lines: list[str], device: DeviceOptions) -> Layout:
         shape,
         signals,
         time,
-        counters[0] if counters and not time else None,
+        # The rows that a sieve leaves out would pass for lost ones.
+        counters[0] if counters and not (time and shape.sieve) else None,
         fs=float(rate[1]) if rate else None,
         start_time=_start_time(body, shape, times),
     )
 
 
-def counts_rows(steps: Array) -> bool:
-    """Whether a column with these steps numbers the samples."""
-    return len(steps) > 0 and (steps == 1).mean() > 0.7
+def _counts(column: Column, series: Array) -> bool:
+    """Whether it numbers the samples or their packets. A time in whole units rises evenly too."""
+    if not (counting := Counting.learn(series)):
+        return False
+    if counting.stride == counting.packet_rows == 1:
+        return True
+    is_device = bool(counting.turn_rows) or "pack" in column.name.casefold()
+    return (is_device or counting.stride == 1) and not tells_time(column.name, column.unit)
 
 
 def _columns(path: Path, header: Header, rows: list[list[str]]) -> list[Column]:

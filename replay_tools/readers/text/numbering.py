@@ -1,4 +1,4 @@
-"""Read a time column as seconds, and a counter as sample numbers."""
+"""Read a time column as seconds."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ from dsp import Array
 from dsp.core.signals import MAX_FS
 from replay_tools.readers.text.headings import seconds_in
 from replay_tools.readers.text.table import Column
-from streamer.timing.stamps import stamp_unit_s, usual_step
+from streamer.timing.stamps import stamp_unit_s, usual_step, without_spikes
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class TimedRows:
             timed = np.abs(rows[:, 0]) < _LATEST_S
             self.untimed += int(np.isfinite(rows[~timed, 1:]).any(axis=1).sum())
             if len(rows := rows[timed]):
-                rows[:, 0] = _without_spikes(self._unwrapped(rows[:, 0]), 1.0)
+                rows[:, 0] = without_spikes(self._unwrapped(rows[:, 0]), 1.0)
                 self.first_s = float(rows[0, 0]) if self.first_s is None else self.first_s
                 yield rows
 
@@ -70,34 +70,3 @@ class TimedRows:
         turned_s: Array = self._turned_s + np.cumsum(3600.0 * hourly + 86400.0 * daily)
         self._last_s, self._turned_s = times[-1], turned_s[-1]
         return times + turned_s
-
-
-class Counter:
-    """Follows a column that counts the samples, and may start again."""
-
-    def __init__(self, wrap: int | None) -> None:
-        self._wrap, self._number = wrap, -1.0
-        self._last: float | None = None
-
-    def place(self, counts: Array) -> Array:
-        """The sample numbers. One that does not rise marks a repeat."""
-        before = counts[0] - 1 if self._last is None else self._last
-        # A row without a count follows the one before it.
-        counts, row = np.append(before, counts), np.arange(len(counts) + 1)
-        known = np.maximum.accumulate(np.where(np.isfinite(counts), row, 0))
-        counts = _without_spikes(counts[known] + row - known, 100)
-        steps = np.rint(np.nan_to_num(np.diff(counts), nan=1))
-        if self._wrap:
-            steps = np.where((steps < 0) & (counts[:-1] < self._wrap), steps % self._wrap, steps)
-        restarts = (steps < 0) & (counts[1:] <= counts[:-1] / 2)
-        numbers: Array = self._number + np.cumsum(np.where(restarts, 1, steps))
-        self._last, self._number = counts[-1], numbers[-1]
-        return numbers
-
-
-def _without_spikes(series: Array, least: float) -> Array:
-    """One value far from two neighbours that agree is a slip, and no gap."""
-    middle = (series[:-2] + series[2:]) / 2
-    spikes = (np.abs(series[1:-1] - middle) > least) & (np.abs(series[2:] - middle) < least / 10)
-    series[1:-1][spikes] = middle[spikes]
-    return series

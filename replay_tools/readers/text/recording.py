@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 
@@ -13,7 +14,6 @@ from replay_tools.readers.checks import MAX_MARKERS, first_markers, numbered, re
 from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.numbering import (
     UNIX_TIMES_S,
-    Counter,
     TimedRows,
     time_unit_s,
 )
@@ -22,6 +22,7 @@ from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import Marker
+from streamer.timing.counter import LEARN_FROM_ROWS, Counter, Counting
 from streamer.timing.recorded import NoRateError, RecordedStream
 
 log = logging.getLogger(__name__)
@@ -104,8 +105,10 @@ class TextRecording(Recording):
         if timed.untimed > 2 + rows / 100:
             return None
 
+        counter = self._layout.counter
+
         def read() -> Iterator[tuple[Array, Array]]:
-            for rows in TimedRows(time, unit_s).in_seconds(self._rows(time)):
+            for rows in TimedRows(time, unit_s).in_seconds(self._rows(time, counter)):
                 yield rows[:, 1:], rows[:, 0]
 
         try:
@@ -116,6 +119,7 @@ class TextRecording(Recording):
                 given=given_fs,
                 warn=log.warning,
                 should_declare=False,
+                counter=0 if counter else None,
             )
         except NoRateError:
             return None
@@ -142,9 +146,9 @@ class TextRecording(Recording):
             "if one is ECG, name them with --channels and give the rate with --fs"
         )
 
-    def _rows(self, first: Column | None) -> Iterator[Array]:
-        """That column if any, the signals, and each row's place in the table."""
-        table, done = self._table(first), 0
+    def _rows(self, *first: Column | None) -> Iterator[Array]:
+        """Those columns if any, the signals, and each row's place in the table."""
+        table, done = self._table(*first), 0
         for rows in table.pieces(with_comments=self._has_comments):
             places = np.arange(done, done := done + len(rows), dtype=float)
             if self._has_comments:
@@ -156,16 +160,24 @@ class TextRecording(Recording):
     def _numbered(self) -> Iterator[Block]:
         """The signals and each row's place in the table, under their sample numbers."""
         if self._timed:
-            yield from self._timed.blocks()
+            first = 1 if self._layout.counter else 0
+            yield from (Block(each.index, each.samples[:, first:]) for each in self._timed.blocks())
         elif self._layout.counter:
             yield from self._counted()
         else:
             yield from (Block(int(rows[0, -1]), rows) for rows in self._rows(None) if len(rows))
 
+    @cached_property
+    def _counting(self) -> Counting:
+        counts = chain.from_iterable(rows[:, 0] for rows in self._rows(self._layout.counter))
+        first = np.fromiter(islice(counts, LEARN_FROM_ROWS), float)
+        return Counting.learn(first, self._layout.wrap) or Counting()
+
     def _counted(self) -> Iterator[Block]:
-        counter, newest, repeats = Counter(self._layout.wrap), -1.0, 0
+        counter, last, newest, repeats = Counter(self._counting), -1.0, -1.0, 0
         for rows in self._rows(self._layout.counter):
-            numbers = counter.place(rows[:, 0])
+            numbers = last + np.cumsum(counter.steps(rows[:, 0]))
+            last = numbers[-1]
             new = numbers > np.maximum.accumulate(np.append(newest, numbers[:-1]))
             newest, repeats = max(newest, numbers.max()), repeats + int((~new).sum())
             if new.any():

@@ -1,6 +1,7 @@
 """The text of OpenBCI's program, and that of BrainFlow, the library beneath it."""
 
 import re
+from itertools import chain
 from pathlib import Path
 
 from replay_tools.readers.text import cells
@@ -10,6 +11,7 @@ from replay_tools.readers.text.numbering import UNIX_TIMES_S
 from replay_tools.readers.text.table import Column, Shape
 
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}  # by the columns of Ganglion, Cyton and Daisy
+_COUNTER = Column(0, "Sample Index", mark=".")
 
 
 def openbci_layout(_: Path, lines: list[str]) -> Layout | None:
@@ -18,11 +20,12 @@ def openbci_layout(_: Path, lines: list[str]) -> Layout | None:
         return None
     skip = next((n for n, line in enumerate(lines) if line[:1].isdigit()), 0)
     header, row = "\n".join(lines[:skip]), cells.split(lines[skip], ",")
-    count = re.search(r"Number of channels = (\d{1,3})", header)
+    stated = re.search(r"Number of channels = (\d{1,3})", header)
+    count = int(stated[1]) if stated else _channels_in(row)
     rate = re.search(r"Sample Rate = ([\d.]+)", header)
-    if not (count and rate and int(count[1]) < len(row)):
+    if not (count and rate and count < len(row)):
         return None
-    signals = _channels(int(count[1]))
+    signals = _channels(count)
     if len(headings := cells.split(lines[skip - 1], ",")) == len(row):
         signals = [Column(c.position, label(headings[c.position]), "uV", ".") for c in signals]
     times = (
@@ -31,7 +34,9 @@ def openbci_layout(_: Path, lines: list[str]) -> Layout | None:
         for unit, unit_s in (("s", 1), ("ms", 1e-3))
         if _is_unix_time(decimal(row[n]) * unit_s)
     )
-    return Layout(Shape(",", skip, len(row)), signals, next(times, None), fs=decimal(rate[1]))
+    clocks = (Column(n, "Timestamp", is_clock=True) for n in range(len(row)) if _is_clock(row[n]))
+    time = next(chain(times, clocks), None)
+    return Layout(Shape(",", skip, len(row)), signals, time, _COUNTER, fs=decimal(rate[1]))
 
 
 def brainflow_layout(_: Path, lines: list[str]) -> Layout | None:
@@ -43,7 +48,18 @@ def brainflow_layout(_: Path, lines: list[str]) -> Layout | None:
     if not _is_unix_time(row[-2]):
         return None
     time = Column(len(row) - 2, "Timestamp", "s", ".")
-    return Layout(Shape(delimiter, 0, len(row)), _channels(_BRAINFLOW_CHANNELS[len(row)]), time)
+    signals = _channels(_BRAINFLOW_CHANNELS[len(row)])
+    return Layout(Shape(delimiter, 0, len(row)), signals, time, _COUNTER)
+
+
+def _channels_in(row: list[str]) -> int:
+    """Those of the largest board that fits. In older files, up to three other values follow."""
+    values = sum(abs(decimal(cell)) < UNIX_TIMES_S[0] for cell in row[1:])
+    return max((n for n in _BRAINFLOW_CHANNELS.values() if n <= values), default=values)
+
+
+def _is_clock(cell: str) -> bool:
+    return cells.kind(cell) == "clock"
 
 
 def _channels(count: int) -> list[Column]:

@@ -4,17 +4,17 @@ import math
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from replay_tools.readers.checks import check_size
 from replay_tools.readers.text.cells import SPACES
 from replay_tools.readers.text.headings import name_and_unit
-from replay_tools.readers.text.layout import Layout, counts_rows
+from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.table import Column, Shape, Table
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.timing.counter import Counting
 
 # The ECG sensor's span in microvolts: its supply over its gain. Half of the counts is 0 V.
 _SPANS_UV = {"bitalino": 3.3e6 / 1100, "biosignalsplux": 3.0e6 / 1019}
@@ -66,7 +66,7 @@ def opensignals_layout(path: Path, lines: list[str], device: DeviceOptions) -> L
     if (head[:, [False, *(column.position in counts for column in signals)]] % 1 > 0).any():
         counts = {}  # converted, though the header does not say so
         signals = [Column(c.position, c.name) for c in signals]
-    counted = boards[0].column[0] == "nSeq" and counts_rows(np.diff(head[:, 0]))
+    counted = boards[0].column[0] == "nSeq" and Counting.learn(head[:, 0])
     wrap = 2 ** bits[0] if (bits := boards[0].bits())[0] else None
     return Layout(
         shape, signals, None, counter if counted else None, wrap, boards[0].fs, None, counts
