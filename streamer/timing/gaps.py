@@ -46,6 +46,7 @@ class Gaps:
         self, meter: RateMeter, width: int, grid: Grid | None, hindsight: Hindsight | None
     ) -> None:
         self._meter = meter
+        self._is_live = hindsight is None
         self._turn_rows = hindsight.turn_rows if hindsight else 0
         ahead = min(_MOST_ROWS_AHEAD, round(_LOOK_AHEAD_S * meter.fs))
         self._rows_ahead = ahead if hindsight and not grid else 0
@@ -179,9 +180,11 @@ class Gaps:
             self._meter.add(numbers, stamps - self._shift_s)
         else:
             stamps = stamps - self._meter.lateness(numbers, stamps - self._shift_s)
-        start = 0
+        start, is_told = 0, self._is_live or not measured
         for stop in [*(np.flatnonzero(np.diff(numbers) != 1) + 1).tolist(), rows]:
             # By the last row, since a burst under one timestamp was stamped when it was whole.
             clock_s = stamps[stop - 1] - (stop - 1 - start) / self._meter.fs
-            yield Block(int(numbers[start]), samples[start:stop], float(clock_s))
+            yield Block(
+                int(numbers[start]), samples[start:stop], float(clock_s) if is_told else None
+            )
             start = stop

@@ -76,7 +76,10 @@ class RecordedStream:
             self._warn(f"{origin} {self._choice.note}")
 
     def blocks(self) -> Iterator[Block]:
-        """The samples under their numbers, without repeats."""
+        """The samples under their numbers, without repeats.
+
+        A block has a `clock_s` only if it was held up, so that its own timestamps mislead.
+        """
         for item in self._items():
             if isinstance(item, Note):
                 self._warn(item.text)
@@ -86,7 +89,7 @@ class RecordedStream:
                 for start, stop in zip(edges[::2], edges[1::2], strict=True):
                     yield Block(item.index + start, item.samples[start:stop])
             else:
-                yield Block(item.index, item.samples)
+                yield Block(item.index, item.samples, item.clock_s)
 
     def _items(self) -> Iterator[Block | Note]:
         timeline, last_s = None, -np.inf
@@ -175,10 +178,10 @@ class RecordedStream:
         stated = self._given or self._declared
         if short_steps(stamps).sum() > 0 and (grid := find_grid(stamps, stated)):
             return RateEstimate(grid.rate, True, grid)
-        if 0 < short_steps(stamps).sum() < _SHORT_S and (rate := rate_between_pauses(stamps)):
-            # Lost samples or a fast replay explain a rate far from the stated one as well.
-            if not stated or abs(rate.fs / stated - 1) < _SHORTFALL:
-                return RateEstimate(rate, credible=True)
+        rate = rate_between_pauses(stamps) if 0 < short_steps(stamps).sum() < _SHORT_S else None
+        # Lost samples or a fast replay explain a rate far from the stated one as well.
+        if rate and (not stated or abs(rate.fs / stated - 1) < _SHORTFALL):
+            return RateEstimate(rate, credible=True)
         rows = 32
         while not (estimate := estimate_rate(stamps[:rows], stated, final=rows >= len(stamps))):
             rows += max(32, rows // 8)

@@ -19,7 +19,7 @@ def found(path, **options):
     return recording.info.fs, numbers, np.concatenate([block.samples[:, 0] for block in blocks])
 
 
-def assert_exact(path, fs, sent, **options):
+def assert_exact(path, fs, sent, /, **options):
     rate, numbers, values = found(path, **options)
     assert rate == fs
     np.testing.assert_array_equal(values, sent)
