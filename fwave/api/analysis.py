@@ -58,6 +58,8 @@ def analyze(
     scale: float | None = None,
     stream: str | None = None,
     resp: str | None = None,
+    field: str | None = None,
+    time_field: str | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Analyse a whole recording as `fwave analyze` does, with the options of that command.
@@ -73,6 +75,8 @@ def analyze(
         fs: The sampling rate. An array needs it, and `channels`.
         unit: "uV", "mV" or "V". If nothing states it, it is inferred from the ECG's size.
         resp: The channel or stream that holds the breathing, or "none" to use no sensor.
+        field: Where the messages of a log hold their samples, as keys joined by dots.
+        time_field: Where they hold their timestamps.
         progress: Whether to draw a bar. None draws one for long work in a terminal or notebook.
 
     Raises:
@@ -81,7 +85,16 @@ def analyze(
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings must be a fwave.Settings, not {settings!r}")
     options = reading_options(
-        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream, resp=resp
+        config,
+        lead,
+        channels=channels,
+        fs=fs,
+        unit=unit,
+        scale=scale,
+        stream=stream,
+        resp=resp,
+        field=field,
+        time_field=time_field,
     )
     options = replace(
         options,

@@ -101,6 +101,8 @@ def read(
     scale: float | None = None,
     stream: str | None = None,
     resp: str | None = None,
+    field: str | None = None,
+    time_field: str | None = None,
     lead: str | None = None,
     config: StrPath | None = None,
     progress: bool | None = None,
@@ -112,7 +114,16 @@ def read(
     """
     file = Path(path)
     options = reading_options(
-        config, lead, channels=channels, fs=fs, unit=unit, scale=scale, stream=stream, resp=resp
+        config,
+        lead,
+        channels=channels,
+        fs=fs,
+        unit=unit,
+        scale=scale,
+        stream=stream,
+        resp=resp,
+        field=field,
+        time_field=time_field,
     )
     device = options.device_for(file)
     opened, blocks = open_recording(file, device), []

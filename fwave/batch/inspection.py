@@ -30,6 +30,7 @@ _FORMATS = {
     ".gz": "compressed text",
     **dict.fromkeys((".npy", ".npz"), "NumPy"),
     **dict.fromkeys((".csv", ".tsv", ".txt"), "text"),
+    **dict.fromkeys((".jsonl", ".ndjson", ".json", ".log"), "one message on each line"),
 }
 
 

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from fwave.commands.options import (
     BELT_OPTIONS,
+    FIELD_OPTIONS,
     FILE_OPTIONS,
     Config,
     GivenOptions,
@@ -22,7 +23,7 @@ from fwave.commands.options import (
 from fwave.config import times
 
 
-@group("device", FILE_OPTIONS | BELT_OPTIONS)
+@group("device", FILE_OPTIONS | FIELD_OPTIONS | BELT_OPTIONS)
 def analyze(
     recordings: Annotated[
         list[Path],

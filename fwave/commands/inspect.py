@@ -5,10 +5,18 @@ from typing import Annotated
 
 from typer import Argument
 
-from fwave.commands.options import BELT_OPTIONS, FILE_OPTIONS, Config, GivenOptions, Lead, group
+from fwave.commands.options import (
+    BELT_OPTIONS,
+    FIELD_OPTIONS,
+    FILE_OPTIONS,
+    Config,
+    GivenOptions,
+    Lead,
+    group,
+)
 
 
-@group("device", FILE_OPTIONS | BELT_OPTIONS)
+@group("device", FILE_OPTIONS | FIELD_OPTIONS | BELT_OPTIONS)
 def inspect(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="Any file that analyze reads.")],
     lead: Lead = None,

@@ -98,14 +98,16 @@ FILE_OPTIONS = {
     "channels": _optional(str, "NAMES", "A name for each channel, as in II,V1,Resp."),
     "unit": _optional(str, "uV|mV|V", "The unit of the ECG."),
     "scale": _optional(float, "UV", "Microvolts per count, or per unit of a calibrated file."),
-    "stream": _optional(str, "NAME", "Which stream or variable of a file holds the ECG."),
+    "stream": _optional(str, "NAME", "Which stream, topic or variable of a file holds the ECG."),
 }
 BELT_OPTIONS = {
     "resp": _optional(str, "NAME|none", "The channel or stream that holds the breathing."),
 }
-MESSAGE_OPTIONS = {
+FIELD_OPTIONS = {
     "field": _optional(str, "KEY.KEY", "Where a JSON message holds its samples."),
     "time_field": _optional(str, "KEY.KEY", "Where it holds their timestamps."),
+}
+MESSAGE_OPTIONS = FIELD_OPTIONS | {
     "binary": _optional(str, "TYPE", "Messages are packed values, such as int16 or uint16be."),
     "header_bytes": _optional(int, "N", "Bytes to pass over in each packed message."),
 }

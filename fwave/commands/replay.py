@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from fwave.commands.options import (
     BROKER_OPTIONS,
+    FIELD_OPTIONS,
     FILE_OPTIONS,
     Config,
     GivenOptions,
@@ -17,7 +18,7 @@ from fwave.runtime import run, until
 
 
 @group("access", BROKER_OPTIONS)
-@group("device", FILE_OPTIONS)
+@group("device", FILE_OPTIONS | FIELD_OPTIONS)
 def replay(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="Any file that analyze reads.")],
     to: Annotated[str, Option(metavar="TARGET", help="lsl:NAME or mqtt://HOST[:PORT]/TOPIC.")],

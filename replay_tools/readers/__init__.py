@@ -28,6 +28,10 @@ _READERS = {
     ".csv": ("text", "open_text"),
     ".tsv": ("text", "open_text"),
     ".txt": ("text", "open_text"),
+    ".jsonl": ("text", "open_text"),
+    ".ndjson": ("text", "open_text"),
+    ".json": ("text", "open_text"),
+    ".log": ("text", "open_text"),
     ".gz": ("text", "open_text"),
 }
 

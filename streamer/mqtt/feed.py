@@ -1,7 +1,7 @@
 """The messages of one topic, as the items that a bed takes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -37,6 +37,8 @@ class MqttFeed:
 
     Attributes:
         heard_s: When the last message that held samples arrived.
+        fault: What was wrong with the last malformed message.
+        divert_stamped: If set, it gets the samples that have timestamps, which are then not placed.
     """
 
     def __init__(self, topic: str, device: DeviceOptions) -> None:
@@ -51,6 +53,8 @@ class MqttFeed:
         self._stamp_unit = StampUnit(device.fs)
         self.heard_s = self._numbered_s = -math.inf
         self._told: set[str] = set()
+        self.fault = ""
+        self.divert_stamped: Callable[[tuple[StreamInfo, Array, Array]], None] | None = None
 
     def take(self, message: bytes, now_s: float) -> Iterator[SourceItem]:
         """What a message that has just arrived makes known. One that is no use is counted."""
@@ -58,6 +62,7 @@ class MqttFeed:
             for payload, arrived_s in self._pairs.push(parse(message, self._device), now_s):
                 yield from self._take(payload, arrived_s)
         except InputError as error:
+            self.fault = str(error)
             yield Dropped("malformed messages")
             reason = f"skipping a malformed message on {self._topic}: {error}"
             if now_s - self.heard_s > _FLOWING_S and "link" not in self._told:
@@ -128,6 +133,9 @@ class MqttFeed:
         self, form: _Format, samples: Array, stamps: Array, now_s: float
     ) -> Iterator[SourceItem]:
         info = form.info
+        if self.divert_stamped and stamps is not None:
+            self.divert_stamped((info, samples, stamps))
+            return
         if self._timekeeper is None or info != self._info:
             yield from self.flush()
             self._info, self._stamp_unit = info, StampUnit(form.fs)

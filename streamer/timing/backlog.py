@@ -9,8 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp import Array
+from streamer.timing.meter import Rate
+from streamer.timing.stamps import short_steps
 
 _DRIFT = 0.002  # by which the pace may be off and not be put right
+_PROMPT_S, _LEAST_BACKLOG_S = 0.3, 1.0
+_LEAST_PROMPT_S, _LEAST_SPAN_S = 15, 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,3 +65,35 @@ def _from_here_on(late: Array, rows: int) -> Array:
 
     least: Array = minimum_filter1d(late, rows, mode="nearest", origin=-(rows // 2))
     return least
+
+
+def rate_beneath_backlog(stamps: Array) -> Rate | None:
+    """The rate of the samples that came on time, or None if the timestamps show no backlog.
+
+    Delays only make a timestamp later, so those samples lie along the lower hull of them all.
+    """
+    span_s = float(short_steps(stamps).sum())
+    if not 2 * _LEAST_PROMPT_S < span_s < len(stamps):
+        return None
+    second = round(len(stamps) / span_s)
+    late = stamps - stamps[0] - np.arange(len(stamps)) * span_s / len(stamps)
+    by_second = late[: len(late) // second * second].reshape(-1, second)
+    rows = by_second.argmin(axis=1) + second * np.arange(len(by_second))
+    times, half = stamps[rows] - stamps[0], len(rows) // 2
+    # Of all lines from the first half to the second, the hull's edge is the lowest in the middle.
+    periods = (times[half:] - times[:half, None]) / (rows[half:] - rows[:half, None])
+    middles = times[:half, None] + periods * (rows[half] - 0.5 - rows[:half, None])
+    edge_s = float(periods.flat[middles.argmin()])
+    above = times - edge_s * rows
+    prompt = above < above.min() + _PROMPT_S
+    # A loss tilts that edge, but not the slopes within each stretch of prompt samples.
+    stretch = np.where(prompt, np.cumsum(~prompt), np.nan)
+    first, last = np.nonzero(np.triu(stretch[:, None] == stretch, _LEAST_SPAN_S))
+    if prompt.sum() < _LEAST_PROMPT_S or not len(first):
+        return None
+    period_s = float(np.median((times[last] - times[first]) / (rows[last] - rows[first])))
+    period_s = edge_s if abs(period_s - edge_s) < edge_s * _DRIFT / 2 else period_s
+    late = times - period_s * rows + _DRIFT * np.arange(len(rows))
+    if period_s <= 0 or (np.maximum.accumulate(late) - late).max() < _LEAST_BACKLOG_S:
+        return None
+    return Rate(1 / period_s, _DRIFT / 2)

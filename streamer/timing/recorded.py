@@ -8,12 +8,11 @@ import numpy as np
 
 from dsp import Array, InputError
 from streamer.contracts import Block, Note
+from streamer.timing.backlog import rate_beneath_backlog
 from streamer.timing.counter import LEARN_FROM_ROWS, Counter, Counting
-from streamer.timing.gaps import CATCH_UP_S, Hindsight
+from streamer.timing.gaps import Hindsight
 from streamer.timing.grid import find_grid
-from streamer.timing.meter import Rate
 from streamer.timing.rate import (
-    TOLERANCE,
     RateChoice,
     RateEstimate,
     choose_rate,
@@ -178,15 +177,14 @@ class RecordedStream:
         stated = self._given or self._declared
         if short_steps(stamps).sum() > 0 and (grid := find_grid(stamps, stated)):
             return RateEstimate(grid.rate, True, grid)
-        rate = rate_between_pauses(stamps) if 0 < short_steps(stamps).sum() < _SHORT_S else None
+        is_short = 0 < short_steps(stamps).sum() < _SHORT_S
+        rate = rate_between_pauses(stamps) if is_short else rate_beneath_backlog(stamps)
         # Lost samples or a fast replay explain a rate far from the stated one as well.
         if rate and (not stated or abs(rate.fs / stated - 1) < _SHORTFALL):
             return RateEstimate(rate, credible=True)
         rows = 32
         while not (estimate := estimate_rate(stamps[:rows], stated, final=rows >= len(stamps))):
             rows += max(32, rows // 8)
-        if stated and _ends_on_time(stamps, stated):  # though a backlog may spoil the start
-            estimate = RateEstimate(Rate(stated, TOLERANCE), credible=True)
         trial = self._trial(stamps, estimate)
         self._check_steady(estimate, trial.meter.wander_s() < _MOST_WANDER_S)
         for _ in range(2):  # the gaps need the rate, and the rate needs the gaps
@@ -226,11 +224,3 @@ class RecordedStream:
         if text not in self._warned and len(self._warned) < _MAX_WARNINGS:
             self._warned.add(text)
             self._on_warning(text)
-
-
-def _ends_on_time(stamps: Array, fs: float) -> bool:
-    """Whether as many samples came, from the first seconds to the last, as this rate gives."""
-    if (span_s := len(stamps) / fs) < _SHORT_S:
-        return False
-    late, rows = stamps - np.arange(len(stamps)) / fs, 1 + round(CATCH_UP_S * fs)
-    return bool(abs(late[-rows:].min() - late[:rows].min()) < TOLERANCE * span_s)

@@ -13,6 +13,7 @@ from replay_tools.readers.text.dialects.fields import damaged_header
 from replay_tools.readers.text.dialects.opensignals import is_opensignals, opensignals_layout
 from replay_tools.readers.text.layout import Layout, find_layout
 from replay_tools.readers.text.lines import first_lines
+from replay_tools.readers.text.message_log import MessageLog, is_message_log
 from replay_tools.readers.text.recording import TextRecording
 from replay_tools.recording import Recording
 from streamer.device import DeviceOptions
@@ -21,7 +22,10 @@ from streamer.limits import MAX_CHANNELS
 
 def open_text(path: Path, device: DeviceOptions) -> Recording:
     """Tell the layout from the first lines, then read the file through for its rate and unit."""
-    if path.suffix.lower() == ".gz" and not path.stem.lower().endswith((".csv", ".tsv", ".txt")):
+    name = path.name.lower().removesuffix(".gz")
+    if name.endswith((".jsonl", ".ndjson", ".json", ".log")):
+        return MessageLog(path, device)
+    if not name.endswith((".csv", ".tsv", ".txt")):
         raise InputError(f"{path} is compressed, and is no .csv, .tsv or .txt; unpack it first")
     recording = TextRecording(path, _layout(path, first_lines(path), device), device)
     return with_bids_belt(path, recording, device.resp)

@@ -26,7 +26,8 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _COUNTER = re.compile(
-    r"|#|i|n|no\.?|nr\.?|id|idx|row|frame|unnamed.*|.*(index|sample|count|seq|packet|package|pkt).*",
+    r"|#|i|n|no\.?|nr\.?|id|idx|row|frame|unnamed.*"
+    r"|.*(index|sample|count|seq|packet|package|pkt).*",
     re.IGNORECASE,
 )
 

@@ -5,7 +5,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -75,8 +75,7 @@ def batches(
     with io.TextIOWrapper(open_bytes(path, on_cut), encoding, errors="replace") as file:
         rest, text = "", file.read(_BATCH_CHARACTERS)
         while text:
-            # Loggers that lose power leave zeros, and joined files keep their marks.
-            whole = rest + text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+            whole = rest + _without_marks(text)
             *lines, rest = whole.split("\n")
             if max(map(len, [rest, *lines])) > MAX_LINE:
                 raise InputError(
@@ -87,6 +86,20 @@ def batches(
                 _join_quoted(lines)
             text = file.read(_BATCH_CHARACTERS)
             yield lines, "" if text else rest
+
+
+def each_line(path: Path, longest: int) -> Iterator[str]:
+    """The lines as they are, but for the marks that `batches` drops too. A longer one is cut."""
+    with io.TextIOWrapper(open_bytes(path, lambda: None), _encoding(path), "replace") as file:
+        while line := file.readline(longest):
+            yield _without_marks(line)
+            while line and not line.endswith("\n"):
+                line = file.readline(longest)
+
+
+def _without_marks(text: str) -> str:
+    """Loggers that lose power leave zeros, and joined files keep their byte order marks."""
+    return text.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
 
 
 def first_lines(path: Path) -> list[str]:

@@ -200,7 +200,10 @@ def _timed(
 def _pieces(stream: RecordedStream) -> Iterator[tuple[int, Array, Array]]:
     """Stretches without a gap: the first number, times on the recorder's clock, and values."""
     for block in stream.blocks():
-        yield block.index, _steadied(block.samples[:, -1], stream.fs), block.samples[:, :-1]
+        stamps = block.samples[:, -1]
+        if block.clock_s is not None:
+            stamps = block.clock_s + np.arange(len(stamps)) / stream.fs
+        yield block.index, _steadied(stamps, stream.fs), block.samples[:, :-1]
 
 
 def _steadied(stamps: Array, fs: float) -> Array:

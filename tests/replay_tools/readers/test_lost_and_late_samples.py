@@ -40,7 +40,7 @@ def arrivals(sent, fs):
 def lossy(packet_rows=1):
     """One packet in a hundred is lost."""
     lost = np.random.default_rng(1).random(len(N)) < 0.01
-    return N[~lost[N // packet_rows] | (N < packet_rows)]
+    return N[~lost[N // packet_rows] | (packet_rows > N)]
 
 
 COUNTERS = {
