@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ _KIND = "an AcqKnowledge file"
 _CHUNK_BYTES = 2**16  # at most this much is lost before the end of a file that was cut short
 _MAX_DIVIDER = 2**12
 _APPEND = "apnd"  # the type of the marker where recording began, or began again
+_SEGMENT = re.compile(r"(segment|append) ?\d+\b", re.IGNORECASE)
 
 
 class AcqRecording(Framed):
@@ -57,12 +59,20 @@ class AcqRecording(Framed):
         check_size(path, "days", frames * period / reader.samples_per_second / 86400, MAX_DAYS)
         if reader.event_markers is None:
             self._warn("has no readable markers")
-        events = [event for event in reader.event_markers or () if event.sample_index >= 0]
-        if any(event.type_code == _APPEND and event.sample_index for event in events):
-            self._warn("was paused while recording; its segments are joined with no gap")
         self.markers = first_markers(
-            path, (Marker(e.time_index, e.text or e.type) for e in events if not _opens_file(e))
+            path, self._markers(reader.event_markers or [], reader.samples_per_second)
         )
+
+    def _markers(self, events: Sequence[Any], fs: float) -> Iterator[Marker]:
+        """Their positions are signed, and count from where the first segment says it begins."""
+        places = [(event.sample_index + 2**31) % 2**32 - 2**31 for event in events]
+        starts = [at for at, event in zip(places, events, strict=True) if _starts_segment(event)]
+        origin = min([0, *starts])
+        if any(start > origin for start in starts):
+            self._warn("was paused while recording; its segments are joined with no gap")
+        for place, event in zip(places, events, strict=True):
+            if place > origin or (place == origin and not _starts_segment(event)):
+                yield Marker((place - origin) / fs, _name(event))
 
     def _frames_in(self, lengths: Sequence[int]) -> int:
         return max(math.ceil(n / s.per_frame) for n, s in zip(lengths, self._signals, strict=True))
@@ -102,5 +112,13 @@ class AcqRecording(Framed):
         ]
 
 
-def _opens_file(event: Any) -> bool:
-    return bool(event.type_code == _APPEND and not event.sample_index)
+def _starts_segment(event: Any) -> bool:
+    """Files from before version 4 give a marker no type, so there its text has to tell."""
+    if event.type_code:
+        return bool(event.type_code == _APPEND)
+    return bool(_SEGMENT.match(event.text))
+
+
+def _name(event: Any) -> str:
+    has_type = event.type not in ("None", "Unknown")  # bioread's words for having none
+    return str(event.text.strip() or (event.type if has_type else "marker"))

@@ -21,6 +21,11 @@ _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 # An onset, perhaps a duration, and texts that each end in byte 20.
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d+\.?\d*|\.\d+)?[\d.]*)?\x14([^\0]*)")
+# Nihon Kohden leaves out the zero byte before the next onset, which would then pass for a text.
+_UNENDED = re.compile(
+    rb"(?:(?<=\x14)\x14(?=[+-]\d+\.?\d*)|\x14(?=[+-]\d+\.\d{3}))"
+    rb"(?=[+-][\d.]+(?:\x15[\d.]*)?\x14[^\0])"
+)
 _TIME_ROUNDING_S = 0.001
 
 
@@ -143,7 +148,7 @@ class EdfRecording(Framed):
 
     def _text(self, file: BinaryIO, record: int, where: slice) -> bytes:
         file.seek(self._header.size + record * self._header.record_bytes + where.start)
-        return file.read(where.stop - where.start)
+        return _UNENDED.sub(b"\x14\0", file.read(where.stop - where.start))
 
     def _annotations(self, file: BinaryIO) -> Iterator[Marker]:
         for record in range(self._records):

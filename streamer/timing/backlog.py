@@ -92,8 +92,9 @@ def rate_beneath_backlog(stamps: Array) -> Rate | None:
     if prompt.sum() < _LEAST_PROMPT_S or not len(first):
         return None
     period_s = float(np.median((times[last] - times[first]) / (rows[last] - rows[first])))
-    period_s = edge_s if abs(period_s - edge_s) < edge_s * _DRIFT / 2 else period_s
+    is_level = abs(period_s - edge_s) < edge_s * _DRIFT / 2
+    period_s, doubt = (edge_s, _DRIFT / 2) if is_level else (period_s, 2 * _DRIFT)
     late = times - period_s * rows + _DRIFT * np.arange(len(rows))
     if period_s <= 0 or (np.maximum.accumulate(late) - late).max() < _LEAST_BACKLOG_S:
         return None
-    return Rate(1 / period_s, _DRIFT / 2)
+    return Rate(1 / period_s, doubt)

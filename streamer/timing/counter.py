@@ -28,12 +28,8 @@ class Counting:
     cycle: Array | None = None
 
     @classmethod
-    def learn(cls, counts: Array, wrap: int | None = None) -> "Counting | None":
-        """From a column's first values, or None if they count nothing.
-
-        Args:
-            wrap: The number at which it starts again from 0, if the file says so.
-        """
+    def learn(cls, counts: Array) -> "Counting | None":
+        """From a column's first values, or None if they count nothing."""
         counts = counts[np.isfinite(counts)]
         changes = np.flatnonzero(np.diff(counts))
         if not len(changes):
@@ -42,13 +38,18 @@ class Counting:
         stride, packet_rows = _commonest(steps), _commonest(np.diff(changes, prepend=-1))
         if not stride or not packet_rows or stride < 1:
             return None
-        cycle = np.arange(0.0, wrap, stride) if wrap and wrap <= LEARN_FROM_ROWS else None
+        cycle = None
         values, times_seen = np.unique(counts[changes], return_counts=True)
         turns = np.count_nonzero(steps < -np.ptp(np.quantile(counts, [0.05, 0.95])) / 2)
-        if cycle is None and turns >= _LEAST_TURNS and np.median(times_seen) >= turns / 2:
+        if turns >= _LEAST_TURNS and np.median(times_seen) >= turns / 2:
             # The counts that it takes turn after turn, since some devices leave out a range.
             cycle = values[times_seen >= turns / _LEAST_TURNS]
         return cls(int(packet_rows), stride, cycle)
+
+    @classmethod
+    def of_width(cls, bits: int) -> "Counting":
+        """A counter of samples whose width the file states."""
+        return cls(cycle=np.arange(2.0**bits) if 2**bits <= LEARN_FROM_ROWS else None)
 
     @property
     def turn_rows(self) -> int:

@@ -135,8 +135,10 @@ class RecordedStream:
             return
         counter, lost = Counter(self._counting), 0
         for samples, stamps in self._without_repeats():
-            steps = counter.steps(samples[:, self._counter])
-            steps = np.where((steps > 0) & (steps <= _MOST_COUNTED_ROWS), steps, 1).astype(int)
+            counted = counter.steps(samples[:, self._counter])
+            steps = np.where((counted > 0) & (counted <= _MOST_COUNTED_ROWS), counted, 1).astype(
+                int
+            )
             places = np.cumsum(steps) - 1
             whole = np.full((places[-1] + 1, samples.shape[1]), np.nan)
             whole[places] = samples

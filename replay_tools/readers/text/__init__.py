@@ -27,6 +27,8 @@ def open_text(path: Path, device: DeviceOptions) -> Recording:
         return MessageLog(path, device)
     if not name.endswith((".csv", ".tsv", ".txt")):
         raise InputError(f"{path} is compressed, and is no .csv, .tsv or .txt; unpack it first")
+    if is_message_log(path):
+        return MessageLog(path, device)
     recording = TextRecording(path, _layout(path, first_lines(path), device), device)
     return with_bids_belt(path, recording, device.resp)
 

@@ -35,7 +35,7 @@ class Layout:
     """What to read from a file.
 
     Attributes:
-        wrap: The number at which the counter starts again from 0, if that is known.
+        counting: How the counter counts, if that need not be learnt from its values.
         fs: The rate that the file declares.
         counts: For raw signals by position, the count at 0 V and the microvolts in one.
         markers: Those from outside the table.
@@ -45,7 +45,7 @@ class Layout:
     signals: list[Column]
     time: Column | None = None
     counter: Column | None = None
-    wrap: int | None = None
+    counting: Counting | None = None
     fs: float | None = None
     start_time: datetime | None = None
     counts: dict[int, tuple[float, float]] | None = None

@@ -90,7 +90,8 @@ def batches(
 
 def each_line(path: Path, longest: int) -> Iterator[str]:
     """The lines as they are, but for the marks that `batches` drops too. A longer one is cut."""
-    with io.TextIOWrapper(open_bytes(path, lambda: None), _encoding(path), "replace") as file:
+    encoding = _encoding(path)
+    with io.TextIOWrapper(open_bytes(path, lambda: None), encoding, "replace") as file:
         while line := file.readline(longest):
             yield _without_marks(line)
             while line and not line.endswith("\n"):

@@ -169,9 +169,11 @@ class TextRecording(Recording):
 
     @cached_property
     def _counting(self) -> Counting:
+        if self._layout.counting:
+            return self._layout.counting
         counts = chain.from_iterable(rows[:, 0] for rows in self._rows(self._layout.counter))
         first = np.fromiter(islice(counts, LEARN_FROM_ROWS), float)
-        return Counting.learn(first, self._layout.wrap) or Counting()
+        return Counting.learn(first) or Counting()
 
     def _counted(self) -> Iterator[Block]:
         counter, last, newest, repeats = Counter(self._counting), -1.0, -1.0, 0

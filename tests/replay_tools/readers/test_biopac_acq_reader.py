@@ -8,13 +8,14 @@ import pytest
 
 from dsp import InputError
 from replay_tools.readers import checks, open_recording
+from streamer.markers import Marker
 from tests.replay_tools.recordings import read
 
 ECG = (np.arange(40_002) % 1000).astype("<i2")
 RESP = np.arange(10_001) / 100
 
 
-def write(path, compressed=False):
+def write(path, compressed=False, events=((750, b"tilt"),)):
     """Version 3.8.1 at 500 Hz, with the belt at a quarter of that rate."""
     graph = bytearray(2000)
     struct.pack_into("<hiihhhd", graph, 0, 0, 41, len(graph), 2, 0, 0, 2.0)
@@ -24,7 +25,9 @@ def write(path, compressed=False):
         fields = (254, name, unit, count, 0.002, 0.5, divider)
         channels += struct.pack("<i2x40s22x20sidd142xh2x", *fields)
     headers = bytes(graph) + channels + struct.pack("<6h", 4, 0, 2, 2, 8, 1)
-    markers = struct.pack("<iii6xh5s", 0, 1, 750, 4, b"tilt")
+    markers = struct.pack("<ii", 0, len(events)) + b"".join(
+        struct.pack("<i6xh", at, len(text)) + text + b"\0" for at, text in events
+    )
     journal = struct.pack("<Ihi", 0x11223344, 0, 0) + bytes(80)
     if compressed:
         data = bytes(38)
@@ -50,6 +53,22 @@ def test_chunks_join_up_to_what_the_library_reads_whole(tmp_path, compressed):
     np.testing.assert_allclose(samples[: len(ECG), 0], ECG * 2 + 500)
     np.testing.assert_allclose(samples[: len(ECG), 0], whole.channels[0].data * 1000)
     np.testing.assert_allclose(samples[::4, 1], RESP)
+
+
+@pytest.mark.parametrize("origin", [0, -1000])
+@pytest.mark.parametrize("paused", [False, True])
+def test_markers_count_from_the_first_segment(tmp_path, caplog, origin, paused):
+    events = [(0, b"Segment 1"), (250, b"tilt"), (1500, b"")] + [(2000, b"Segment 2")] * paused
+    path = write(tmp_path / "r.acq", events=[(origin + at, text) for at, text in events])
+    expected = [Marker(0.5, "tilt"), Marker(3, "marker")] + [Marker(4, "Segment 2")] * paused
+    assert list(open_recording(path).markers) == expected
+    assert ("paused" in caplog.text) == paused
+
+
+def test_positions_that_the_library_gives_unsigned_are_put_right(shared_data, caplog):
+    markers = open_recording(shared_data / "cases/biopac-compressed/physio-5.0.1-c.acq").markers
+    assert len(markers) == 9 and "paused" not in caplog.text
+    assert markers[::8] == (Marker(4.309, "Breathe In"), Marker(36.766, "Deep Breath 3"))
 
 
 def test_a_cut_file_gives_what_it_holds(tmp_path, caplog):

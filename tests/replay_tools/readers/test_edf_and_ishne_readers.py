@@ -4,6 +4,7 @@ import pytest
 
 from dsp import InputError
 from replay_tools.readers import frames, open_recording
+from streamer.markers import Marker
 from tests.replay_tools.recordings import edf, ishne, read
 
 RAMP = np.arange(800).reshape(4, 200)
@@ -88,3 +89,18 @@ def test_ishne_leads_are_named_and_scaled(tmp_path, caplog, claimed, cut):
     assert (info.fs, info.channels) == (200, ("V1", "ECG X", "ECG 3"))
     np.testing.assert_allclose(read(path), [[5, -10, 15], [20, np.nan, 0]])
     assert ("cut short" in caplog.text) == cut
+
+
+def test_an_onset_with_no_zero_byte_before_it_is_no_text(tmp_path):
+    times = [
+        b"+0.000000\x14\x14+0.500000\x14REC START\x14",
+        b"+1\x14\x14+1.140000\x14on\x14+1.500000\x152\x14off\x14",
+        b"+2\x14\x14\0+2.5\x14+5\x14dose\x14+1.000\x14",
+    ]
+    (path := tmp_path / "r.edf").write_bytes(edf({"II": np.zeros((3, 200))}, times=times))
+    assert open_recording(path).markers == (
+        Marker(0.5, "REC START"),
+        Marker(1.14, "on"),
+        Marker(1.5, "off", 2),
+        *(Marker(2.5, text) for text in ("+5", "dose", "+1.000")),
+    )

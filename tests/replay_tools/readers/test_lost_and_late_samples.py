@@ -151,3 +151,10 @@ def test_a_short_loss_shows_in_a_short_table_and_near_the_end(tmp_path, seconds,
     stamps = sent / 128 + np.random.default_rng(0).uniform(0, 0.003, len(sent))
     path = write(tmp_path / "r.csv", declared + "time (s),II (uV)\n", stamps, sent)
     assert_exact(path, 128, sent)
+
+
+def test_a_marker_within_a_backlog_lies_where_its_sample_was_taken(tmp_path):
+    path = strap(tmp_path, BACKLOGS["slow"])
+    path.write_bytes(path.read_bytes() + xdf_stream(2, "Markers", 0, [180.0], ["paced"]))
+    ((seconds, *_),) = open_recording(path).markers
+    assert seconds == pytest.approx(80, abs=0.15)

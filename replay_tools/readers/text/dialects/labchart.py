@@ -12,6 +12,7 @@ from replay_tools.readers.text.dialects.fields import damaged_header, decimal, d
 from replay_tools.readers.text.headings import seconds_in
 from replay_tools.readers.text.layout import Layout
 from replay_tools.readers.text.table import Column, Shape
+from streamer.timing.counter import Counting
 
 _FIELD = re.compile(r"[A-Za-z]+=")
 _DAY_S = 86400
@@ -43,7 +44,9 @@ def labchart_layout(path: Path, lines: list[str]) -> Layout | None:
         for n, (name, unit) in enumerate(zip(setup.names, setup.units, strict=True))
     ]
     shape = Shape("\t", 0, 1 + times + len(signals), partial(_Blocks, path, setup))
-    return Layout(shape, signals, counter=Column(0, "sample"), fs=1 / setup.interval_s)
+    return Layout(
+        shape, signals, counter=Column(0, "sample"), counting=Counting(), fs=1 / setup.interval_s
+    )
 
 
 class _Blocks:

@@ -67,9 +67,9 @@ def opensignals_layout(path: Path, lines: list[str], device: DeviceOptions) -> L
         counts = {}  # converted, though the header does not say so
         signals = [Column(c.position, c.name) for c in signals]
     counted = boards[0].column[0] == "nSeq" and Counting.learn(head[:, 0])
-    wrap = 2 ** bits[0] if (bits := boards[0].bits())[0] else None
+    counting = Counting.of_width(bits[0]) if (bits := boards[0].bits())[0] else None
     return Layout(
-        shape, signals, None, counter if counted else None, wrap, boards[0].fs, None, counts
+        shape, signals, None, counter if counted else None, counting, boards[0].fs, None, counts
     )
 
 
