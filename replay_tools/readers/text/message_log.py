@@ -117,8 +117,8 @@ class MessageLog(Recording):
             if text is None:
                 break
         if is_empty:
-            why = f"; {cause}" if cause else "; choose another recording"
-            raise InputError(f"{self._path} holds no message with samples{why}")
+            why = feed.fault or "choose another recording"
+            raise InputError(f"{self._path} holds no message with samples; {why}")
         for what, count in dropped.items():
             first = f", first in {cause}" if what.startswith("malformed") else ""
             self._warn(f"has {count} {what}{first}; leaving them out")

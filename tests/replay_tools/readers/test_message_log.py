@@ -79,7 +79,7 @@ def test_a_damaged_line_is_a_gap_and_is_told_once(log, caplog, damage):
 def test_plain_numbers_after_a_topic_need_only_a_rate(log):
     path = log(["esp/1 " + ",".join(map(str, packet)) for packet in PACKETS], "r.txt")
     np.testing.assert_array_equal(read(path, fs=130, unit="uV")[:, 0], WHOLE)
-    with pytest.raises(InputError, match=r"line 1: .* --fs"):
+    with pytest.raises(InputError, match="give it with --fs"):
         read(path)
 
 
