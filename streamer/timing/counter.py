@@ -1,5 +1,6 @@
 """Read a device's counter of samples or packets, whatever its width, to find the lost ones."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,16 @@ LEARN_FROM_ROWS = 2**17
 _LEAST_TURNS = 4
 _REGULAR = 0.7
 _SPIKE = 100
+_NAMES = re.compile(
+    r"|#|i|n|no\.?|nr\.?|id|idx|row|frame|unnamed.*"
+    r"|.*(index|sample|count|seq|packet|package|pkt).*",
+    re.IGNORECASE,
+)
+
+
+def may_count(name: str) -> bool:
+    """Whether a column or a channel has a name that counters have."""
+    return bool(_NAMES.fullmatch(name))
 
 
 @dataclass(frozen=True, slots=True)

@@ -25,11 +25,6 @@ _TIME = re.compile(
     r"time|elapsed|epoch|unix|clock|zeit|temps|tiempo|tempo|tijd|^(t|ts|tid|date|utc)$",
     re.IGNORECASE,
 )
-_COUNTER = re.compile(
-    r"|#|i|n|no\.?|nr\.?|id|idx|row|frame|unnamed.*"
-    r"|.*(index|sample|count|seq|packet|package|pkt).*",
-    re.IGNORECASE,
-)
 
 
 def seconds_in(unit: str) -> float | None:
@@ -71,8 +66,3 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 def tells_time(name: str, unit: str) -> bool:
     """Whether the heading is one that a time column has."""
     return bool(_TIME.search(name) or seconds_in(unit)) and not is_ecg(name)
-
-
-def may_count(name: str) -> bool:
-    """Whether the heading is one that a column of sample numbers has."""
-    return bool(_COUNTER.fullmatch(name))

@@ -12,13 +12,13 @@ from dsp.ecg.channels import is_ecg, is_respiration
 from replay_tools.readers.checks import check_size
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.header import Header, find_header
-from replay_tools.readers.text.headings import may_count, name_and_unit, seconds_in, tells_time
+from replay_tools.readers.text.headings import name_and_unit, seconds_in, tells_time
 from replay_tools.readers.text.sources import only_ecg_rows
 from replay_tools.readers.text.table import Column, Shape, Table, ambiguous
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 from streamer.markers import Marker
-from streamer.timing.counter import Counting
+from streamer.timing.counter import Counting, may_count
 
 _SAMPLED_CELLS = 20_000
 _DATED_WITHIN = 20  # lines

@@ -22,6 +22,7 @@ from streamer.belt.choice import Sender, choose_belt_stream, with_belt_stream
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import Marker, is_marker_stream
+from streamer.timing.counter import may_count
 from streamer.timing.gaps import CATCH_UP_S
 from streamer.timing.recorded import RecordedStream
 from streamer.timing.stamps import short_steps
@@ -47,7 +48,10 @@ class ForeignXdf(Recording):
         for column, is_lead in enumerate(device.leads(channels, types)):
             if not (is_lead and device.scale):  # --scale is for each count, in place of the factor
                 self._scales[column] *= scaling_factor(path, ecg.factors[column], is_lead=is_lead)
-        self._ecg = _timed(str(path), file, ecg, ecg.sender.fs or None, device.fs, log.warning)
+        counter = next((n for n, name in enumerate(channels) if may_count(name)), None)
+        self._ecg = _timed(
+            str(path), file, ecg, ecg.sender.fs or None, device.fs, log.warning, counter
+        )
         self.info = StreamInfo(self._ecg.fs, channels, types=types, unitless=unitless)
         others = [each for each in signals if each is not ecg]
         named = replace(ecg.sender, channels=channels, types=types)
@@ -187,6 +191,7 @@ def _timed(
     declared: float | None,
     given: float | None,
     warn: Callable[[str], None],
+    counter: int | None = None,
 ) -> RecordedStream:
     """Each sample is known by its timestamp, on the recorder's clock."""
 
@@ -194,7 +199,7 @@ def _timed(
         for stamps, values in signal.numbers(file):
             yield np.column_stack([values, stamps]), stamps
 
-    return RecordedStream(origin, read, declared=declared, given=given, warn=warn)
+    return RecordedStream(origin, read, declared=declared, given=given, warn=warn, counter=counter)
 
 
 def _pieces(stream: RecordedStream) -> Iterator[tuple[int, Array, Array]]:

@@ -1,11 +1,13 @@
 """Files whose packets were lost or came late. Each sample's value is its true number."""
 
+import struct
+
 import numpy as np
 import pytest
 
 from replay_tools.readers import open_recording
 from streamer.device import DeviceOptions
-from tests.replay_tools.recordings import xdf_stream
+from tests.replay_tools.recordings import xdf_chunk, xdf_header, xdf_stream
 
 N = np.arange(10_000)
 UNIX_S = 1.7e9
@@ -66,6 +68,20 @@ def test_any_counter_shows_its_losses(tmp_path, kind, timed):
     columns = [count(sent), sent, arrivals(sent, 250)][: 2 + timed]
     path = write(tmp_path / "r.csv", "packet,II (uV)" + ",time (s)" * timed + "\n", *columns)
     assert_exact(path, 250, sent, fs=None if timed else 250)
+
+
+def test_a_channel_of_an_xdf_file_may_be_the_counter(tmp_path):
+    sent = lossy()
+    labels = "".join(f"<channel><label>{name}</label></channel>" for name in ("II", "nSeq"))
+    header = xdf_header(1, "ECG", 250, "double64", f"<channels>{labels}</channels>")
+    columns = [np.full(len(sent), 8), arrivals(sent, 250), sent, sent % 16]
+    rows = np.rec.fromarrays(columns, formats="u1,<f8,<f8,<f8").tobytes()
+    (path := tmp_path / "r.xdf").write_bytes(
+        b"XDF:"
+        + header.replace(b"count>1", b"count>2")
+        + xdf_chunk(3, 1, struct.pack("<BI", 4, len(sent)) + rows)
+    )
+    assert_exact(path, 250, sent, unit="uV")
 
 
 def test_the_times_show_the_whole_turns_that_a_counter_hides(tmp_path):
