@@ -63,10 +63,13 @@ def steer(
     """The user's times replace the recording's changes of phase, but never move its pacer."""
     session = recording.session
     as_recorded = session is not None and session.protocol == protocol
-    markers = () if session else recording.markers
+    recorded, markers = recording.cues, () if session else recording.markers
+    if session and protocol and not session.protocol:  # its markers could only become marks then
+        markers = tuple(Marker(cue.t, cue.text) for cue in recorded if cue.kind == "mark")
+        recorded = tuple(cue for cue in recorded if cue.kind != "mark")
     usable = _on_its_clock(name, recording, markers, protocol)
     marked = [marker_cue(marker, protocol) for marker in with_ends(usable, protocol)]
-    own = [cue for cue in (*recording.cues, *marked) if as_recorded or cue.kind != "floor"]
+    own = [cue for cue in (*recorded, *marked) if as_recorded or cue.kind != "floor"]
     pacers = _pacers(recording, usable, own, protocol)
     own = [cue for cue in own if cue.kind != "pacer"]
     if not (phases or next_s or start_s is not None):
@@ -79,7 +82,7 @@ def steer(
     given = (
         _set_phases(recording, phases) if phases else _set_changes(own, protocol, start_s, next_s)
     )
-    kept = [cue for cue in recording.cues if cue.kind not in (*_STEERING, "pacer")]
+    kept = [cue for cue in recorded if cue.kind not in (*_STEERING, "pacer")]
     marks = [Cue(marker.t, "mark", marker.text) for marker in usable]
     return Steering((*kept, *given, *marks, *pacers), steered=True)
 

@@ -30,7 +30,7 @@ def read_events(path: Path, first_sample_s: float) -> Iterator[Marker]:
     """
     with reading(path):
         every = (line for whole, unended in batches(path) for line in [*whole, unended])
-        lines = list(islice(every, 2 * MAX_MARKERS))
+        lines = list(islice(every, 4 * MAX_MARKERS))  # enough to pass the limit, with blank lines
     if (header := _find_header(lines)) is None:
         log.warning("%s has no columns named onset and trial_type, so its events are unused", path)
         return
@@ -40,8 +40,10 @@ def read_events(path: Path, first_sample_s: float) -> Iterator[Marker]:
         for number, line in enumerate(lines[header_line:], header_line + 1)
         if any(values := cells.split(line, delimiter))
         and line != lines[header_line - 1]
-        and not values[0].startswith(cells.COMMENT)
+        and (cells.is_missing(values[0]) or not values[0].startswith(cells.COMMENT))
     }
+    if seconds_in(rows.get(header_line + 1, {}).get("onset", "").strip("()[]")):
+        units |= {name: unit.strip("()[]") for name, unit in rows.pop(header_line + 1).items()}
     times = [row.get(column, "") for row in rows.values() for column in ("onset", "duration")]
     shown = cells.shown_marks(times)
     mark = shown.pop() if len(shown) == 1 else None

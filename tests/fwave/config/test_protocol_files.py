@@ -73,6 +73,9 @@ def test_a_protocol_starts_by_itself_only_if_nothing_else_steers():
     assert plan(Options(), session=RecordedSession("b", Settings(), BLOCKADE)).steered
     wanted = Options(protocol=BLOCKADE)
     assert not plan(wanted, session=RecordedSession("b", Settings())).steered
+    assert plan(
+        wanted, cues=[Cue(1, "mark", "baseline")], session=RecordedSession("b", Settings())
+    ).steered
     assert not plan(wanted, markers=((1, "cough"),)).steered
     assert plan(wanted, markers=((1, "Baseline"),)).steered
 

@@ -127,6 +127,7 @@ def bids(folder, table, name="events.tsv"):
     [
         ("onset\tduration\ttrial_type\n1.5\t6\thöst\n20\tn/a\tb", "events.tsv"),
         ('"Onset","Duration","Trial Type"\r\n"1.5","6","höst"\r\n20,,b\r\n', "events.csv"),
+        ("onset|duration|value\n[ms]|[ms]|\n1500|6000|höst\n20000||b\n", "events.txt"),
         ("Visit 1\n\nTRIAL_TYPE;ONSET (s);DURATION\nhöst;1,5;6\nb;0:20;0\n", "Events.TSV"),
     ],
 )
@@ -136,7 +137,7 @@ def test_an_events_table_is_read_however_it_was_saved(tmp_path, table, name, enc
 
 @pytest.mark.parametrize(
     ("table", "said"),
-    [(b"when\twhat\n1\ta\n", "no columns named onset"), (b"onset\tvalue\nsoon\ta\n", "line 2")],
+    [(b"when\twhat\n1\ta\n", "no columns named onset"), (b"onset\tvalue\n#DIV/0!\ta\n", "line 2")],
 )
 def test_an_events_table_is_never_dropped_in_silence(tmp_path, caplog, table, said):
     assert not bids(tmp_path, table)

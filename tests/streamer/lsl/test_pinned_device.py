@@ -197,3 +197,19 @@ async def test_only_the_first_device_s_markers_are_taken(caplog):
     finally:
         await cancel(task)
     assert texts == ["ours"]
+
+
+async def test_the_annotations_of_mne_lsl_are_markers_with_durations():
+    pylsl, heard = load_pylsl(), []
+    info = pylsl.StreamInfo("player-annotations", "annotations", 2, 0, "double64", "MNE-LSL")
+    info.set_channel_labels(["paced", "rest"])
+    outlet = pylsl.StreamOutlet(info)
+    listener = markers.LslMarkers(LslAddress())
+    task = asyncio.create_task(listener.follow(lambda text, _, s: heard.append((text, s))))
+    try:
+        await until(outlet.have_consumers)
+        outlet.push_chunk([[0, 60], [-1, 0]])
+        await until(lambda: len(heard) == 2)
+    finally:
+        await cancel(task)
+    assert heard == [("rest", 60), ("paced", -1)]
