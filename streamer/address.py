@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import msgspec
+
 from dsp import InputError
 from streamer.broker_access import ANONYMOUS, MqttAccess
 
@@ -89,6 +91,34 @@ def parse_marker_source(text: str) -> LslAddress:
     if not isinstance(address, LslAddress):
         raise InputError(f"cannot take markers from '{text}'; use lsl: or lsl:NAME")
     return address
+
+
+def parse_belt_source(
+    text: str | None, ecg: MqttAddress | LslAddress | Path, access: MqttAccess = ANONYMOUS
+) -> MqttAddress | LslAddress | None:
+    """The stream that --resp names. None if it names a channel of the source, or nothing."""
+    belt = parse_source(text, beside_the_ecg(access)) if text else None
+    if belt is None or isinstance(belt, Path):
+        return None
+    if isinstance(ecg, Path):
+        raise InputError(f"--resp {belt} is live, so it cannot go with a file; name a channel")
+    wildcards = [getattr(each, "topic", "").split("/").count("+") for each in (ecg, belt)]
+    if wildcards[0] != wildcards[1]:
+        raise InputError(
+            "on a ward each bed has its own belt; give --resp a topic with + where the source has "
+            "it, as in mqtt://HOST/fwave/+/resp"
+            if wildcards[0]
+            else f"--resp {belt} matches many belts; name this bed's topic, without +"
+        )
+    if isinstance(belt, MqttAddress) and str(belt) == str(ecg):
+        raise InputError(f"{belt} is the ECG's own topic; for a channel of it, give --resp NAME")
+    return belt
+
+
+def beside_the_ecg(access: MqttAccess) -> MqttAccess:
+    """For a belt's connection: a broker would close the ECG's if both had one client id."""
+    client_id = access.client_id and f"{access.client_id}-resp"
+    return msgspec.structs.replace(access, client_id=client_id)
 
 
 def _refuse_wildcard(address: MqttAddress) -> None:

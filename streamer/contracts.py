@@ -1,6 +1,6 @@
 """What sources give to a bed, and what a bed gives to its sinks."""
 
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -8,6 +8,26 @@ from typing import Protocol
 
 from dsp import Array, Cue, Event, Metrics, PhaseSummary, Settings, Step
 from dsp import Protocol as BreathingProtocol
+from dsp.core.signals import MIN_FS
+from dsp.ecg.channels import is_ecg, is_respiration
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """What a live source is asked for.
+
+    Attributes:
+        least_fs: With room for a clock that is a little off.
+        is_named: Whether a stream's type, or a message's key, names it.
+    """
+
+    name: str
+    least_fs: float
+    is_named: Callable[[str], bool]
+
+
+ECG = Signal("ECG", MIN_FS, is_ecg)
+BREATHING = Signal("breathing", 4.8, is_respiration)
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +142,11 @@ class Source(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class RunStarted:
-    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds."""
+    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds.
+
+    Attributes:
+        belt: The address of the belt, if it is a stream of its own.
+    """
 
     bed: str
     info: StreamInfo
@@ -131,6 +155,16 @@ class RunStarted:
     protocol: BreathingProtocol | None = None
     patient: str | None = None
     excluded: tuple[tuple[float, float], ...] = ()
+    belt: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class BeltSecond:
+    """A second of a separate belt, as it was analysed: a value for each ECG row from `index` on."""
+
+    second: int
+    index: int
+    values: Array
 
     @property
     def belt(self) -> Belt | None:
@@ -176,13 +210,20 @@ class RecordingState:
     failing: bool = False
 
 
-Health = Losses | Behind | RecordingState
+@dataclass(frozen=True, slots=True)
+class BeltState:
+    """Why a separate belt gives no breathing just now, or None if it does. Sent when it changes."""
+
+    fault: str | None
+
+
+Health = Losses | Behind | RecordingState | BeltState
 
 # A Block here is counted from the run's first sample, with repeats removed; a jump is a gap.
 # An Event here comes from outside the Analyzer, whose own events are in its Steps.
-# A Cue here is as the Analyzer took it: the Blocks and Cues together reproduce the run.
+# A Cue here is as the Analyzer took it: the Blocks, BeltSeconds and Cues reproduce the run.
 # Metrics stand in for their Step on the way from a ward's worker to standard output.
-BedItem = RunStarted | Block | Cue | Step | Metrics | Event | Link | Health | RunEnded
+BedItem = RunStarted | Block | BeltSecond | Cue | Step | Metrics | Event | Link | Health | RunEnded
 
 
 class Sink(Protocol):

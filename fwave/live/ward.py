@@ -35,6 +35,7 @@ async def monitor_ward(
     address: MqttAddress,
     options: Options,
     *,
+    belts: MqttAddress | None,
     targets: Sequence[Target],
     out: Path | None,
     duration_s: float | None,
@@ -82,6 +83,7 @@ async def monitor_ward(
             address,
             BedRecipe(make, options.device, metrics_only=not (attended or server)),
             displays,
+            belts=belts,
             jobs=jobs or min(cores(), _MOST_JOBS),
             forget_after_s=forget_after_s or FORGET_AFTER_S,
         )

@@ -7,6 +7,7 @@ from sinks.bed_state.state import BedState
 from sinks.formatting import caution_sentence
 
 Level = Literal["alarm", "warning", "caution", "notice", "remark"]
+NO_BELT = "No belt, so breathing comes from the ECG"
 
 
 class Alert(NamedTuple):
@@ -22,6 +23,8 @@ def alerts(state: BedState) -> list[Alert]:
     faults = [] if state.stopped else signal_faults(state)
     if problems := " · ".join(lag(state) + faults + losses(state)):
         found.append(Alert("warning", problems))
+    if state.belt_fault and not state.stopped:
+        found.append(Alert("warning", f"{NO_BELT}: {state.belt_fault}"))
     if caution := caution_sentence(state.metrics):
         found.append(Alert("caution", caution))
     if notice := diversion_notice(state):
@@ -46,7 +49,8 @@ def before_starting(state: BedState) -> list[str]:
     """Every reason to ask before a protocol starts."""
     faults = _rhythm(state), _analysed_lead(state)
     causes = (_recording(state), _diversion(state), *(faults if any(faults) else [_signal(state)]))
-    return [cause for cause in (*causes, _noise(state)) if cause]
+    belt = "the belt gives no breathing" if state.belt_fault else None
+    return [cause for cause in (*causes, belt, _noise(state)) if cause]
 
 
 def signal_faults(state: BedState) -> list[str]:

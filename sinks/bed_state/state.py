@@ -29,6 +29,7 @@ from sinks.files.folders import is_used
 from streamer.contracts import (
     BedItem,
     Behind,
+    BeltState,
     Block,
     Link,
     Losses,
@@ -102,6 +103,7 @@ class BedState:
         self.out_is_used = out is not None and is_used(out)
         self._replay, self._from_file = replay or from_file, from_file
         self.behind_s = 0.0
+        self.belt_fault: str | None = None
         self.version = 0
         self.losses: dict[str, int] = {}
         self.events: deque[Event] = deque(maxlen=EVENTS_KEPT)
@@ -167,6 +169,8 @@ class BedState:
                 self.losses = {what: count for what, count in item.counts.items() if count}
             case Behind():
                 self.behind_s = item.seconds
+            case BeltState():
+                self.belt_fault = item.fault
             case RecordingState():
                 self.recording = item
             case RunEnded():

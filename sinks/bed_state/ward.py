@@ -19,6 +19,7 @@ def ward_note(state: BedState) -> Alert:
     if alarms := cautions.alarms(state):
         return alarms[0]
     faults = cautions.signal_faults(state) + cautions.lag(state)
+    faults += ["no belt: breathing from the ECG"] if state.belt_fault else []
     if state.recording and cautions.diversion_notice(state):
         faults.append(f"recording to {state.recording.folder.name}")
     if caution := caution_sentence(state.metrics):

@@ -13,7 +13,7 @@ from sinks.files import folders
 from sinks.files import xdf_chunks as chunks
 from sinks.files.disk import Disk, GrowingFile
 from sinks.files.xdf_chunks import Stream
-from streamer.contracts import BedItem, Block, Health, Link, RecordingState, RunEnded, RunStarted
+from streamer.contracts import BedItem, BeltSecond, Block, Health, Link, RecordingState, RunEnded, RunStarted
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +57,8 @@ class Recorder:
                 self._file = _RunRecording(self._disk, self._folder, item)
             case Block() if self._file and len(item.samples):
                 self._file.add_samples(item)
+            case BeltSecond() if self._file:
+                self._file.add_belt(item)
             case Cue() if self._file:
                 self._file.add_marker(Stream.CUES, item.t, chunks.as_json(item))
             case Event() if self._file:
@@ -101,7 +103,7 @@ class _RunRecording:
             return folders.folder_of_run(root, run) / folders.RECORDING_FILE
 
         self._file = GrowingFile(disk, locate, chunks.opening(run), durable=True)
-        self._tallies = {stream: _Tally() for stream in Stream}
+        self._tallies = {stream: _Tally() for stream in Stream if run.belt or stream != Stream.BELT}
         self._written_to = self._taken_to = self._unwritten = 0
         self._boundary_s = 0.0
         if (state := self.state()).diverted:
@@ -125,6 +127,13 @@ class _RunRecording:
         self._note_unwritten()
         self._written_to = block.index + rows
         self._tallies[Stream.ECG].add(first_s, (self._written_to - 1) / self._fs, rows)
+
+    def add_belt(self, belt: BeltSecond) -> None:
+        rows, first_s = len(belt.values), belt.index / self._fs
+        if self._file.append(chunks.samples(first_s, belt.values[:, None], Stream.BELT)):
+            self._tallies[Stream.BELT].add(first_s, (belt.index + rows - 1) / self._fs, rows)
+        else:
+            self._disk.lose("seconds of the belt not recorded")
 
     def add_event(self, event: Event) -> None:
         self.add_marker(Stream.EVENTS, event.t, f"{event.kind}: {event.text}")

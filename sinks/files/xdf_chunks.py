@@ -13,7 +13,7 @@ from dsp import Array
 from dsp.ecg.channels import lead_columns
 from streamer.contracts import RunStarted
 from streamer.version import SOFTWARE_VERSION
-from streamer.xdf import CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
+from streamer.xdf import BELT_CHANNEL, BELT_TYPE, CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _Fields = list[tuple[str, "str | float | _Fields"]]
@@ -25,6 +25,7 @@ class Stream(IntEnum):
     ECG = 1
     EVENTS = 2
     CUES = 3
+    BELT = 4  # only if it is a stream of its own
 
 
 def opening(run: RunStarted) -> bytes:
@@ -56,6 +57,10 @@ def opening(run: RunStarted) -> bytes:
         ("synchronization", [("can_drop_samples", "true")]),
         ("fwave", [("version", VERSION), ("run", as_json(header))]),
     ]
+    belt: _Fields = [
+        ("channels", [("channel", [("label", BELT_CHANNEL), ("type", BELT_TYPE)])]),
+        ("synchronization", [("can_drop_samples", "true")]),
+    ]
     dated: _Fields = [("datetime", info.start_time.isoformat())] if info.start_time else []
     return b"".join(
         (
@@ -64,17 +69,18 @@ def opening(run: RunStarted) -> bytes:
             _header(Stream.ECG, run.bed, "ECG", len(channels), header.fs, desc),
             _header(Stream.EVENTS, f"{run.bed} events", "Markers", 1, 0, []),
             _header(Stream.CUES, f"{run.bed} cues", CUES_TYPE, 1, 0, []),
+            _header(Stream.BELT, run.belt, BELT_TYPE, 1, header.fs, belt) if run.belt else b"",
         )
     )
 
 
-def samples(first_s: float, values: Array) -> bytes:
+def samples(first_s: float, values: Array, stream: Stream = Stream.ECG) -> bytes:
     """Rows that follow each other, so that only the first needs a timestamp."""
     rows = np.zeros(len(values), [("stamp_bytes", "u1"), ("values", "<f4", values.shape[1:])])
     with np.errstate(over="ignore"):  # absurd values become infinite, and stay absurd
         rows["values"] = values
     content = _length(len(rows)) + struct.pack("<Bd", 8, first_s) + rows.tobytes()[1:]
-    return _chunk(Tag.SAMPLES, content, Stream.ECG)
+    return _chunk(Tag.SAMPLES, content, stream)
 
 
 def marker(stream: Stream, t: float, text: str) -> bytes:

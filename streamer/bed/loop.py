@@ -36,12 +36,13 @@ async def run_bed(
     loop = _Loop(bed, sinks, lossless)
     pump = asyncio.create_task(loop.pump(source))
     helpers = asyncio.create_task(stop.wait()), asyncio.create_task(loop.keep_reporting_health())
+    belt = [asyncio.create_task(bed.belt.follow(bed.losses))] if bed.belt else []  # its end ends nothing
     try:
         await asyncio.wait((pump, *helpers), return_when=asyncio.FIRST_COMPLETED)
     finally:
-        for task in (pump, *helpers):
+        for task in (pump, *helpers, *belt):
             task.cancel()
-        await asyncio.wait((pump, *helpers))
+        await asyncio.wait((pump, *helpers, *belt))
         await loop.close()
         report_losses(bed.losses)
     if not pump.cancelled():
@@ -107,7 +108,7 @@ class _Loop:
         elif self._warned and not behind.seconds:
             self._warned = False
             lag_log.info("the analysis has caught up")
-        for item in (Losses(dict(bed.losses)), behind, bed.recording):
+        for item in (Losses(dict(bed.losses)), behind, bed.recording, bed.belt and bed.belt.state):
             if item and item != self._reported.get(type(item)):
                 self._reported[type(item)] = item
                 self._send(item)

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from typing import Self
 
 from dsp import Event, Metrics, Step
-from streamer.contracts import BedItem, Block, Health, Sink
+from streamer.contracts import BedItem, BeltSecond, Block, Health, Sink
 
 log = logging.getLogger(__name__)
 
@@ -102,4 +102,4 @@ class SinkQueue:
             self._losses[f"updates dropped for {self.sink.name}"] += 1
 
 
-_EXPENDABLE = Block | Step | Metrics | Event | Health
+_EXPENDABLE = Block | BeltSecond | Step | Metrics | Event | Health

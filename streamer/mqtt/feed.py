@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.core.signals import MAX_FS, MIN_FS
-from streamer.contracts import Block, Dropped, Link, Note, Origin, SourceItem, StreamInfo
+from dsp.core.signals import MAX_FS
+from streamer.contracts import ECG, Block, Dropped, Link, Note, Origin, Signal, SourceItem, StreamInfo
 from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
@@ -41,8 +41,8 @@ class MqttFeed:
         divert_stamped: If set, it gets the samples that have timestamps, which are then not placed.
     """
 
-    def __init__(self, topic: str, device: DeviceOptions) -> None:
-        self._topic, self._device = topic, device
+    def __init__(self, topic: str, device: DeviceOptions, signal: Signal = ECG) -> None:
+        self._topic, self._device, self._signal = topic, device, signal
         self._format: _Format | None = None
         self._info: StreamInfo | None = None
         self._strays = StrayMessageFilter()
@@ -59,7 +59,8 @@ class MqttFeed:
     def take(self, message: bytes, now_s: float) -> Iterator[SourceItem]:
         """What a message that has just arrived makes known. One that is no use is counted."""
         try:
-            for payload, arrived_s in self._pairs.push(parse(message, self._device), now_s):
+            parsed = parse(message, self._device, self._signal)
+            for payload, arrived_s in self._pairs.push(parsed, now_s):
                 yield from self._take(payload, arrived_s)
         except InputError as error:
             self.fault = str(error)
@@ -97,7 +98,7 @@ class MqttFeed:
         form = self._format_of(header, samples.shape[1])
         if not len(samples):
             return
-        if form.fs is None and payload.stamps is None:
+        if form.fs is None and payload.stamps is None and self._signal == ECG:
             raise InputError("it does not say its sampling rate; give it with --fs")
         self.heard_s = now_s
         if self._pairs.found:
@@ -109,10 +110,9 @@ class MqttFeed:
         if form.scales is not None:
             with np.errstate(over="ignore"):
                 samples = samples * form.scales
-        if payload.stamps is not None:
+        if payload.stamps is not None or form.fs is None:
             yield from self._by_timestamps(form, samples, payload.stamps, now_s)
             return
-        assert form.fs
         info = form.info
         if header.index is not None:
             if self._count:
@@ -130,8 +130,9 @@ class MqttFeed:
         yield from self._paced(self._count.push(samples, now_s), now_s)
 
     def _by_timestamps(
-        self, form: _Format, samples: Array, stamps: Array, now_s: float
+        self, form: _Format, samples: Array, stamps: Array | None, now_s: float
     ) -> Iterator[SourceItem]:
+        """A belt is placed by its arrival in the end, so that will do for its timestamps."""
         info = form.info
         if self.divert_stamped and stamps is not None:
             self.divert_stamped((info, samples, stamps))
@@ -140,8 +141,11 @@ class MqttFeed:
             yield from self.flush()
             self._info, self._stamp_unit = info, StampUnit(form.fs)
             self._timekeeper = Timekeeper(
-                self._topic, lambda _: info.channels, declared=form.fs, given=None
+                self._topic, lambda _: info.channels, declared=form.fs, given=None, signal=self._signal
             )
+        if stamps is None or self._signal != ECG:
+            yield from self._local(self._timekeeper.push(samples, np.full(len(samples), now_s), now_s))
+            return
         for rows, seconds in self._stamp_unit.push(samples, stamps):
             yield from self._local(self._timekeeper.push(rows, seconds, now_s))
 
@@ -167,20 +171,20 @@ class MqttFeed:
         if self._format and self._format.key == key:
             return self._format
         fs, device = self._device.fs or header.fs, self._device
-        if fs is not None and not MIN_FS <= fs <= MAX_FS:
-            raise InputError(f"its rate is {fs:g} Hz; ECG of 100 Hz to 20 kHz is needed")
+        if fs is not None and not self._signal.least_fs <= fs <= MAX_FS:
+            needed = "ECG of 100" if self._signal == ECG else "breathing of 5"
+            raise InputError(f"its rate is {fs:g} Hz; {needed} Hz to 20 kHz is needed")
         if width > MAX_CHANNELS or any(len(name) > MAX_NAME for name in header.channels or ()):
             raise InputError(f"it has over {MAX_CHANNELS} channels, or a name over {MAX_NAME} long")
         if width > 1 and not (header.channels or device.channels):
             raise InputError(f"it does not name its {width} channels; give them with --channels")
-        channels = device.name("it", header.channels or device.channels or ["ECG"])
+        channels = device.name("it", header.channels or device.channels or [self._signal.name])
         units = [header.unit or ""] * width
         scales = device.scales(channels, units)
-        needed = None if (scales == 1).all() else scales
         origin = Origin(self._topic, replay=header.replay is True)
         unitless = device.unitless(channels, units)
         info = StreamInfo(fs or 0.0, channels, origin=origin, unitless=unitless)
-        self._format = _Format(key, fs, info, needed)
+        self._format = _Format(key, fs, info, None if (scales == 1).all() else scales)
         return self._format
 
     def _once(self, matter: str, text: str) -> Iterator[Note]:

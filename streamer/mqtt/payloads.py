@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import is_ecg
+from streamer.contracts import ECG, Signal
 from streamer.device import LAYOUT, DeviceOptions
 from streamer.limits import MAX_MESSAGE_BYTES
 from streamer.mqtt import binary_message, sample_message
@@ -39,7 +39,7 @@ class Payload:
     is_text: bool = False
 
 
-def parse(payload: bytes, device: DeviceOptions) -> Payload:
+def parse(payload: bytes, device: DeviceOptions, signal: Signal = ECG) -> Payload:
     """Raises InputError, naming the option that would make the message readable."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise InputError(f"it is larger than {MAX_MESSAGE_BYTES >> 20} MiB; send smaller ones")
@@ -56,7 +56,7 @@ def parse(payload: bytes, device: DeviceOptions) -> Payload:
     if payload.lstrip()[:1] not in (b"{", b"["):
         return Payload(Header(), _rows(_from_text(payload), device.channels), is_text=True)
     try:
-        return _from_json(msgspec.json.decode(payload), device)
+        return _from_json(msgspec.json.decode(payload), device, signal)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"its JSON is wrong: {error}") from None
 
@@ -96,9 +96,9 @@ def _from_text(payload: bytes) -> Array:
     return values
 
 
-def _from_json(value: Any, device: DeviceOptions) -> Payload:
+def _from_json(value: Any, device: DeviceOptions, signal: Signal) -> Payload:
     header = msgspec.convert(value, Header, strict=False) if isinstance(value, dict) else Header()
-    path = device.field.split(".") if device.field else _only_path(value)
+    path = device.field.split(".") if device.field else _only_path(value, signal)
     samples = _rows(_numbers(_follow(value, path), "--field"), device.channels or header.channels)
     if not device.time_field:
         return Payload(header, samples)
@@ -108,22 +108,24 @@ def _from_json(value: Any, device: DeviceOptions) -> Payload:
     return Payload(header, samples, stamps)
 
 
-def _only_path(value: Any) -> list[str]:
+def _only_path(value: Any, signal: Signal) -> list[str]:
     """The way to the samples, as long as there is one key at each level that could be it."""
     path: list[str] = []
+    part = "ecg|ekg" if signal == ECG else "^(belt|force)$"
     while len(path) < _MAX_DEPTH:
         while isinstance(value, list) and value:
             value = value[0]
         if not isinstance(value, dict):
             return path
-        named = [key for key in value if re.search("ecg|ekg", key.casefold()) or is_ecg(key)]
+        named = [key for key in value if signal.is_named(key) or re.search(part, key.casefold())]
         keys = ["samples"] if "samples" in value else named
         keys = keys or [key for key in value if key.casefold() in _SAMPLE_KEYS]
         if len(keys) != 1:
             break
         path.append(keys[0])
         value = value[keys[0]]
-    raise InputError(f"no key is plainly the ECG ({_listed(value)}); name one with --field")
+    remedy = "name one with --field" if signal == ECG else "call it 'resp'"
+    raise InputError(f"no key is plainly the {signal.name} ({_listed(value)}); {remedy}")
 
 
 def _follow(value: Any, path: list[str]) -> Any:

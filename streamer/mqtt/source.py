@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing
 
 from streamer.address import MqttAddress
-from streamer.contracts import Block, Dropped, Link, SourceItem, StreamInfo
+from streamer.contracts import ECG, Block, Dropped, Link, Signal, SourceItem, StreamInfo
 from streamer.device import NO_OPTIONS, DeviceOptions
 from streamer.inbox import SILENCE_S, Inbox
 from streamer.limits import MAX_MESSAGE_BYTES
@@ -30,8 +30,8 @@ class TopicSource:
     subscription next to nothing, and topics take turns.
     """
 
-    def __init__(self, address: MqttAddress, device: DeviceOptions) -> None:
-        self._feed, self._inbox = MqttFeed(address.topic, device), Inbox(str(address))
+    def __init__(self, address: MqttAddress, device: DeviceOptions, signal: Signal = ECG) -> None:
+        self._feed, self._inbox = MqttFeed(address.topic, device, signal), Inbox(str(address))
         self._unread: deque[tuple[bytes, float] | Link] = deque()
         self._room, self._dropped = UNREAD_BYTES, 0
         self._filled = Wakeup()
@@ -123,9 +123,9 @@ class TopicSource:
 class MqttSource:
     """One topic, on a connection of its own."""
 
-    def __init__(self, address: MqttAddress, device: DeviceOptions = NO_OPTIONS) -> None:
+    def __init__(self, address: MqttAddress, device: DeviceOptions = NO_OPTIONS, signal: Signal = ECG) -> None:
         self.subscribed = asyncio.Event()
-        self._address, self._topic = address, TopicSource(address, device)
+        self._address, self._topic = address, TopicSource(address, device, signal)
 
     async def read(self) -> AsyncGenerator[SourceItem, None]:
         """Yield samples for ever."""

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.core.signals import MAX_FS, MIN_FS
-from streamer.contracts import Dropped, Note, SourceItem, StreamInfo
+from dsp.core.signals import MAX_FS
+from streamer.contracts import ECG, Dropped, Note, Signal, SourceItem, StreamInfo
 from streamer.limits import MAX_REPEAT_S
 from streamer.timing.gaps import CATCH_UP_S
 from streamer.timing.rate import choose_rate, estimate_rate
@@ -35,6 +35,7 @@ class Timekeeper:
         channels: Names the channels, having seen the first samples.
         may_restart: Take timestamps that start again after a silence for a restart, which is
             judged anew and gets a new StreamInfo. False where the transport tells of restarts.
+        signal: Only the ECG is resampled if its rate drifts, since its rows are the bed's clock.
     """
 
     def __init__(
@@ -45,8 +46,9 @@ class Timekeeper:
         declared: float | None,
         given: float | None,
         may_restart: bool = True,
+        signal: Signal = ECG,
     ) -> None:
-        self._origin, self._channels = origin, channels
+        self._origin, self._channels, self._signal = origin, channels, signal
         self._declared, self._given = declared, given
         self._first: list[tuple[Array, Array]] = []
         self._first_values = 0
@@ -115,15 +117,15 @@ class Timekeeper:
             return
         self._first, self._first_values = [], 0
         choice = choose_rate(estimate, self._declared, self._given)
-        if not (choice and (self._given or self._declared or MIN_FS <= choice.fs <= MAX_FS)):
+        least_fs = self._signal.least_fs
+        if not (choice and (self._given or self._declared or least_fs <= choice.fs <= MAX_FS)):
             found = f"give {choice.fs:.4g} Hz" if choice else "give none"
-            raise InputError(
-                f"{self._origin} states no rate, and its timestamps {found}; give it with --fs"
-            )
+            remedy = "give it with --fs" if self._signal == ECG else "send 5 Hz or more"
+            raise InputError(f"{self._origin} states no rate, and its timestamps {found}; {remedy}")
         yield StreamInfo(choice.fs, self._channels(samples))
         if choice.note:
             yield Note(f"{self._origin} {choice.note}")
-        width, fixed = samples.shape[1], bool(self._given)
+        width, fixed = samples.shape[1], bool(self._given) or self._signal != ECG
         self._timeline = Timeline(self._origin, estimate, choice, width, fixed=fixed)
         self._repeats = Repeats(samples, stamps)
         yield from self._place(self._timeline, samples, stamps, math.inf)

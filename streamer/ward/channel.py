@@ -19,10 +19,11 @@ GATHER_S = 0.025  # waking the other process for each message costs more than th
 
 
 class Admit(Struct):
-    """To the worker: start this bed."""
+    """To the worker: start this bed, with the topic of its belt if it has one."""
 
     bed: str
     address: MqttAddress
+    belt: MqttAddress | None = None
 
 
 class Deliver(Struct):
@@ -32,6 +33,7 @@ class Deliver(Struct):
     payload: bytes
     arrived_s: float
     dropped: int
+    is_belt: bool = False
 
 
 class SetLink(Struct):
@@ -39,6 +41,7 @@ class SetLink(Struct):
 
     bed: str
     link: Link
+    is_belt: bool = False
 
 
 class PressKey(Struct):

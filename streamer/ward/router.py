@@ -55,6 +55,7 @@ class _Route:
     display_losses: Counter[str]
     heard_s: float
     dropped: int = 0
+    belt_dropped: int = 0
     has_run: bool = False
     has_left: bool = False
     ended: Ended | None = None
@@ -66,6 +67,7 @@ class Ward:
 
     Args:
         jobs: How many workers. A single one shares this process.
+        belts: The topic filter of the belts, whose `+` stand for the same levels as the ECG's.
 
     Attributes:
         link: The state of the subscription.
@@ -78,6 +80,7 @@ class Ward:
         recipe: BedRecipe,
         make_displays: MakeDisplays,
         *,
+        belts: MqttAddress | None = None,
         jobs: int = 1,
         forget_after_s: float = FORGET_AFTER_S,
     ) -> None:
@@ -86,6 +89,7 @@ class Ward:
         self._address, self._recipe, self._make_displays = address, recipe, make_displays
         self._jobs = 1 if sys.platform == "win32" else jobs  # there a socket is no standard input
         self._forget_after_s = forget_after_s
+        self._belts, self._belts_link = belts, Link(True)
         self._workers: list[Channel] = []
         self._by_topic: dict[str, _Route] = {}
         self._running: dict[str, _Route] = {}  # by name
@@ -109,7 +113,12 @@ class Ward:
             subscribe = stay_subscribed(
                 self._address, self._on_message, self._on_link, self._after_burst
             )
-            helpers = tasks.create_task(subscribe), tasks.create_task(self._keep_sweeping())
+            helpers = [tasks.create_task(subscribe), tasks.create_task(self._keep_sweeping())]
+            if self._belts:
+                subscribe = stay_subscribed(
+                    self._belts, self._on_belt_message, self._on_belts_link, self._after_burst
+                )
+                helpers.append(tasks.create_task(subscribe))
             await stop.wait()
             await asyncio.gather(*map(cancel, helpers))
 
@@ -186,6 +195,26 @@ class Ward:
         route.worker.send(order, self._gather_s)
         route.dropped = 0
 
+    def _on_belt_message(self, topic: str, payload: bytes) -> None:
+        """A belt neither starts a bed nor keeps one going, and it makes way for the ECG."""
+        assert self._belts
+        ecg_topic = same_bed(topic, self._belts.topic, self._address.topic)
+        route = self._by_topic.get(ecg_topic or "")
+        if route is None or route.has_left or route.name not in self._running:
+            return
+        if route.worker.unsent_bytes > UNSENT_BYTES // 2:
+            route.belt_dropped += 1
+            return
+        payload = payload[: MAX_MESSAGE_BYTES + 1]
+        order = Deliver(route.name, payload, time.monotonic(), route.belt_dropped, is_belt=True)
+        route.worker.send(order, self._gather_s)
+        route.belt_dropped = 0
+
+    def _on_belts_link(self, link: Link) -> None:
+        self._belts_link = link
+        for route in self._running.values():
+            route.worker.send(SetLink(route.name, link, is_belt=True))
+
     def _after_burst(self) -> float:
         for worker in self._workers:
             worker.flush()
@@ -224,7 +253,10 @@ class Ward:
             min(self._workers, key=load.__getitem__),
             replace(self._address, topic=topic),
         )
-        worker.send(Admit(name, address))
+        belt_topic = self._belts and same_bed(topic, self._address.topic, self._belts.topic)
+        belt = replace(self._belts, topic=belt_topic) if self._belts and belt_topic else None
+        worker.send(Admit(name, address, belt))
+        worker.send(SetLink(name, self._belts_link, is_belt=True))
         sinks = self._make_displays(name, address, lambda *cue: worker.send(PressKey(name, *cue)))
         losses = Counter[str]()
         displays = [SinkQueue(sink, losses) for sink in sinks]
@@ -256,10 +288,22 @@ class Ward:
 
 def bed_name(topic_filter: str, topic: str) -> str | None:
     """The levels that stand at each `+`, joined by "-"; None if the topic is not a bed's."""
+    levels = _at_wildcards(topic_filter, topic)
+    return None if levels is None else "-".join(levels) or "bed"
+
+
+def same_bed(topic: str, its_filter: str, other_filter: str) -> str | None:
+    """The topic of the same bed under the other filter; None if the topic is not a bed's."""
+    if (levels := _at_wildcards(its_filter, topic)) is None:
+        return None
+    return "/".join(levels.pop(0) if each == "+" else each for each in other_filter.split("/"))
+
+
+def _at_wildcards(topic_filter: str, topic: str) -> list[str] | None:
     wanted, levels = topic_filter.split("/"), topic.split("/")
     if len(wanted) != len(levels) or (wanted[-1] == "+" and levels[-1] in _OUR_OUTPUTS):
         return None
     pairs = list(zip(wanted, levels, strict=True))
     if any(want not in ("+", level) for want, level in pairs):
         return None
-    return "-".join(level for want, level in pairs if want == "+") or "bed"
+    return [level for want, level in pairs if want == "+"]

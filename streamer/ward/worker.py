@@ -18,9 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from dsp import Step
 from streamer.bed.bed import Bed
+from streamer.bed.belt import Belt
 from streamer.bed.loop import run_bed
-from streamer.contracts import LEFT, BedItem, RunStarted, Sink
-from streamer.device import DeviceOptions
+from streamer.contracts import BREATHING, LEFT, BedItem, RunStarted, Sink
+from streamer.device import NO_OPTIONS, DeviceOptions
 from streamer.mqtt.source import TopicSource
 from streamer.ward.channel import Admit, Channel, Deliver, Ended, Log, PressKey, SetLink, Show, Stop
 
@@ -66,34 +67,39 @@ class _Beds:
         self.stop = asyncio.Event()
         self.tasks: set[asyncio.Task[None]] = set()
         self._channel, self._recipe = channel, recipe
-        self._sources: dict[str, TopicSource] = {}
+        self._sources: dict[tuple[str, bool], TopicSource] = {}  # by bed, and whether a belt
         self._beds: dict[str, Bed] = {}
 
     def follow(self, order: Admit | Deliver | SetLink | PressKey) -> None:
         """An order for a bed that has just ended is passed over."""
         match order:
-            case Deliver(name, payload, arrived_s, dropped) if name in self._sources:
-                self._sources[name].deliver(payload, arrived_s, dropped)
-            case Admit(name, address):
-                self._sources[name] = TopicSource(address, self._recipe.device)
-                self.tasks.add(task := asyncio.create_task(self._run(name)))
+            case Deliver(name, payload, arrived_s, dropped, is_belt):
+                if source := self._sources.get((name, is_belt)):
+                    source.deliver(payload, arrived_s, dropped)
+            case Admit(name, address, belt_address):
+                self._sources[name, False], belt = TopicSource(address, self._recipe.device), None
+                if belt_address:
+                    self._sources[name, True] = TopicSource(belt_address, NO_OPTIONS, BREATHING)
+                    belt = Belt(str(belt_address), self._sources[name, True])
+                self.tasks.add(task := asyncio.create_task(self._run(name, belt)))
                 task.add_done_callback(self._forget)
-            case SetLink(name, link) if source := self._sources.get(name):
+            case SetLink(name, link, is_belt) if source := self._sources.get((name, is_belt)):
                 source.end(link) if link == LEFT else source.set_link(link)
             case PressKey(name, kind, text) if name in self._beds:
                 self._beds[name].cue(kind, text)
 
-    async def _run(self, name: str) -> None:
+    async def _run(self, name: str, belt: Belt | None) -> None:
         current_bed.set(name)
         display = _Display(name, self._channel, metrics_only=self._recipe.metrics_only)
         try:
             bed, sinks = self._recipe.make(name)
-            self._beds[name] = bed
-            whole = await run_bed(self._sources[name], bed, [display, *sinks], stop=self.stop)
+            self._beds[name], bed.belt = bed, belt
+            whole = await run_bed(self._sources[name, False], bed, [display, *sinks], stop=self.stop)
             ended = Ended(name, None, whole, bed.done)
         except Exception as error:  # whatever one bed does must not end the others
             ended = Ended(name, str(error) or type(error).__name__)
-        del self._sources[name]
+        del self._sources[name, False]
+        self._sources.pop((name, True), None)
         self._beds.pop(name, None)
         self._channel.send(ended)
 
