@@ -2,15 +2,16 @@
 
 import bisect
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.atrial_analysis import AnalysedSecond, AtrialAnalysis
-from dsp.core.seconds import SecondSplitter
+from dsp.core.seconds import SecondSplitter, as_analysed
 from dsp.core.signals import LAG_S, MAX_FS, MIN_FS, Array, Samples
-from dsp.ecg.channels import Montage
+from dsp.ecg.channels import NO_SENSOR, Montage
 from dsp.ecg.size import SizeCheck
 from dsp.errors import InputError
 from dsp.protocol import Cue, Protocol
@@ -35,6 +36,7 @@ class Analyzer:
         start_time: When the first sample was taken, if known.
         types: Each channel's stated type, or "". One of type ECG is a lead whatever its name.
         resp: The channel that holds the breathing, or "none". By default its name or type tells.
+        separate_belt: The breathing is in no channel, and comes through `add_belt`.
         cued_floors: Let only a cue say that a phase has reached its floor. A recorded session's
             phases then end when they did for the patient, however it is analysed now.
     """
@@ -50,6 +52,7 @@ class Analyzer:
         start_time: datetime | None = None,
         types: Sequence[str] = (),
         resp: str | None = None,
+        separate_belt: bool = False,
         cued_floors: bool = False,
     ) -> None:
         if not MIN_FS <= fs <= MAX_FS:
@@ -61,7 +64,8 @@ class Analyzer:
             )
         fs, settings = float(fs), settings or Settings()
         self._bed, self._width = bed, len(channels)
-        montage = self._montage = Montage.of(channels, settings.lead, types, resp)
+        montage = Montage.of(channels, settings.lead, types, NO_SENSOR if separate_belt else resp)
+        montage = self._montage = replace(montage, has_separate_belt=separate_belt)
         self._cues = _CueQueue(montage)
 
         self._splitter = SecondSplitter(fs, len(channels))
@@ -99,6 +103,13 @@ class Analyzer:
         if not steps:
             self.catch_up()  # no message waits on this block
         return steps
+
+    def add_belt(self, second: int, values: Array) -> None:
+        """Take a separate belt's value for each row of that second, counted from 0.
+
+        It may come up to 2 s after the second has ended, with the same result as a channel gives.
+        """
+        self._atrial.add_sensor(second, as_analysed(values))
 
     def _analyse_atria(self, start_s: int, hop: Samples) -> AnalysedSecond:
         """Find and subtract the beats, track the f-waves and classify the rhythm."""

@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from dsp.breathing.sensor import five_a_second
 from dsp.core.deferred import DeferredWork
-from dsp.core.signals import ECG_FS, FWAVE_FS, LAG_S, SLOW_FS, Leads, Samples
+from dsp.core.signals import ECG_FS, FWAVE_FS, LAG_S, SLOW_FS, Array, Leads, Samples
 from dsp.core.withheld import Cause, Value, Withheld
 from dsp.ecg import condition
 from dsp.ecg.beat_detection import BeatDetector
@@ -74,15 +74,20 @@ class AtrialAnalysis:
         self._beats: deque[ClassedBeat] = deque()
         no_ecg = Leads(0, np.zeros((ECG_FS, leads)), np.zeros((ECG_FS, leads), bool))
         self._ecg = deque([no_ecg] * LAG_S, maxlen=LAG_S + 1)
-        self._sensor = deque([_NO_SENSOR] * LAG_S, maxlen=LAG_S + 1)
+        self._sensor: dict[int, Array] = {}  # by second, until its frame is made
+
+    def add_sensor(self, second: int, values: Samples) -> None:
+        """Take a second of the breathing sensor, at any time before its frame is made."""
+        if second >= self._second:
+            self._sensor[second] = five_a_second(values)
 
     def push(self, hop: Samples, *, is_padding: bool = False) -> AnalysedSecond:
         """Take one second of every channel. What pads the end says nothing about the rhythm."""
         tracker, in_af = self._tracker, self._taken_as_af
         second = self._conditioner.push(hop.take(self._montage.ecg_columns, axis=1))
         self._ecg.append(second.ecg)
-        column = self._montage.respiration_column
-        self._sensor.append(_NO_SENSOR if column is None else five_a_second(hop[:, column]))
+        if (column := self._montage.respiration_column) is not None:
+            self.add_sensor(self._second + LAG_S, hop[:, column])
         self._slopes.push(second.native)
         detected = self._detector.push(second.ecg, second.spikes)
         cancelled = self._canceller.push(second.ecg, detected, second.spikes, tracker.lead_quality)
@@ -130,4 +135,5 @@ class AtrialAnalysis:
             np.concatenate([older.usable[cut:], newer.usable[:cut]]),
         )
         slope_ranges = self._slopes.ranges([beat.time_s for beat in beats])
-        return Frame(second, tuple(beats), slope_ranges, ecg, atrial, self._sensor[0], in_hum)
+        sensor = self._sensor.pop(second, _NO_SENSOR)
+        return Frame(second, tuple(beats), slope_ranges, ecg, atrial, sensor, in_hum)

@@ -85,6 +85,11 @@ class StreamInfo:
     is_recorded_session: bool = field(default=False, compare=False)
     belt: Belt | None = field(default=None, compare=False)
 
+    @property
+    def has_separate_belt(self) -> bool:
+        """Whether the belt is no column of the blocks, and comes later as BeltSeconds."""
+        return bool(self.belt and self.belt.stream and self.belt.channel not in self.channels)
+
 
 @dataclass(frozen=True, slots=True)
 class Block:
@@ -142,11 +147,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class RunStarted:
-    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds.
-
-    Attributes:
-        belt: The address of the belt, if it is a stream of its own.
-    """
+    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds."""
 
     bed: str
     info: StreamInfo
@@ -155,7 +156,6 @@ class RunStarted:
     protocol: BreathingProtocol | None = None
     patient: str | None = None
     excluded: tuple[tuple[float, float], ...] = ()
-    belt: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,6 @@ MAGIC = b"XDF:"
 VERSION = 1  # of what fwave puts in an XDF file
 CUES_TYPE = "fwave-cues"
 BELT_TYPE = "Respiration"
-BELT_CHANNEL = "Belt"
 
 
 class Tag(IntEnum):

@@ -10,6 +10,19 @@ from dsp.core.signals import Array, Samples
 _LARGEST_VALUE = 1e9
 
 
+def first_row(second: int, fs: float) -> int:
+    """The number of the row with which that second begins."""
+    return math.ceil(second * fs - 1e-6)
+
+
+def as_analysed(values: Array) -> Samples:
+    """The values as a `SecondSplitter` would hand them out."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rounded = values.astype(np.float32)
+    rounded[np.abs(rounded) >= _LARGEST_VALUE] = np.nan
+    return rounded
+
+
 class SecondSplitter:
     """Hands out each whole second as soon as it is in, however the stream was cut.
 
@@ -31,7 +44,7 @@ class SecondSplitter:
     @property
     def rows_to_next(self) -> int:
         """How many rows will complete the current second."""
-        return math.ceil((self.seconds + 1) * self._fs - 1e-6) - self._taken
+        return first_row(self.seconds + 1, self._fs) - self._taken
 
     def push(self, samples: Array) -> Iterator[Samples]:
         """Yield the seconds that `samples` complete, shaped (rows, channels)."""

@@ -253,6 +253,12 @@ class Montage:
     names: tuple[str, ...]
     ecg_columns: tuple[int, ...]
     respiration_column: int | None
+    has_separate_belt: bool = False
+
+    @property
+    def has_sensor(self) -> bool:
+        """Whether breathing is measured, in a column or by a device of its own."""
+        return self.has_separate_belt or self.respiration_column is not None
 
     @classmethod
     def of(

@@ -63,7 +63,7 @@ class PhaseAnalysis:
         pacer: Pacer | None,
         deferred: DeferredWork,
     ) -> None:
-        leads, has_sensor = len(montage.names), montage.respiration_column is not None
+        leads, has_sensor = len(montage.names), montage.has_sensor
         self._heart_rate = HeartRate()
         self._fibrillatory_rate = FibrillatoryRate(settings)
         self._names, self._in_phase = montage.names, position.phase is not None

@@ -50,6 +50,7 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
         start_time: datetime | None = None,
         types: Sequence[str] = (),
         resp: str | None = None,
+        separate_belt: bool = False,
         cued_floors: bool = False,
     ) -> None:
         super().__init__(
@@ -61,5 +62,6 @@ class Analyzer(dsp.Analyzer, metaclass=_SameAsDsp):
             start_time=start_time,
             types=types,
             resp=resp,
+            separate_belt=separate_belt,
             cued_floors=cued_floors,
         )

@@ -1,6 +1,9 @@
 """`fwave demo`."""
 
 import sys
+from typing import Annotated
+
+from typer import Option
 
 from fwave.commands.options import Duration, Out, Protocol, Web, WebUrl
 from fwave.runtime import run
@@ -12,6 +15,10 @@ def demo(
     out: Out = None,
     web: Web = None,
     web_url: WebUrl = None,
+    *,
+    belt: Annotated[
+        bool, Option("--belt", help="Give the patient a belt, which is a stream of its own.")
+    ] = False,
 ) -> int:
     """Show a simulated patient in AF going through a protocol: a short one, or yours."""
     if sys.stdout.isatty():  # the imports below take a few seconds
@@ -22,4 +29,6 @@ def demo(
 
     chosen = None if protocol is None else load_protocol(protocol)
     pages = WebOptions(web, web_url)
-    return run(lambda stop: demo(stop, duration_s=duration, protocol=chosen, out=out, web=pages))
+    return run(
+        lambda stop: demo(stop, duration_s=duration, protocol=chosen, out=out, web=pages, belt=belt)
+    )

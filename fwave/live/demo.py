@@ -12,12 +12,12 @@ from dsp import Phase, Protocol
 from fwave.config.plan import Options, make_plan, warn_of_endless_wait
 from fwave.live.demo_patient import DemoPatient
 from fwave.live.display import BedWithResults, displaying
-from fwave.live.monitor import watch
+from fwave.live.monitor import open_belt, watch
 from fwave.live.outputs import on_terminal, result_sinks
 from fwave.live.web import NO_WEB, WebOptions
 from fwave.runtime import alongside
-from replay_tools.players.mqtt import play_to_mqtt
 from replay_tools.players.playback import Playback
+from replay_tools.players.targets import play
 from replay_tools.simulator import Patient
 from sinks.publish.mqtt import MqttSink
 from streamer.mqtt.broker import embedded_broker
@@ -43,6 +43,7 @@ async def demo(
     protocol: Protocol | None = None,
     out: Path | None = None,
     web: WebOptions = NO_WEB,
+    belt: bool = False,
 ) -> int:
     """Run until stopped, and return the exit status.
 
@@ -54,7 +55,8 @@ async def demo(
     if not attended:
         warn_of_endless_wait(protocol)
     head_start_s = WARM_UP_S if protocol is None else 0
-    patient = DemoPatient(_patient_named(plan.patient), PACED_MODULATION_HZ)
+    simulated = msgspec.structs.replace(_patient_named(plan.patient), resp_channel=belt)
+    patient = DemoPatient(simulated, PACED_MODULATION_HZ)
     bed = BedWithResults(
         BED,
         plan.settings,
@@ -68,10 +70,12 @@ async def demo(
     async with embedded_broker() as broker:
         topic = replace(broker, topic=f"fwave/{BED}/ecg")
         source = MqttSource(topic)
+        belt_topic = replace(broker, topic=f"fwave/{BED}/resp") if belt else None
+        bed.belt = belt_topic and open_belt(belt_topic, topic)
 
-        async def play() -> None:
+        async def send() -> None:
             await source.subscribed.wait()
-            await play_to_mqtt(Playback(patient, head_start_s=head_start_s), topic)
+            await play(Playback(patient, head_start_s=head_start_s), topic, belt_topic)
 
         notice = f"Simulated patient. Broker: {broker}"
         shown = displaying(
@@ -85,7 +89,7 @@ async def demo(
             replay=True,
             web=web,
         )
-        async with shown as displays, alongside(stop, play()):
+        async with shown as displays, alongside(stop, send()):
             publisher = MqttSink(broker, BED, bed.losses)
             return await watch(source, bed, [*displays, publisher, patient, *files], stop)
 

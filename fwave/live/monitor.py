@@ -19,14 +19,16 @@ from replay_tools.recording import Recording
 from streamer.address import (
     LslAddress,
     MqttAddress,
+    parse_belt_source,
     parse_marker_source,
     parse_publish_target,
     parse_source,
 )
 from streamer.bed.bed import Bed
+from streamer.bed.live_belt import LiveBelt
 from streamer.bed.loop import run_bed
 from streamer.broker_access import ANONYMOUS, MqttAccess
-from streamer.contracts import Sink, Source
+from streamer.contracts import BREATHING, Sink, Source
 from streamer.lsl.markers import LslMarkers
 from streamer.lsl.source import LslSource
 from streamer.mqtt.faults import check_access
@@ -51,6 +53,9 @@ async def monitor(
     """Run one bed, or hand a ward on, and return the exit status."""
     address = parse_source(source_text, access)
     targets = list(dict.fromkeys(parse_publish_target(text, access) for text in publish))
+    belt = parse_belt_source(options.device.resp, address, access)
+    if isinstance(belt, MqttAddress):
+        check_access(belt)
     live = not isinstance(address, Path)
     if live and speed is not None:
         raise InputError("--speed applies only to a file; leave it out for a live source")
@@ -61,6 +66,7 @@ async def monitor(
             stop,
             address,
             options,
+            belts=belt if isinstance(belt, MqttAddress) else None,
             targets=targets,
             out=out,
             duration_s=duration_s,
@@ -93,6 +99,7 @@ async def monitor(
         live=live,
         duration_s=duration_s or math.inf,
     )
+    bed.belt = belt and open_belt(belt, address)
     publishers = [publisher(target, bed) for target in targets]
     files = result_sinks(out, bed)
     async with (
@@ -124,6 +131,14 @@ async def watch(
     with prepare_for_real_time():
         whole = await run_bed(source, bed, sinks, stop=stop, lossless=lossless)
     return DONE if whole else FAILED
+
+
+def open_belt(belt: MqttAddress | LslAddress, ecg: MqttAddress | LslAddress | Path) -> LiveBelt:
+    """The options that describe a device are the ECG's, so a belt has to describe itself."""
+    if isinstance(belt, MqttAddress):
+        return LiveBelt(str(belt), MqttSource(belt, signal=BREATHING))
+    source = LslSource(belt, signal=BREATHING)
+    return LiveBelt(str(belt), source, shares_clock=isinstance(ecg, LslAddress))
 
 
 def _open(

@@ -9,7 +9,7 @@ from contextlib import aclosing
 import numpy as np
 
 from dsp import InputError
-from replay_tools.players.playback import Playback
+from replay_tools.players.playback import Playing
 from streamer.address import MqttAddress
 from streamer.contracts import Block, StreamInfo
 from streamer.limits import MAX_REPEAT_S
@@ -24,7 +24,7 @@ _IN_FLIGHT = 16
 _LEAST_MESSAGE_S = 0.075  # so that the 1000 messages that Mosquitto queues are over a minute
 
 
-async def play_to_mqtt(playback: Playback, address: MqttAddress, *, binary: bool = False) -> None:
+async def play_to_mqtt(playback: Playing, address: MqttAddress, *, binary: bool = False) -> None:
     """Return once the broker has confirmed every block, waiting for it whenever it is away."""
     outbox = _Outbox(playback.info, address, binary=binary)
     client_id = address.access.client_id or new_client_id()
@@ -47,7 +47,7 @@ async def play_to_mqtt(playback: Playback, address: MqttAddress, *, binary: bool
             await asyncio.sleep(RETRY_S)
 
 
-async def _gathered(playback: Playback) -> AsyncGenerator[Block, None]:
+async def _gathered(playback: Playing) -> AsyncGenerator[Block, None]:
     """The blocks, with short neighbours joined."""
     held: Block | None = None
     async with aclosing(playback.read()) as items:

@@ -3,13 +3,23 @@
 import asyncio
 import math
 from collections.abc import AsyncGenerator, Iterator
+from typing import Protocol
 
 from replay_tools.recording import Recording
-from streamer.contracts import Block, SourceItem
+from streamer.contracts import Block, Source, SourceItem, StreamInfo
 
 TICK_S = 0.04
 _MAX_BLOCK_S = 10
 _MAX_BLOCK_VALUES = 30_000
+
+
+class Playing(Source, Protocol):
+    """What a player sends."""
+
+    info: StreamInfo
+
+    def age_s(self) -> float:
+        """How long ago row 0 was due, once it has been read."""
 
 
 class Playback:
@@ -35,7 +45,12 @@ class Playback:
         self._recording = recording
         self._speed = speed
         self._repeat = repeat
-        self._head_start_s = head_start_s
+        self.head_start_s = head_start_s
+        self._started_s = math.nan
+
+    def age_s(self) -> float:
+        """How long ago row 0 was due, once it has been read."""
+        return asyncio.get_running_loop().time() - self._started_s
 
     async def read(self) -> AsyncGenerator[SourceItem, None]:
         """Yield the description, then the samples. The clock starts with the first of them."""
@@ -44,10 +59,10 @@ class Playback:
         chunks = self._chunks()
         started = None
         while chunk := await asyncio.to_thread(next, chunks, None):
-            started = clock() if started is None else started
+            self._started_s = started = clock() if started is None else started
             for block in self._cut(chunk):
                 end_s = (block.index + len(block.samples)) / self.info.fs
-                await asyncio.sleep(started + (end_s - self._head_start_s) / self._speed - clock())
+                await asyncio.sleep(started + (end_s - self.head_start_s) / self._speed - clock())
                 yield block
 
     def _chunks(self) -> Iterator[Block]:
@@ -67,7 +82,7 @@ class Playback:
         start = 0
         while start < len(chunk.samples):
             index = chunk.index + start
-            due_at_once = self._head_start_s * fs - index
+            due_at_once = self.head_start_s * fs - index
             rows = math.ceil(min(most, max(TICK_S * self._speed * fs, due_at_once)))
             yield Block(index, chunk.samples[start : start + rows])
             start += rows

@@ -13,7 +13,16 @@ from sinks.files import folders
 from sinks.files import xdf_chunks as chunks
 from sinks.files.disk import Disk, GrowingFile
 from sinks.files.xdf_chunks import Stream
-from streamer.contracts import BedItem, BeltSecond, Block, Health, Link, RecordingState, RunEnded, RunStarted
+from streamer.contracts import (
+    BedItem,
+    BeltSecond,
+    Block,
+    Health,
+    Link,
+    RecordingState,
+    RunEnded,
+    RunStarted,
+)
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +112,9 @@ class _RunRecording:
             return folders.folder_of_run(root, run) / folders.RECORDING_FILE
 
         self._file = GrowingFile(disk, locate, chunks.opening(run), durable=True)
-        self._tallies = {stream: _Tally() for stream in Stream if run.belt or stream != Stream.BELT}
+        self._tallies = {stream: _Tally() for stream in Stream}
+        if not run.info.has_separate_belt:
+            del self._tallies[Stream.BELT]
         self._written_to = self._taken_to = self._unwritten = 0
         self._boundary_s = 0.0
         if (state := self.state()).diverted:

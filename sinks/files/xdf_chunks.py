@@ -13,7 +13,7 @@ from dsp import Array
 from dsp.ecg.channels import lead_columns
 from streamer.contracts import RunStarted
 from streamer.version import SOFTWARE_VERSION
-from streamer.xdf import BELT_CHANNEL, BELT_TYPE, CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
+from streamer.xdf import BELT_TYPE, CUES_TYPE, MAGIC, VERSION, RunHeader, Tag
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _Fields = list[tuple[str, "str | float | _Fields"]]
@@ -57,10 +57,6 @@ def opening(run: RunStarted) -> bytes:
         ("synchronization", [("can_drop_samples", "true")]),
         ("fwave", [("version", VERSION), ("run", as_json(header))]),
     ]
-    belt: _Fields = [
-        ("channels", [("channel", [("label", BELT_CHANNEL), ("type", BELT_TYPE)])]),
-        ("synchronization", [("can_drop_samples", "true")]),
-    ]
     dated: _Fields = [("datetime", info.start_time.isoformat())] if info.start_time else []
     return b"".join(
         (
@@ -69,9 +65,18 @@ def opening(run: RunStarted) -> bytes:
             _header(Stream.ECG, run.bed, "ECG", len(channels), header.fs, desc),
             _header(Stream.EVENTS, f"{run.bed} events", "Markers", 1, 0, []),
             _header(Stream.CUES, f"{run.bed} cues", CUES_TYPE, 1, 0, []),
-            _header(Stream.BELT, run.belt, BELT_TYPE, 1, header.fs, belt) if run.belt else b"",
+            _belt_header(run) if info.has_separate_belt else b"",
         )
     )
+
+
+def _belt_header(run: RunStarted) -> bytes:
+    """The belt is stored as it was analysed: at the times of the ECG's samples."""
+    desc: _Fields = [
+        ("channels", [("channel", [("label", "Resp"), ("type", BELT_TYPE)])]),
+        ("synchronization", [("can_drop_samples", "true")]),
+    ]
+    return _header(Stream.BELT, f"{run.bed} belt", BELT_TYPE, 1, float(run.info.fs), desc)
 
 
 def samples(first_s: float, values: Array, stream: Stream = Stream.ECG) -> bytes:

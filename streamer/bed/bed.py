@@ -13,6 +13,7 @@ import numpy as np
 from dsp import Analyzer, Array, Cue, Event, InputError, Protocol, Settings, Step
 from dsp.ecg.channels import NO_SENSOR, lead_columns
 from streamer.bed.continuity import MAX_AWAY_S, Continuity, Numbering
+from streamer.bed.live_belt import LiveBelt
 from streamer.belt.choice import with_belt
 from streamer.contracts import (
     LEFT,
@@ -95,6 +96,7 @@ class Bed:
     Attributes:
         behind_s: How much signal has arrived and is not yet analysed.
         recording: For the recorder to keep up to date, so that displays can show it.
+        belt: To be set before the first sample, if the belt is a stream of its own.
     """
 
     def __init__(
@@ -116,6 +118,7 @@ class Bed:
         self.name, self.patient = name, patient
         self.behind_s = 0.0
         self.recording: RecordingState | None = None
+        self.belt: LiveBelt | None = None
         self.losses: Counter[str] = Counter()
         self.has_run = self.done = False
         self._settings, self._resp = settings, resp
@@ -146,10 +149,11 @@ class Bed:
             case Dropped():
                 self.losses[item.what] += item.count
             case Note():
-                link_log.warning("%s", item.text)
-                self._notes.append(item.text)
+                self._note(item.text)
             case Cue():
                 self._take_cue(item)
+        while self.belt and self.belt.notes:
+            self._note(self.belt.notes.popleft())
         while self._run and self._notes:
             yield self._run.link_event(self._notes.popleft())
         yield from self._hand_on_cues()
@@ -175,8 +179,19 @@ class Bed:
         if run:
             yield from self._hand_on_cues()
             self._left_s -= run.seconds
+            yield from self._hand_over_belt(run, math.inf)
             yield run.analyzer.finish()
             yield RunEnded(run.analyzer.summary(), run.rows)
+
+    def _note(self, text: str) -> None:
+        link_log.warning("%s", text)
+        self._notes.append(text)
+
+    def _hand_over_belt(self, run: _Run, rows: float) -> Iterator[BedItem]:
+        """What the Analyzer needs of a separate belt before it has taken this many rows."""
+        for each in self.belt.due(rows, run.continuity.clock) if self.belt else ():
+            run.analyzer.add_belt(each.second, each.values)
+            yield each
 
     def _take_cue(self, cue: Cue) -> None:
         if self._run is None:
@@ -245,6 +260,7 @@ class Bed:
         if block.index > run.rows:
             gap = int(min(block.index, last_row) - run.rows)
             self.losses["samples lost"] += gap
+            yield from self._hand_over_belt(run, run.rows + gap)
             yield from run.watched(run.analyzer.skip(gap))
             run.rows += gap
         samples = block.samples[: int(min(len(block.samples), last_row - run.rows))]
@@ -254,6 +270,9 @@ class Bed:
             yield from self._hand_on_cues()
             clock_s = None if origin_s is None else origin_s + run.seconds
             piece = Block(run.rows, samples[start : start + stride], clock_s)
+            if self.belt:
+                self.belt.await_rows(run.rows, run.rows + len(piece.samples))
+                yield from self._hand_over_belt(run, run.rows + len(piece.samples))
             yield piece
             run.rows += len(piece.samples)
             self.behind_s = block.behind_s + max(0, len(samples) - start - stride) / run.fs
@@ -277,6 +296,7 @@ class Bed:
             age = timedelta(seconds=min(len(first.samples) / info.fs, MAX_GAP_S))
             info = replace(info, start_time=datetime.now(UTC) - age)
         try:
+            info = self.belt.start_run(info) if self.belt else info
             info = with_belt(info, self._resp, self._settings.lead)
             analyzer = Analyzer(
                 info.fs,
@@ -287,6 +307,7 @@ class Bed:
                 start_time=info.start_time,
                 types=info.types,
                 resp=(info.belt and info.belt.channel) or NO_SENSOR,
+                separate_belt=info.has_separate_belt,
                 cued_floors=self._cued_floors,
             )
         except InputError as error:

@@ -1,11 +1,11 @@
 """Keep a run going through the sender's repeats, gaps and restarts."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from dsp import Step
+from streamer.bed.stream_clock import StreamClock
 from streamer.contracts import Block, StreamInfo
 from streamer.limits import MAX_GAP_S, MAX_REPEAT_S
 from streamer.timing.rate import TOLERANCE
@@ -15,7 +15,6 @@ MAX_AWAY_S = 120
 _SAME_RATE = 0.02  # a rate that is measured comes out a little different each time
 _CLOCKS_AGREE_S = 2.0
 _LEAST_GAP_S = 0.1  # too long to be bridged: the two signals do not join up
-_ARRIVALS = 32
 
 
 class Numbering:
@@ -69,21 +68,20 @@ class Continuity:
 
     Attributes:
         origin_s: Signal time 0 on the LSL clock, by the newest block.
+        clock: The same by the promptest blocks, which is steadier.
     """
 
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
         self.origin_s: float | None = None
-        self._arrival_origins: deque[float] = deque(maxlen=_ARRIVALS)
+        self.clock = StreamClock(info.fs)
         self._has_begun = self._under_way = False
 
     def see_block(self, block: Block) -> None:
         """Take a block whose `index` is its place in the run."""
-        fs = self._info.fs
         if block.clock_s is not None:
-            self.origin_s = block.clock_s - block.index / fs
-        if block.arrived_s is not None:
-            self._arrival_origins.append(block.arrived_s - (block.index + len(block.samples)) / fs)
+            self.origin_s = block.clock_s - block.index / self._info.fs
+        self.clock.see(block)
 
     def see_step(self, step: Step) -> None:
         """A protocol is under way from its first phase to the end of its last."""
@@ -104,10 +102,9 @@ class Continuity:
 
     def away_s(self, end_s: float, first: Block, fs: float) -> float | None:
         """From signal time `end_s` to the first sample after the restart, if that can be told."""
-        if first.arrived_s is None or not self._arrival_origins:
+        if first.arrived_s is None or self.clock.by_arrival_s is None:
             return None
-        # The promptest arrival, since delays only ever make one later.
-        away_s = first.arrived_s - len(first.samples) / fs - min(self._arrival_origins) - end_s
+        away_s = first.arrived_s - (len(first.samples) - 1) / fs - self.clock.by_arrival_s - end_s
         if first.clock_s is not None and self.origin_s is not None:
             by_clock_s = first.clock_s - self.origin_s - end_s
             # Timestamps are finer, unless they are from a clock that started again too.
@@ -117,4 +114,4 @@ class Continuity:
     def forget_clocks(self) -> None:
         """The sender has started again, perhaps with another clock."""
         self.origin_s = None
-        self._arrival_origins.clear()
+        self.clock = StreamClock(self._info.fs)

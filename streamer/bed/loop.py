@@ -36,7 +36,9 @@ async def run_bed(
     loop = _Loop(bed, sinks, lossless)
     pump = asyncio.create_task(loop.pump(source))
     helpers = asyncio.create_task(stop.wait()), asyncio.create_task(loop.keep_reporting_health())
-    belt = [asyncio.create_task(bed.belt.follow(bed.losses))] if bed.belt else []  # its end ends nothing
+    belt = (
+        [asyncio.create_task(bed.belt.follow(bed.losses))] if bed.belt else []
+    )  # its end ends nothing
     try:
         await asyncio.wait((pump, *helpers), return_when=asyncio.FIRST_COMPLETED)
     finally:

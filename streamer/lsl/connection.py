@@ -39,13 +39,17 @@ class Connection:
         """Ask for samples."""
         self._open(self.inlet)
 
+    def in_reach(self) -> list[Any]:
+        """The streams that have answered lately. Does not wait."""
+        return list(self._resolver.results())
+
     def heard(self) -> None:
         """The inlet has just given something."""
         now_s = self._alive_s = time.monotonic()
         self._spare, self._was_cut = None, False
         if now_s >= self._twins_due_s:
             self._twins_due_s = now_s + _TWINS_EVERY_S
-            if warning := self._pin.notice_twin(self._resolver.results()):
+            if warning := self._pin.notice_twin(self.in_reach()):
                 self._warn(warning)
 
     def outlasts_silence(self, streams: list[Any]) -> bool:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp import Array, InputError
-from dsp.ecg.channels import channel_types, lead_columns
+from dsp.ecg.channels import channel_types
+from streamer.belt.choice import Sender
 from streamer.contracts import Origin, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
@@ -61,10 +62,11 @@ def holds_numbers(stream: Any) -> bool:
     return not is_text and 0 < stream.channel_count() <= MAX_CHANNELS
 
 
-def has_ecg_lead(stream: Any) -> bool:
-    """Whether a label or type says so. Takes the full description, which only an inlet has."""
+def sender_of(stream: Any) -> Sender:
+    """Takes the full description, which only an inlet has."""
     labels, kinds, _, _ = zip(*_channels(stream), strict=True)
-    return bool(lead_columns(labels, None, channel_types(labels, kinds, stream.type())))
+    types = channel_types(labels, kinds, stream.type())
+    return Sender(stream.name(), stream.type(), stream.nominal_srate(), labels, types)
 
 
 def describe(stream: Any, device: DeviceOptions) -> Description:

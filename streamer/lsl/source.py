@@ -4,6 +4,7 @@ import asyncio
 import threading
 import time
 from collections.abc import AsyncGenerator, Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,10 +14,22 @@ import numpy as np
 from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from streamer.address import LslAddress
-from streamer.contracts import Block, Link, Note, Origin, SourceItem, StreamInfo
+from streamer.contracts import (
+    BREATHING,
+    ECG,
+    Block,
+    Link,
+    Note,
+    Origin,
+    Signal,
+    SourceItem,
+    StreamInfo,
+)
 from streamer.device import NO_OPTIONS, NO_UNIT, DeviceOptions
 from streamer.inbox import SILENCE_S, Inbox
+from streamer.limits import MAX_NAME
 from streamer.lsl import description
+from streamer.lsl.choice import StreamChoice
 from streamer.lsl.connection import OPEN_S, Connection
 from streamer.lsl.library import BUFFER_S, load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
@@ -24,9 +37,12 @@ from streamer.timing.timekeeper import Timekeeper
 
 _PULL_S = 0.2
 _GATHER_S = 0.01
+_BELT_GATHER_S = 0.45  # each pull costs the same, and a belt is not needed for 2 s
 _MAX_VALUES = 2**18
 _MAX_BUFFERED_VALUES = 2**26
 _CHECK_AFTER_S = 3.0
+_LOOK_EVERY_S = 3.0
+_MAX_LOOKED_AT = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,19 +58,23 @@ class _Outlet:
 class LslSource:
     """Finds a stream, and from then on takes that device's only. Each outlet has a StreamInfo."""
 
-    def __init__(self, address: LslAddress, device: DeviceOptions = NO_OPTIONS) -> None:
-        self._address, self._device = address, device
+    def __init__(
+        self, address: LslAddress, device: DeviceOptions = NO_OPTIONS, signal: Signal = ECG
+    ) -> None:
+        self._address, self._device, self._signal = address, device, signal
+        self._choice = StreamChoice(address, signal)
         self._pylsl = load_pylsl()
         self._inbox = Inbox(str(address))
         self._outlet: _Outlet | None = None
         self._pin: Pin | None = None
         self._has_run = False
-        self._has_lead: dict[str, bool] = {}  # by uid
+        self._looked_at: set[str] = set()  # by uid
+        self._looking = ThreadPoolExecutor(1)  # asking a stream for its channels can take seconds
         self._stop = threading.Event()
         self._on_loop: Callable[..., object]
 
     def read(self) -> AsyncGenerator[SourceItem, None]:
-        """Yield samples for ever. Raises InputError if the first stream found is unusable."""
+        """Yield samples for ever. Raises InputError if the first ECG found is unusable."""
         return self._inbox.fill_from(self._receive)
 
     async def _receive(self, _: Inbox) -> None:
@@ -64,6 +84,7 @@ class LslSource:
             await asyncio.to_thread(self._stay_connected)
         finally:
             self._stop.set()
+            self._looking.shutdown(wait=False, cancel_futures=True)
 
     def _put(self, item: SourceItem) -> None:
         self._on_loop(self._inbox.put, item)
@@ -77,20 +98,19 @@ class LslSource:
                 if self._outlet:
                     self._hand_on(self._outlet, self._outlet.timekeeper.flush(), None)
             except InputError as error:
-                if not self._has_run:
+                if not self._has_run and self._signal == ECG:
                     raise
                 self._put(Link(False, str(error)))
 
     def _find(self) -> Pin | None:
         """The pin if its device is in reach. Otherwise the link says what is awaited."""
         streams = streams_in_reach()
-        if self._pin is None and (first := self._choose(streams)):
+        if self._pin is None and (first := self._choice.choose(streams)):
             self._pin = Pin(first, self._is_alike)
         if self._pin is None:
-            name = self._address.name
-            wanted = f"LSL stream named {name}" if name else "ECG stream"
-            reason = f"no {wanted} is in reach; start it, or look with 'fwave streams'"
+            reason = self._choice.absence
         elif self._pin.answers(streams) or self._pin.follow_restart(streams):
+            self._look_for_belts(streams)
             return self._pin
         else:
             reason = self._pin.absence(streams)
@@ -99,28 +119,29 @@ class LslSource:
 
     def _is_alike(self, stream: Any) -> bool:
         kind = self._pin.outlet.type() if self._pin else None
-        named = stream.name() == self._address.name
-        return named or is_ecg(stream.type()) or stream.type() == kind
+        named = stream.name() == self._address.name and self._signal == ECG
+        named = named and not BREATHING.is_named(stream.type())
+        return named or self._signal.is_named(stream.type()) or stream.type() == kind
 
-    def _choose(self, streams: list[Any]) -> Any:
-        name = self._address.name
-        found = [s for s in streams if (s.name() == name if name else is_ecg(s.type()))]
-        if not (found or name):
-            self._has_lead = {s.uid(): self._labelled_as_ecg(s) for s in streams}
-            found = [s for s in streams if self._has_lead[s.uid()]]
-        if len(found) > 1:
-            listed = ", ".join(f"{stream.name()} on {stream.hostname()}" for stream in found)
-            remedy = "rename or stop all but one" if name else "choose one with lsl:NAME"
-            raise InputError(f"{len(found)} streams match {self._address} ({listed}); {remedy}")
-        return found[0] if found else None
+    def _look_for_belts(self, streams: list[Any]) -> None:
+        """None is taken unasked, since it may be another person's."""
+        if self._signal != ECG or self._device.resp is not None:
+            return
+        for stream in streams:
+            if stream.uid() not in self._looked_at and len(self._looked_at) < _MAX_LOOKED_AT:
+                self._looked_at.add(stream.uid())
+                with suppress(RuntimeError):  # the source has just stopped
+                    self._looking.submit(self._name_if_belt, stream)
 
-    def _labelled_as_ecg(self, stream: Any) -> bool:
-        if stream.uid() in self._has_lead:
-            return self._has_lead[stream.uid()]
-        if not description.holds_numbers(stream):
-            return False
-        inlet = self._pylsl.StreamInlet(stream, max_buflen=1, recover=False)
-        return description.has_ecg_lead(inlet.info(OPEN_S))
+    def _name_if_belt(self, stream: Any) -> None:
+        if not is_ecg(stream.type()) and self._choice.is_belt(stream):
+            name, host = stream.name()[:MAX_NAME], stream.hostname()[:MAX_NAME]
+            self._put(
+                Note(
+                    f"the breathing stream {name} on {host} is not used; "
+                    f"if it is this patient's, give --resp lsl:{name}"
+                )
+            )
 
     def _follow(self, pin: Pin) -> None:
         stream = pin.outlet
@@ -133,7 +154,12 @@ class LslSource:
             whole = connection.inlet.info(OPEN_S)
             said = description.describe(whole, self._device)
             keeper = Timekeeper(
-                origin, said.channels_of, declared=said.fs, given=self._device.fs, may_restart=False
+                origin,
+                said.channels_of,
+                declared=said.fs,
+                given=self._device.fs,
+                may_restart=False,
+                signal=self._signal,
             )
             self._outlet = _Outlet(stream.uid(), description.origin_of(whole), said, keeper)
             if said.unitless:
@@ -144,9 +170,10 @@ class LslSource:
 
     def _pull(self, connection: Connection, pin: Pin, outlet: _Outlet) -> None:
         """Hand on samples until told to stop, or until the device has a new outlet."""
-        heard = checked = time.monotonic()
+        heard = checked = looked = time.monotonic()
+        gather_s = _GATHER_S if self._signal == ECG else _BELT_GATHER_S
         rows = _MAX_VALUES // len(outlet.said.scales)
-        while not self._stop.wait(_GATHER_S):
+        while not self._stop.wait(gather_s):
             inlet = connection.inlet
             samples, stamps = inlet.pull_chunk(_PULL_S, rows, min_samples=1, as_numpy=True)
             now = time.monotonic()
@@ -159,6 +186,9 @@ class LslSource:
                 self._hand_on(outlet, outlet.timekeeper.push(samples, stamps.copy(), now), inlet)
             elif now - heard > SILENCE_S - 2 * _PULL_S:
                 self._hand_on(outlet, outlet.timekeeper.flush(), inlet)
+            if now - looked > _LOOK_EVERY_S:
+                looked = now
+                self._look_for_belts(connection.in_reach())
             if now - checked > _CHECK_AFTER_S:
                 streams = streams_in_reach()
                 if inlet.samples_available():

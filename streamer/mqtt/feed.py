@@ -9,7 +9,17 @@ import numpy as np
 
 from dsp import Array, InputError
 from dsp.core.signals import MAX_FS
-from streamer.contracts import ECG, Block, Dropped, Link, Note, Origin, Signal, SourceItem, StreamInfo
+from streamer.contracts import (
+    ECG,
+    Block,
+    Dropped,
+    Link,
+    Note,
+    Origin,
+    Signal,
+    SourceItem,
+    StreamInfo,
+)
 from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
@@ -141,10 +151,16 @@ class MqttFeed:
             yield from self.flush()
             self._info, self._stamp_unit = info, StampUnit(form.fs)
             self._timekeeper = Timekeeper(
-                self._topic, lambda _: info.channels, declared=form.fs, given=None, signal=self._signal
+                self._topic,
+                lambda _: info.channels,
+                declared=form.fs,
+                given=None,
+                signal=self._signal,
             )
         if stamps is None or self._signal != ECG:
-            yield from self._local(self._timekeeper.push(samples, np.full(len(samples), now_s), now_s))
+            yield from self._local(
+                self._timekeeper.push(samples, np.full(len(samples), now_s), now_s)
+            )
             return
         for rows, seconds in self._stamp_unit.push(samples, stamps):
             yield from self._local(self._timekeeper.push(rows, seconds, now_s))

@@ -123,7 +123,9 @@ class TopicSource:
 class MqttSource:
     """One topic, on a connection of its own."""
 
-    def __init__(self, address: MqttAddress, device: DeviceOptions = NO_OPTIONS, signal: Signal = ECG) -> None:
+    def __init__(
+        self, address: MqttAddress, device: DeviceOptions = NO_OPTIONS, signal: Signal = ECG
+    ) -> None:
         self.subscribed = asyncio.Event()
         self._address, self._topic = address, TopicSource(address, device, signal)
 

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from dsp import Step
 from streamer.bed.bed import Bed
-from streamer.bed.belt import Belt
+from streamer.bed.live_belt import LiveBelt
 from streamer.bed.loop import run_bed
 from streamer.contracts import BREATHING, LEFT, BedItem, RunStarted, Sink
 from streamer.device import NO_OPTIONS, DeviceOptions
@@ -80,7 +80,7 @@ class _Beds:
                 self._sources[name, False], belt = TopicSource(address, self._recipe.device), None
                 if belt_address:
                     self._sources[name, True] = TopicSource(belt_address, NO_OPTIONS, BREATHING)
-                    belt = Belt(str(belt_address), self._sources[name, True])
+                    belt = LiveBelt(str(belt_address), self._sources[name, True])
                 self.tasks.add(task := asyncio.create_task(self._run(name, belt)))
                 task.add_done_callback(self._forget)
             case SetLink(name, link, is_belt) if source := self._sources.get((name, is_belt)):
@@ -88,13 +88,15 @@ class _Beds:
             case PressKey(name, kind, text) if name in self._beds:
                 self._beds[name].cue(kind, text)
 
-    async def _run(self, name: str, belt: Belt | None) -> None:
+    async def _run(self, name: str, belt: LiveBelt | None) -> None:
         current_bed.set(name)
         display = _Display(name, self._channel, metrics_only=self._recipe.metrics_only)
         try:
             bed, sinks = self._recipe.make(name)
             self._beds[name], bed.belt = bed, belt
-            whole = await run_bed(self._sources[name, False], bed, [display, *sinks], stop=self.stop)
+            whole = await run_bed(
+                self._sources[name, False], bed, [display, *sinks], stop=self.stop
+            )
             ended = Ended(name, None, whole, bed.done)
         except Exception as error:  # whatever one bed does must not end the others
             ended = Ended(name, str(error) or type(error).__name__)

@@ -14,13 +14,15 @@ from replay_tools.readers.checks import numbered, reading, unbroken
 from replay_tools.readers.xdf.container import XdfFile, XdfStream
 from replay_tools.readers.xdf.foreign import ForeignXdf
 from replay_tools.recording import RecordedSession, Recording
+from streamer.belt.aligner import MAX_BRIDGED_S, StoredBelt
 from streamer.contracts import Belt, Block, Origin, StreamInfo
 from streamer.device import DeviceOptions
-from streamer.xdf import CUES_TYPE, VERSION, RunHeader
+from streamer.xdf import BELT_TYPE, CUES_TYPE, VERSION, RunHeader
 
 log = logging.getLogger(__name__)
 
 _HEADER_BYTES = 2**20
+_BELT_STEP = 2 * MAX_BRIDGED_S  # from row to row, so that the aligner fills in no missing one
 
 
 def open_xdf(path: Path, device: DeviceOptions) -> Recording:
@@ -91,6 +93,11 @@ class _Own(Recording):
         changes += [f"{fs:g} Hz in place of {run.fs:g} Hz"] * (fs != run.fs)
         changes += [f"channels renamed from {', '.join(run.channels)}"] * (channels != run.channels)
         origin = replace(origin, correction="; ".join(changes) or origin.correction)
+        self._belt = next((s for s in file.streams.values() if s.type == BELT_TYPE), None)
+        if self._belt and run.belt and run.belt.channel:  # it was a stream of its own
+            channels, types = (*channels, run.belt.channel), types and (*types, "")
+        else:
+            self._belt = None
         belt = _kept_belt(run, channels, device.resp)
         self.info = StreamInfo(
             fs, channels, run.start_time, origin, types, is_recorded_session=True, belt=belt
@@ -119,10 +126,17 @@ class _Own(Recording):
         self._file.warn_if_cut_short(self._ecg)
 
     def _blocks(self) -> Iterator[Block]:
+        belt = self._belt and StoredBelt(
+            (np.rint(stamps * self._ecg.fs) * _BELT_STEP, values[:, 0])
+            for stamps, values in self._file.numbers(self._belt)
+        )
         for stamps, values in self._file.numbers(self._ecg):
+            rows = np.rint(stamps * self._ecg.fs)
             with np.errstate(over="ignore"):
                 samples = values * self._scales
-            yield from numbered(np.rint(stamps * self._ecg.fs), samples)
+            if belt:
+                samples = np.column_stack((samples, belt.at(rows * _BELT_STEP)))
+            yield from numbered(rows, samples)
 
 
 def _kept_belt(run: RunHeader, channels: Sequence[str], resp: str | None) -> Belt | None:
