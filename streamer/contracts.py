@@ -157,6 +157,12 @@ class RunStarted:
     patient: str | None = None
     excluded: tuple[tuple[float, float], ...] = ()
 
+    @property
+    def belt(self) -> Belt | None:
+        """The breathing sensor that the analysis uses, if any."""
+        belt = self.info.belt
+        return belt if belt and belt.channel and self.settings.use_resp_sensor else None
+
 
 @dataclass(frozen=True, slots=True)
 class BeltSecond:
@@ -165,12 +171,6 @@ class BeltSecond:
     second: int
     index: int
     values: Array
-
-    @property
-    def belt(self) -> Belt | None:
-        """The breathing sensor that the analysis uses, if any."""
-        belt = self.info.belt
-        return belt if belt and belt.channel and self.settings.use_resp_sensor else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,7 +71,7 @@ async def demo(
         topic = replace(broker, topic=f"fwave/{BED}/ecg")
         source = MqttSource(topic)
         belt_topic = replace(broker, topic=f"fwave/{BED}/resp") if belt else None
-        bed.belt = belt_topic and open_belt(belt_topic, topic)
+        bed.belt = open_belt(belt_topic, topic) if belt_topic else None
 
         async def send() -> None:
             await source.subscribed.wait()

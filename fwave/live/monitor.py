@@ -99,7 +99,7 @@ async def monitor(
         live=live,
         duration_s=duration_s or math.inf,
     )
-    bed.belt = belt and open_belt(belt, address)
+    bed.belt = open_belt(belt, address) if belt else None
     publishers = [publisher(target, bed) for target in targets]
     files = result_sinks(out, bed)
     async with (

@@ -141,7 +141,7 @@ class LiveBelt:
             values = self._at(np.arange(start, stop) / self._fs, ecg)
             has_come = ~np.isnan(values)
             if rows < np.inf:  # the run's last seconds have not had their time
-                self._judge(is_missing=2 * np.count_nonzero(has_come) < len(values))
+                self._judge(is_missing=bool(has_come.mean() < 0.5))
             if has_come.any():
                 yield BeltSecond(second, start, np.where(awaited, values, np.nan))
 

@@ -21,12 +21,13 @@ class StreamChoice:
     def __init__(self, address: LslAddress, signal: Signal) -> None:
         self._address, self._signal = address, signal
         self._senders: dict[str, Sender] = {}  # by uid
+        self._name_is_taken = False  # by a stream of another kind
 
     @property
     def absence(self) -> str:
         """What to say while there is none."""
         name, kind = self._address.name, self._signal.name
-        is_taken = any(each.name == name for each in self._senders.values())
+        is_taken = self._name_is_taken
         wanted = f"{kind if is_taken else 'LSL'} stream named {name}" if name else f"{kind} stream"
         return f"no {wanted} is in reach; start it, or look with 'fwave streams'"
 
@@ -34,6 +35,8 @@ class StreamChoice:
         """The one that fits, or None. Raises InputError if several do."""
         name = self._address.name
         named = [stream for stream in streams if not name or stream.name() == name]
+        self._name_is_taken = bool(named)
+        named = [stream for stream in named if stream.type().casefold() != "markers"]
         found = self._ecgs(named) if self._signal == ECG else self._belts(named)
         if len(found) > 1:
             listed = ", ".join(f"{stream.name()} on {stream.hostname()}" for stream in found)
@@ -65,7 +68,6 @@ class StreamChoice:
             stream
             for stream in numbers
             if not (sender := self._sender(stream)).is_slow
-            and stream.type().casefold() != "markers"
             and not sender.has_ecg
             and sender.belt_column() is not None
         ]
