@@ -101,7 +101,11 @@ FILE_OPTIONS = {
     "stream": _optional(str, "NAME", "Which stream, topic or variable of a file holds the ECG."),
 }
 BELT_OPTIONS = {
-    "resp": _optional(str, "NAME|none", "The channel or stream that holds the breathing."),
+    "resp": _optional(
+        str,
+        "NAME|none",
+        "The channel or stream that holds the breathing. Live: also lsl:NAME or mqtt://…",
+    ),
 }
 FIELD_OPTIONS = {
     "field": _optional(str, "KEY.KEY", "Where a JSON message holds its samples."),

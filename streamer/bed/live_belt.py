@@ -80,7 +80,7 @@ class LiveBelt:
         if self._info and self._column is None:
             channels = ", ".join(self._info.channels)
             return BeltState(f"no channel of {self._name} holds breathing ({channels})")
-        late = f"the samples of {self._name} are missing, or more than {LAG_S} s late"
+        late = f"the samples of {self._name} are missing, or over {LAG_S} s late"
         return BeltState(self._link.reason or late)
 
     async def follow(self, losses: Counter[str]) -> None:

@@ -25,8 +25,8 @@ def patient(seed):
     )  # fmt: skip
 
 
-def launch(kind, address, zero_s, seconds, *, seed=0, fs=FS, packet_s=0.1, from_s=0):
-    plan = json.dumps([kind, address, zero_s, seconds, seed, fs, packet_s, from_s])
+def launch(kind, address, zero_s, seconds, *, seed=0, fs=FS, packet_s=0.1):
+    plan = json.dumps([kind, address, zero_s, seconds, seed, fs, packet_s])
     return subprocess.Popen([sys.executable, __file__, plan])
 
 
@@ -47,21 +47,20 @@ def _sender(kind, address, channels, fs):
     )
 
 
-def main(kind, address, zero_s, seconds, seed, fs, packet_s, from_s):
+def main(kind, address, zero_s, seconds, seed, fs, packet_s):
     def wait_until(time_s):
         time.sleep(max(0, zero_s + time_s - time.monotonic()))
 
     if kind == "Markers":
         send = _sender(kind, parse_source(address), ["marker"], 0)
-        wait_until(from_s)
-        send(0, [["baseline"]])
-        wait_until(seconds)
+        for time_s in range(0, seconds, 5):
+            wait_until(time_s)
+            send(0, [["coughed"]])
         return
     samples = simulate(patient(seed), seconds).samples[:: FS // fs]
     samples, channels = (
         (samples[:, :2], ["II", "V1"]) if kind == "ECG" else (samples[:, 2:], ["Force"])
     )
-    wait_until(from_s)
     send, rows = _sender(kind, parse_source(address), channels, fs), round(packet_s * fs)
     first = max(0, round((time.monotonic() - zero_s) * fs))
     for start in itertools.takewhile(

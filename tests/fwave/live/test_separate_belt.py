@@ -52,7 +52,7 @@ def assert_analysing_again_gives_the_same(folder):
 def test_three_outlets_of_one_name_and_the_belt_is_killed(device, start, tmp_path):
     belt = device("Respiration", "lsl:P01", seed=1, fs=10, packet_s=1)
     device("ECG", "lsl:P01", seed=1)
-    device("Markers", "lsl:P01", from_s=20)
+    device("Markers", "lsl:P01")
     options = ("--resp", "lsl:P01", "--markers", "lsl:P01", "--out", tmp_path / "p01")
     monitor = start("monitor", "lsl:P01", *options)
     unasked = start("monitor", "lsl:P01", "--duration", 3)
@@ -63,7 +63,7 @@ def test_three_outlets_of_one_name_and_the_belt_is_killed(device, start, tmp_pat
     belt.kill()
     read_until(monitor, lambda metrics: metrics["resp_source"] == "ecg")
     assert "no belt, so the breathing comes from the ECG" in stop(monitor)
-    assert "baseline" in (tmp_path / "p01" / "events.csv").read_text()
+    assert "coughed" in (tmp_path / "p01" / "events.csv").read_text()
     assert_analysing_again_gives_the_same(tmp_path / "p01")
 
 
