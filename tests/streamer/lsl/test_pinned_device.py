@@ -158,6 +158,9 @@ async def test_a_replay_says_so_and_is_the_same_device_each_time(monkeypatch):
     class Playback:
         info = StreamInfo(FS, ("V1",))
 
+        def age_s(self):
+            return 0.0
+
         async def read(self):
             yield Block(0, np.ones((2 * FS, 1)))
 
