@@ -1,9 +1,11 @@
 """An inlet that stays open through silence, since the outlet's buffer for it goes when it does."""
 
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 from streamer.lsl.library import load_pylsl, local_time, streams_in_reach
 from streamer.lsl.pin import Pin
@@ -13,6 +15,25 @@ _TWINS_EVERY_S = 0.5
 _LONGEST_RETRY_S = 120.0  # TCP doubles its wait between tries, up to this
 _MARGIN_S = 5.0
 _SECOND_LOOK_S = 2.0
+
+
+class _Search:
+    """The search for streams, of which a process needs only one, and each costs 0.2% of a core."""
+
+    resolver: Any
+
+
+_searches: WeakSet[_Search] = WeakSet()  # it ends with the last connection
+_searches_lock = threading.Lock()
+
+
+def _renewed_search() -> _Search:
+    """Started afresh, or an outlet that has just gone would pass for its successor's twin."""
+    with _searches_lock:
+        search = next(iter(_searches), None) or _Search()
+        search.resolver = load_pylsl().ContinuousResolver()
+        _searches.add(search)
+    return search
 
 
 class Connection:
@@ -33,7 +54,7 @@ class Connection:
         self._spare_due_s = self._twins_due_s = 0.0
         self._alive_s = time.monotonic()
         self._was_cut = False
-        self._resolver = self._pylsl.ContinuousResolver()
+        self._search = _renewed_search()
 
     def open(self) -> None:
         """Ask for samples."""
@@ -41,7 +62,7 @@ class Connection:
 
     def in_reach(self) -> list[Any]:
         """The streams that have answered lately. Does not wait."""
-        return list(self._resolver.results())
+        return list(self._search.resolver.results())
 
     def heard(self) -> None:
         """The inlet has just given something."""
