@@ -29,7 +29,7 @@ def errors(original: Path, recorded: Path) -> tuple[str, str, str]:
     shifts, belt = np.arange(-150, 151), live.samples[:, -1]
     misfits = [np.nanmean((np.roll(true[:, -1], shift) - belt)[150:-150] ** 2) for shift in shifts]
     lags = (
-        analyse(Signals("", live.fs, live.channels, samples)).summary.modulation_lag_deg
+        analyse(Signals("", live.fs, live.info.channels, samples)).summary.modulation_lag_deg
         for samples in (live.samples, true)
     )
     return (
