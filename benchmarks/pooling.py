@@ -11,7 +11,8 @@ import numpy as np
 from benchmarks.harness import percent, print_table
 from dsp import Array, PhaseSummary
 from dsp.results import ALPHA
-from fwave.studies.pooling import Pooled, modulation_difference, pooled_modulation
+from fwave.studies.contrasts import modulation_contrast, paired
+from fwave.studies.pooling import Pooled, pooled_modulation
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ def run(study: Study, cohorts: int, seed: int = 0) -> tuple[Array, Array]:
             for size, floor in ((study.earlier_hz, 1), (study.later_hz, study.later_floor))
         )
         modulations.append(_judged(pooled_modulation(later), study.later_hz))
-        change = modulation_difference(list(zip(earlier, later, strict=True)))
+        change = modulation_contrast(paired(list(zip(earlier, later, strict=True))))
         differences.append(_judged(change, study.later_hz - study.earlier_hz))
     return np.mean(modulations, axis=0), np.mean(differences, axis=0)
 

@@ -17,7 +17,8 @@ from dsp.modulation.inference import Modulation
 from dsp.protocol import NOTICE_S
 from dsp.results import ALPHA
 from dsp.session.forecast import UNPAIRED_S
-from fwave.studies.pooling import Evidence, difference_of, modulation_of
+from fwave.studies.contrasts import change_of_power
+from fwave.studies.pooling import Evidence, Pooled, modulation_of
 
 FLOOR_HZ, LONGEST_S = 0.08, 900
 _BATCH_S = 10  # as often as the Analyzer looks
@@ -88,6 +89,10 @@ def cohorts(
     return [Evidence(*each) for each in zip(powers, noise, degrees, strict=True)]
 
 
+def _change(earlier: Evidence, later: Evidence) -> Pooled:
+    return change_of_power([[earlier, later]], [(-1, 1)])
+
+
 def _row(phases: list[Stopped], modulation_hz: float, *, planned: bool) -> list[object]:
     rng = np.random.default_rng(1)
     true_hz = modulation_hz * np.sqrt(rng.exponential(size=(_COHORTS, _PATIENTS)))
@@ -98,7 +103,7 @@ def _row(phases: list[Stopped], modulation_hz: float, *, planned: bool) -> list[
         [each.p < ALPHA for each in alone],
         [each.low > 0 for each in pooled],
         [each.low <= modulation_hz <= each.high for each in pooled],
-        [not each.low <= 0 <= each.high for each in map(difference_of, first, second)],
+        [not each.low <= 0 <= each.high for each in map(_change, first, second)],
     )
     ended = "At a planned time" if planned else "At the floor"
     return [modulation_hz, ended, *(percent(np.mean(each)) for each in shares)]

@@ -47,11 +47,20 @@ def paired(change: Array) -> Significance:
         raise Untestable("no patient's value changed")
     normality_p = _lilliefors(change) if np.ptp(change) else None
     if normality_p is not None and normality_p >= ALPHA:
-        test, symbol, result = "paired t-test", "t", stats.ttest_1samp(change, 0)
-    else:
-        change = change[change != 0]  # It ranks only those who changed, and n says so.
-        test, symbol, result = "Wilcoxon", "W", stats.wilcoxon(change)
-    return Significance(test, symbol, result.statistic, result.pvalue, len(change), normality_p)
+        t, p = stats.ttest_1samp(change, 0)
+        return Significance("paired t-test", "t", t, p, len(change), normality_p)
+    change = change[change != 0]  # It ranks only those who changed, and n says so.
+    return Significance("Wilcoxon", "W", *_signed_rank(change), len(change), normality_p)
+
+
+def _signed_rank(change: Array) -> tuple[float, float]:
+    """W and its exact p. SciPy's is approximate once there are ties and more than 13 changes."""
+    halves = np.rint(2 * stats.rankdata(abs(change))).astype(int)  # A tied rank may end in .5.
+    chances = np.ones(1)
+    for rank in halves:
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    smaller = min(halves[change > 0].sum(), halves[change < 0].sum())
+    return smaller / 2, min(1.0, 2 * chances[: smaller + 1].sum())
 
 
 def friedman(values: Array) -> Significance:

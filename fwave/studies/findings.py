@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dsp import PhaseSummary
 from dsp.results import ALPHA
-from fwave.studies import pooling
+from fwave.studies import contrasts, pooling
 from fwave.studies.flags import flags
 from fwave.studies.patients import Cohort, Pair, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled
@@ -77,7 +77,7 @@ def answer(patients: Sequence[Patient], names: Sequence[str]) -> Answer:
         [_modulation_change(*key, both) for key, both in pairs.items()],
         [_rate(name, pooling.pooled_rate(found)) for name, found in phases.items()],
         [
-            _change("Fibrillatory rate", *key, pooling.rate_difference(both))
+            _change("Fibrillatory rate", *key, contrasts.rate_contrast(contrasts.paired(both)))
             for key, both in pairs.items()
         ],
     )
@@ -134,7 +134,9 @@ def _rate(name: str, pooled: Pooled | None) -> Finding:
 
 
 def _modulation_change(earlier: str, later: str, pairs: Sequence[Pair]) -> Finding:
-    finding = _change("Modulation", earlier, later, pooling.modulation_difference(pairs))
+    finding = _change(
+        "Modulation", earlier, later, contrasts.modulation_contrast(contrasts.paired(pairs))
+    )
     measured = [pair for pair in pairs if all(each.modulation_hz is not None for each in pair)]
     doubted = sum(
         any(each.follows_pacer is False or each.modulation_caution for each in pair)

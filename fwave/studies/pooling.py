@@ -18,28 +18,31 @@ variance and skew. p is the upper tail at θ = 0, and the interval holds each θ
 The artefact. With a_i as the hertz that noise could explain in patient i, the group's is
 √(Σ w_i a_i²), under the weights of its modulation.
 
-The difference between two phases. Each patient has one weight, and the change D = Σ w_i (y'_i -
-y_i) gets a t-test. Its variance is λ S + (1 - λ) P, where P is what the noise predicts, S is what
-the patients' scatter shows, and λ is the share of θ² in Σ w_i² (V_i + V'_i + θ²). Where the raw
-powers fall short of their noise, √P shrinks with them, to no less than half.
+The fibrillatory rate. The rates x_i, with variances u_i, get a random-effects fit by weighted
+least squares. It is a mean, or a straight line along a covariate:
 
-The fibrillatory rate. The rates x_i of k patients, with variances u_i, get a random-effects mean:
+    τ² = max(variance of the unweighted residuals - mean(u), 0)      how much people truly differ
+    w_i = 1 / (u_i + τ² + median(u))
 
-    τ² = max(var(x) - mean(u), 0)            how much patients truly differ (Hedges)
-    w_i = 1 / (u_i + τ²),  m = Σ w_i x_i / Σ w_i
-    var(m) = max(Σ w_i (x_i - m)² / (k - 1), 1) / Σ w_i      with t on k - 1 degrees (Hartung-Knapp)
+The median keeps one person whose error is small from deciding, since τ² is itself uncertain. The
+result is some Σ a_i x_i. Its variance comes from each person's own residual e_i and leverage h_i,
+
+    max(Σ a_i² e_i² / (1 - h_i), Σ a_i² u_i / 4)
+
+with the degrees of freedom of Bell and McCaffrey. So it holds when precisions are very unequal.
+The second term keeps values that agree by luck from seeming exact.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from dsp import Array, PhaseSummary
 from dsp.results import ALPHA
-from fwave.studies.patients import Pair
 
 MIN_PATIENTS = 2
 _Z = float(special.ndtri(1 - ALPHA / 2))
@@ -61,6 +64,27 @@ class Pooled:
     low: float
     high: float
     p: float | None
+
+
+class Fit(NamedTuple):
+    """A value with its variance. `doubt` is that variance squared over its degrees of freedom."""
+
+    patients: int
+    value: float
+    variance: float
+    doubt: float
+
+    @classmethod
+    def total(cls, independent: Sequence["Fit"]) -> "Fit":
+        """Their sum, which has Satterthwaite's degrees of freedom."""
+        return cls._make(map(sum, zip(*independent, strict=True)))
+
+    def tested(self) -> Pooled:
+        """With Student's interval, and the p of its being 0."""
+        error, degrees = math.sqrt(self.variance), 1 / (self.doubt / self.variance**2 + 1e-9)
+        value, half = float(self.value), float(special.stdtrit(degrees, 1 - ALPHA / 2)) * error
+        p = float(2 * special.stdtr(degrees, -abs(value) / error))
+        return Pooled(self.patients, value, value - half, value + half, p)
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,7 +182,7 @@ def pooled_artefact_hz(phases: Sequence[PhaseSummary]) -> float | None:
     if len(known) < MIN_PATIENTS:
         return None
     evidence = Evidence.of(known)
-    power = _mean_power(evidence)
+    power = mean_power(evidence)
     weights = 1 / (evidence.variance(power) + _PRIOR_HETEROGENEITY * power**2)
     artefacts_hz = np.array([each.modulation_artefact_hz for each in known])
     return math.sqrt(np.average(artefacts_hz**2, weights=weights))
@@ -166,7 +190,7 @@ def pooled_artefact_hz(phases: Sequence[PhaseSummary]) -> float | None:
 
 def modulation_of(evidence: Evidence) -> Pooled:
     """The interval holds every modulation under which this evidence would not be surprising."""
-    power = _mean_power(evidence)
+    power = mean_power(evidence)
     heterogeneity = _heterogeneity(evidence, power)
     reach = np.log10(
         [evidence.noise.min() / 1e2, (evidence.raw_power + evidence.noise).max() * 1e3]
@@ -190,79 +214,12 @@ def p_of_no_modulation(cohorts: Evidence) -> Array:
     return _chance_above(excess / error, skew)
 
 
-def modulation_difference(pairs: Sequence[Pair]) -> Pooled | None:
-    """The later phase's modulation minus the earlier one's, in the patients who have both."""
-    known = [pair for pair in pairs if all(map(has_modulation, pair))]
-    if len(known) < MIN_PATIENTS:
-        return None
-    return difference_of(
-        Evidence.of([pair[0] for pair in known]), Evidence.of([pair[1] for pair in known])
-    )
-
-
-def difference_of(earlier: Evidence, later: Evidence) -> Pooled:
-    """Test the change in power, where it is unbiased, and then express it in hertz."""
-    phases = (earlier, later)
-    alone = [modulation_of(each) for each in phases]
-    level = _mean_power(Evidence(*np.hstack([astuple(each) for each in phases])))
-    variance = earlier.variance(level) + later.variance(level)
-    total = variance + _PRIOR_HETEROGENEITY * level**2
-    weights = 1 / total / (1 / total).sum()
-    first, second = (each.readings(level, total) for each in phases)
-    powers = np.array([weights @ first, weights @ second])
-    change = powers[1] - powers[0]
-
-    # Without a modulation, patients cannot truly differ, and the floors give the change's error.
-    # The larger the modulation, the more that error has to be read from the scatter.
-    predicted = weights**2 @ variance
-    seen = (weights**2 / (1 - weights)) @ (second - first - change) ** 2
-    from_scatter = max(1 - predicted / (weights**2 @ total), 1e-3)
-    # Readings that fall short of their noise in both phases leave less room for a change.
-    expected = weights @ (2 * (earlier.likely_noise + later.likely_noise))
-    predicted *= np.clip(weights @ (earlier.raw_power + later.raw_power) / expected, 0.5, 1) ** 2
-    error = np.sqrt(from_scatter * seen + (1 - from_scatter) * predicted)
-    degrees = max(1 / (weights @ weights) - 1, 1) / (from_scatter * seen / error**2 + 1e-6) ** 2
-    p = 2 * special.stdtr(degrees, -abs(change) / error)
-
-    spreads = [
-        weights**2 @ (each.variance(own.value**2) + _PRIOR_HETEROGENEITY * own.value**4)
-        for each, own in zip(phases, alone, strict=True)
-    ]
-    low, high = _in_hertz(powers, spreads, error, special.stdtrit(degrees, 1 - ALPHA / 2))
-    # Power is skewed, so the end away from zero reaches as far as the phases' own intervals do.
-    smaller, larger = alone if change > 0 else alone[::-1]
-    reach = np.hypot(larger.high - larger.value, smaller.value - smaller.low)
-    far = np.copysign(max(larger.value - smaller.value + reach, 0), change)
-    low, high = (low, max(high, far)) if change > 0 else (min(low, far), high)
-    value = np.clip(np.diff(np.sqrt(np.maximum(powers, 0)))[0], low, high)
-    return Pooled(len(weights), *map(float, (value, low, high, p)))
-
-
-def _in_hertz(
-    powers: Array, variances: Sequence[float], error: float, reach: float
-) -> tuple[float, float]:
-    """The extremes of the change in hertz, round the joint region of the level and the change."""
-    level_error = np.sqrt(sum(variances)) / 2
-    angle = np.linspace(0, 2 * np.pi, 181)
-    changes = powers[1] - powers[0] + reach * error * np.cos(angle)
-    levels = powers.mean() + reach * level_error * np.sin(angle)
-    levels = np.maximum(levels, np.abs(changes) / 2)
-    in_hz = np.sqrt(levels + changes / 2) - np.sqrt(levels - changes / 2)
-    return float(in_hz.min()), float(in_hz.max())
-
-
 def pooled_rate(phases: Sequence[PhaseSummary]) -> Pooled | None:
     """The group's mean fibrillatory rate in hertz. It has no p."""
     rates = np.array([each.afr_hz for each in phases], dtype=np.float64)
-    found = _random_effects(rates, _rate_variances(phases))
-    return found and Pooled(found.patients, found.value, found.low, found.high, None)
-
-
-def rate_difference(pairs: Sequence[Pair]) -> Pooled | None:
-    """The later phase's fibrillatory rate minus the earlier one's, in hertz."""
-    earlier, later = ([pair[index] for pair in pairs] for index in (0, 1))
-    rates = np.array([[each.afr_hz for each in side] for side in (earlier, later)], np.float64)
-    return _random_effects(rates[1] - rates[0], _rate_variances(earlier) + _rate_variances(later))
+    if np.isfinite(rates).sum() < MIN_PATIENTS:
+        return None
+    return replace(random_effects(rates, rate_variances(phases)).tested(), p=None)
 
 
 def common_lag(phases: Sequence[PhaseSummary]) -> Pooled | None:
@@ -300,7 +257,7 @@ def _excess(evidence: Evidence, powers: Array, heterogeneity: float) -> tuple[Ar
     return (weights * readings).sum(axis=1) - powers, np.sqrt(variance), skew
 
 
-def _mean_power(evidence: Evidence) -> float:
+def mean_power(evidence: Evidence) -> float:
     """The weighted mean, under the weights that go with it. It is at least zero."""
     power = max(float(np.mean(evidence.raw_power - 2 * evidence.noise)), 0.0)
     for _ in range(6):
@@ -334,7 +291,7 @@ def _first_crossing(powers: Array, margin: Array) -> float:
     return float(np.interp(0, margin[index - 1 : index + 1], powers[index - 1 : index + 1]))
 
 
-def _rate_variances(phases: Sequence[PhaseSummary]) -> Array:
+def rate_variances(phases: Sequence[PhaseSummary]) -> Array:
     """From each rate's interval. A result without one gets the median of the others."""
     ends = np.array([(each.afr_low_hz, each.afr_high_hz) for each in phases], dtype=np.float64)
     variances = (np.diff(ends.reshape(-1, 2))[:, 0] / (2 * _Z)) ** 2
@@ -342,16 +299,32 @@ def _rate_variances(phases: Sequence[PhaseSummary]) -> Array:
     return np.where(known, variances, np.median(variances[known]) if known.any() else 0.0)
 
 
-def _random_effects(values: Array, variances: Array) -> Pooled | None:
-    """A weighted mean with Hartung and Knapp's interval, never narrower than the errors allow."""
+def random_effects(values: Array, variances: Array, covariate: Array | None = None) -> Fit:
+    """The mean of the values that are not NaN, or their slope along the covariate."""
     known = np.isfinite(values)
-    values, variances, count = values[known], variances[known], int(known.sum())
-    if count < MIN_PATIENTS:
-        return None
-    between = max(values.var(ddof=1) - variances.mean(), 1e-12)
-    weights = 1 / (variances + between)
-    mean = weights @ values / weights.sum()
-    error = np.sqrt(max(weights @ (values - mean) ** 2 / (count - 1), 1) / weights.sum())
-    half = special.stdtrit(count - 1, 1 - ALPHA / 2) * error
-    p = 2 * special.stdtr(count - 1, -abs(mean) / error)
-    return Pooled(count, *map(float, (mean, mean - half, mean + half, p)))
+    values, variances = values[known], variances[known]
+    design = _design(len(values), covariate)
+    residuals = values - design @ np.linalg.lstsq(design, values)[0]
+    between = max(residuals @ residuals / (len(values) - design.shape[1]) - variances.mean(), 1e-12)
+    weights = 1 / (variances + between + np.median(variances))
+    fit, shares = weighted_fit(values, weights, covariate)
+    raised = max(1.0, float(shares**2 @ variances) / 4 / fit.variance)
+    return fit._replace(variance=raised * fit.variance, doubt=raised**2 * fit.doubt)
+
+
+def weighted_fit(values: Array, weights: Array, covariate: Array | None) -> tuple[Fit, Array]:
+    """The weighted mean or slope with the variance that the scatter shows, and the shares a."""
+    design = _design(len(values), covariate)
+    solve = np.linalg.solve(design.T * weights @ design, design.T * weights)
+    shares, to_residuals = solve[-1], np.eye(len(values)) - design @ solve
+    scales = shares**2 / np.maximum(to_residuals.diagonal(), 1e-12)
+    variance = max(float(scales @ (to_residuals @ values) ** 2), 1e-30)
+    # That is a quadratic form in the values, whose spread is known if the weights are right.
+    form = (to_residuals / weights @ to_residuals.T) * scales
+    degrees = np.trace(form) ** 2 / np.sum(form * form.T)
+    return Fit(len(values), shares @ values, variance, variance**2 / degrees), shares
+
+
+def _design(count: int, covariate: Array | None) -> Array:
+    ones = np.ones((count, 1))
+    return ones if covariate is None else np.column_stack([ones, covariate - covariate.mean()])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dsp.results import SCHEMA
 from dsp.session.withholding import MEASURES
-from fwave.studies import pooling
+from fwave.studies import contrasts, pooling
 from fwave.studies.patients import Cohort, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled
 from sinks.formatting import no_formula, printable
@@ -77,8 +77,10 @@ def _difference(cohort: Cohort, earlier: str, later: str) -> Fields:
     return {
         "earlier": earlier,
         "later": later,
-        **_fields(pooling.modulation_difference(pairs), "modulation", "hz", "patients"),
-        **_fields(pooling.rate_difference(pairs), "afr", "hz", "afr_patients"),
+        **_fields(
+            contrasts.modulation_contrast(contrasts.paired(pairs)), "modulation", "hz", "patients"
+        ),
+        **_fields(contrasts.rate_contrast(contrasts.paired(pairs)), "afr", "hz", "afr_patients"),
     }
 
 

@@ -9,6 +9,7 @@ from benchmarks.pooling import Study, draw_phases, run
 from dsp import PhaseSummary, Settings
 from dsp.modulation.inference import Modulation
 from fwave.studies import classical_tests, pooling
+from fwave.studies.contrasts import modulation_contrast, paired, rate_contrast
 from fwave.studies.patients import Cohort, Patient
 from fwave.studies.tables import write_json
 
@@ -104,7 +105,7 @@ def test_an_interval_leaves_out_zero_exactly_when_p_is_small():
             draw_phases(rng, np.full(count, size), np.full(count, 0.04), 300) for size in (0, 0.05)
         )
         pairs = list(zip(earlier, later, strict=True))
-        for found in (pooling.pooled_modulation(later), pooling.modulation_difference(pairs)):
+        for found in (pooling.pooled_modulation(later), modulation_contrast(paired(pairs))):
             assert found.low <= found.value <= found.high
             assert (found.low > 0 or found.high < 0) == (found.p < 0.05)
 
@@ -139,13 +140,13 @@ def test_fewer_than_two_values_give_nothing():
         assert pooling.pooled_modulation(phases) is None
         assert pooling.pooled_rate(phases) is None
         assert pooling.common_lag(phases) is None
-        assert pooling.modulation_difference(pairs) is None
-        assert pooling.rate_difference(pairs) is None
+        assert modulation_contrast(paired(pairs)) is None
+        assert rate_contrast(paired(pairs)) is None
 
 
 def test_rates_without_intervals_get_the_paired_t_test():
     changes = [1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4]  # Student's sleep data
-    found = pooling.rate_difference([(phase(afr_hz=5), phase(afr_hz=5 + x)) for x in changes])
+    found = rate_contrast(paired([(phase(afr_hz=5), phase(afr_hz=5 + x)) for x in changes]))
     assert (found.value, found.low, found.p) == approx((1.58, 0.7001, 0.002833), rel=1e-3)
 
 
@@ -155,15 +156,15 @@ def rate(hz, error_hz):
 
 def test_each_rate_weighs_by_its_variance_and_that_between_patients():
     # The rates' variance is 1 and their own is 0.36 on average, which leaves 0.64 between them.
-    weights = 1 / (np.array([0.04, 0.04, 1]) + 0.64)
+    weights = 1 / (np.array([0.04, 0.04, 1]) + 0.64 + 0.04)  # with the median of their own
     found = pooling.pooled_rate([rate(5, 0.2), rate(6, 0.2), rate(7, 1)])
     assert found.value == approx(np.average([5, 6, 7], weights=weights), abs=1e-3)
 
 
-def test_rates_that_agree_by_luck_are_no_surer_than_their_errors_allow():
-    half_hz = stats.t.ppf(0.975, 3) * 0.3 / 4**0.5
+def test_rates_that_agree_by_luck_keep_half_of_the_error_that_they_came_with():
+    half_hz = stats.t.ppf(0.975, 3) * 0.3 / 4**0.5 / 2
     assert pooling.pooled_rate([rate(6, 0.3)] * 4).high == approx(6 + half_hz, abs=1e-3)
-    change = pooling.rate_difference([(rate(6, 0.18), rate(7, 0.24))] * 4)  # together 0.3
+    change = rate_contrast(paired([(rate(6, 0.18), rate(7, 0.24))] * 4))  # together 0.3
     assert change.high == approx(1 + half_hz, abs=1e-3)
 
 
