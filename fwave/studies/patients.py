@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +33,14 @@ Pair = tuple[PhaseSummary, PhaseSummary]
 
 @dataclass(frozen=True, slots=True)
 class Patient:
-    """One result folder.
+    """One recording's result folder. Those with the same name are one person's visits.
 
     Attributes:
         name: The `id`, with the folder if another has the same name; or just the folder's name.
         software: The version of fwave that made the results.
         choice: Which of the patient's tries this is and why, if there were several.
+        covariates: The numbers in the sheet's other columns, without the empty cells.
+        columns: The text of all the sheet's other columns, covariates too, for cohort.csv.
     """
 
     name: str
@@ -50,6 +52,15 @@ class Patient:
     software: str | None = None
     choice: tries.Choice | None = None
     protocol: str | None = None
+    visit: str | None = None
+    group: str | None = None
+    covariates: dict[str, float] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """Tells this recording from the person's others."""
+        return f"{self.name} ({self.visit})" if self.visit else self.name
 
     def phase(self, name: str) -> PhaseSummary | None:
         """The first compared phase of this name, in any case; a whole one, if there is one."""
@@ -59,7 +70,14 @@ class Patient:
 
 
 class Cohort:
-    """Patients, and the names of their compared phases in the order of the fullest session."""
+    """The recordings of a study, and its design.
+
+    Attributes:
+        people: Each person's recordings, by name and then by visit.
+        phases: The names of the compared phases, in the order of the fullest session.
+        visits: In the order in which they first appear, as are `groups` and `covariates`.
+        varying: The covariates that differ between someone's visits.
+    """
 
     def __init__(self, patients: Sequence[Patient]) -> None:
         self.patients = patients
@@ -69,6 +87,31 @@ class Cohort:
                 if phase.compared:
                     names.setdefault(phase.name.casefold(), phase.name)
         self.phases = list(names.values())
+        self.visits = list(dict.fromkeys(each.visit for each in patients if each.visit))
+        self.groups = list(dict.fromkeys(each.group for each in patients if each.group))
+        self.covariates = list(dict.fromkeys(name for each in patients for name in each.covariates))
+        self.people: dict[str, dict[str | None, Patient]] = {}
+        for each in patients:
+            if self.visits and not each.visit:
+                raise InputError(f"{each.name} has a recording without a visit; name its visit")
+            if self.people.setdefault(each.name, {}).setdefault(each.visit, each) is not each:
+                raise InputError(f"{each.label} has two recordings; give each its own visit")
+        self.varying = {
+            name
+            for name in self.covariates
+            if any(len(self._given(person, name)) > 1 for person in self.people)
+        }
+
+    def only(self, patients: Sequence[Patient]) -> "Cohort":
+        """Some of the recordings, in the same design."""
+        part = Cohort(patients)
+        part.phases, part.visits, part.groups = self.phases, self.visits, self.groups
+        part.covariates, part.varying = self.covariates, self.varying
+        return part
+
+    def _given(self, person: str, name: str) -> set[float]:
+        recordings = self.people[person].values()
+        return {each.covariates[name] for each in recordings if name in each.covariates}
 
     def values(self, measure: str) -> Array:
         """Shaped (patients, phases), with NaN for a missing phase or a withheld value."""

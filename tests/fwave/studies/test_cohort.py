@@ -105,7 +105,7 @@ def test_a_caution_is_noted_and_new_columns_come_last(tmp_path):
     text = (tmp_path / "out" / "statistics.txt").read_text(encoding="utf-8")
     assert "moved has a caution in paced, but counts. The cable moves." in text
     (row,) = table(tmp_path / "out")
-    assert list(row.items())[-7:] == [
+    assert list(row.items())[-12:-5] == [
         ("phases_not_run", ""),
         ("modulation_caution", "the cable moves"),
         ("modulation_lag_deg", "40.0"),

@@ -10,7 +10,8 @@ from dsp import PhaseSummary, Settings
 from dsp.modulation.inference import Modulation
 from fwave.studies import classical_tests, pooling
 from fwave.studies.contrasts import modulation_contrast, paired, rate_contrast
-from fwave.studies.patients import Cohort, Patient
+from fwave.studies.patients import Patient
+from fwave.studies.results import compare
 from fwave.studies.tables import write_json
 
 
@@ -196,7 +197,7 @@ def test_wilcoxon_counts_only_the_patients_who_changed():
 def test_the_json_gives_each_phase_and_difference_with_null_for_the_unknown(tmp_path):
     phases = (measured(0.02, afr_hz=6), measured(0.3, name="paced", afr_hz=6.5))
     patients = [Patient(str(number), tmp_path, Settings(), phases) for number in range(8)]
-    write_json(Cohort(patients), tmp_path / "cohort.json")
+    write_json(compare(patients), tmp_path / "cohort.json")
     document = json.loads((tmp_path / "cohort.json").read_text(encoding="utf-8"))
     (rest, paced), (change,) = document["pooled"], document["differences"]
     assert (rest["phase"], rest["patients"], rest["modulation_hz"]) == ("rest", 8, 0)
