@@ -1,18 +1,20 @@
 """The papers' tests. Samples are small, so rank tests get their p by permutation."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from dsp import Array, Metrics, PhaseSummary, Settings
 from dsp.results import ALPHA
 
 MIN_PATIENTS = 6  # with fewer, the signed-rank test cannot reach ALPHA
 MIN_WINDOWS = 3
+_DRAWS = 9999
 _DECIMALS = 10  # so that subtraction's rounding breaks no tie
 WINDOWED = ("afr_hz", "osp_hz")  # the other measures accumulate from the start of a phase
 _FRAME_DELAY_S = 2
@@ -124,10 +126,16 @@ def _complete(values: Array) -> Array:
 
 def _lilliefors(values: Array) -> float:
     """The p of normality, from 9,999 normal samples drawn with a fixed seed."""
-    result = stats.goodness_of_fit(
-        stats.norm, values, statistic="ks", n_mc_samples=9999, random_state=0
-    )
-    return float(result.pvalue)
+    distance = stats.kstest(stats.zscore(values, ddof=1), "norm").statistic
+    return float((np.sum(_normal_distances(len(values)) >= distance) + 1) / (_DRAWS + 1))
+
+
+@functools.lru_cache(maxsize=64)
+def _normal_distances(count: int) -> Array:
+    """Kolmogorov's distance in normal samples, which depends only on their size."""
+    samples = np.random.RandomState(0).standard_normal((_DRAWS, count))
+    above = np.arange(1, count + 1) / count - special.ndtr(np.sort(stats.zscore(samples, 1, 1)))
+    return np.maximum(above.max(axis=1), 1 / count - above.min(axis=1))
 
 
 def _pooled_ranks(groups: Sequence[Array]) -> list[Array]:
@@ -147,7 +155,7 @@ def _permuted(data: Sequence[Array], statistic: Callable[..., Array], kind: str)
         statistic,
         permutation_type=kind,
         vectorized=True,
-        n_resamples=9999,
+        n_resamples=_DRAWS,
         batch=2000,
         alternative="greater",
         random_state=0,

@@ -11,7 +11,7 @@ from sinks.formatting import printable
 def write(results: Results, out: Path) -> findings.Review:
     """Write every file into `out`, and return what the page tells."""
     cohort = results.cohort
-    review = findings.Review(cohort, results.problems)
+    review = findings.Review(results)
     lines = statistics_text.lines(cohort, results.problems)
     text = "".join(f"{printable(line)}\n" for line in lines)
     try:

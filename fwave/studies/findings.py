@@ -1,29 +1,41 @@
 """The group's results in plain words, and how far they rest on flagged patients."""
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dsp import PhaseSummary
 from dsp.results import ALPHA
-from fwave.studies import contrasts, pooling
+from fwave.studies import pooling
 from fwave.studies.flags import flags
-from fwave.studies.patients import Cohort, Pair, Patient, paired_phases, phases_named
 from fwave.studies.pooling import Pooled
-from sinks.formatting import CANNOT_TELL, INTERVAL, Estimate, flutter_sentence, number, printable
+from fwave.studies.results import Cell, Results, Row, corners, results_of
+from sinks.formatting import (
+    CANNOT_TELL,
+    INTERVAL,
+    Estimate,
+    flutter_sentence,
+    number,
+    p_value,
+    printable,
+)
 
 DECIMALS = 3  # a group's result is more precise than a patient's
-_MAX_PHASES_IN_ALL_PAIRS = 3
 _CANNOT_TELL = CANNOT_TELL.capitalize()
 _MAYBE_NOT_ATRIAL = "Follows breathing, but may not be atrial"
 _ARTEFACT_SHARE = 0.5
 _TOO_FEW = "Too few patients with a value"
+_MODULATION, _RATE = "Modulation", "Fibrillatory rate"
+_MEASURED = {"heart_rate_bpm": "the heart rate", "afr_hz": "the fibrillatory rate"}
+_MOST_NAMED = 8
+# What the study was designed to ask comes before what fwave adds to every study.
+_ASKED = ("interactions", "contrasts", "differences", "covariates", "pooled")
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """One pooled result. It is `detected` if it tells an effect from none."""
+    """One result in words. It is `detected` if it tells an effect from none by its plain p."""
 
     subject: str
     verdict: str
@@ -32,68 +44,145 @@ class Finding:
     remark: str = ""
     pooled: Pooled | None = None
     caution: str = ""
+    holm_p: float | None = None
+
+    @property
+    def holds(self) -> bool:
+        """Whether it is still detected after Holm's correction."""
+        return self.detected and self.holm_p is not None and self.holm_p < ALPHA
 
 
-@dataclass(frozen=True, slots=True)
+class Worded(NamedTuple):
+    """A row of the results, and what it finds for each measure."""
+
+    row: Row
+    subject: str
+    modulation: Finding
+    rate: Finding
+
+
 class Answer:
-    """The modulation and the rate in each phase, and their changes between phases."""
+    """The results in words. `lists` has the names and the rows of `Results.lists`."""
 
-    modulations: list[Finding]
-    modulation_changes: list[Finding]
-    rates: list[Finding]
-    rate_changes: list[Finding]
+    def __init__(self, results: Results) -> None:
+        pooled = list(map(_pooled, results.pooled))
+        self.modulations = {each.row.cell: each.modulation for each in pooled}
+        self.lists = {
+            name: pooled if name == "pooled" else [self._compared(row) for row in rows]
+            for name, rows in results.lists.items()
+        }
 
     @property
     def findings(self) -> list[Finding]:
-        """All of them, the weightiest first."""
-        return [*self.modulations, *self.modulation_changes, *self.rate_changes, *self.rates]
+        """All of them, in an order that only the study's design decides."""
+        worded = (each for rows in self.lists.values() for each in rows)
+        return [found for each in worded for found in (each.modulation, each.rate)]
+
+    def ranked(self, names: Sequence[str] = _ASKED) -> list[Finding]:
+        """The tests of these lists: what holds, then what else is detected, then the rest."""
+        worded = (each for name in names for each in self.lists[name])
+        found = (one for each in worded for one in (each.modulation, each.rate))
+        tested = (each for each in found if each.holm_p is not None)
+        return sorted(tested, key=lambda each: (not each.holds, not each.detected))
 
     @property
     def headline(self) -> str:
-        """Whether the group's f-wave frequency follows breathing."""
-        detected = [each for each in self.modulations if each.detected]
-        sure = ", ".join(each.subject for each in detected if each.verdict != _MAYBE_NOT_ATRIAL)
-        doubted = ", ".join(each.subject for each in detected if each.verdict == _MAYBE_NOT_ATRIAL)
-        doubt = f"A modulation follows breathing, but may not be atrial, in: {doubted}."
-        if sure:
-            found = f"In this group, the f-wave frequency follows breathing in: {sure}."
-            return f"{found} {doubt}" if doubted else found
-        if doubted:
-            return doubt
-        if any(each.pooled for each in self.modulations):
+        """Whether the f-wave frequency follows breathing. A group is named if it says more."""
+        detected = [
+            each
+            for cell, each in self.modulations.items()
+            if each.detected
+            and not (
+                cell.group and self.modulations[cell._replace(group=None)].verdict == each.verdict
+            )
+        ]
+        sentences = {
+            "In this group, the f-wave frequency follows breathing in": [
+                each for each in detected if each.verdict != _MAYBE_NOT_ATRIAL
+            ],
+            "A modulation follows breathing, but may not be atrial, in": [
+                each for each in detected if each.verdict == _MAYBE_NOT_ATRIAL
+            ],
+            "This does not hold after Holm's correction in": [
+                each for each in detected if not each.holds
+            ],
+        }
+        if detected:
+            return " ".join(
+                f"{words}: {_named([each.subject for each in found], ', ')}."
+                for words, found in sentences.items()
+                if found
+            )
+        if any(each.pooled for each in self.modulations.values()):
             return "This group cannot tell whether the f-wave frequency follows breathing."
         return "Too few patients have a measured modulation to give an answer for the group."
 
+    def _compared(self, row: Row) -> Worded:
+        modulation = _tested(row, _MODULATION, row.modulation, row.modulation_holm_p)
+        if modulation.detected:
+            modulation = replace(modulation, caution=" ".join(self._cautions(row)))
+        rate = _tested(row, _RATE, row.rate, row.rate_holm_p)
+        if row.covariate == "afr_hz":
+            rate = replace(rate, verdict="")
+        return Worded(row, _subject(row), modulation, rate)
 
-def answer(patients: Sequence[Patient], names: Sequence[str]) -> Answer:
-    """Pool these patients in the phases of these names."""
-    phases = {name: phases_named(patients, name) for name in names}
-    compared = list(itertools.combinations(names, 2))
-    if len(names) > _MAX_PHASES_IN_ALL_PAIRS:
-        compared = compared[: len(names) - 1]  # each against the first
-    pairs = {key: paired_phases(patients, *key) for key in compared}
-    return Answer(
-        [_modulation(name, found) for name, found in phases.items()],
-        [_modulation_change(*key, both) for key, both in pairs.items()],
-        [_rate(name, pooling.pooled_rate(found)) for name, found in phases.items()],
-        [
-            _change("Fibrillatory rate", *key, contrasts.rate_contrast(contrasts.paired(both)))
-            for key, both in pairs.items()
-        ],
+    def _cautions(self, row: Row) -> Iterator[str]:
+        """What is doubted on any side is doubted in their comparison."""
+        people = ([side.phase for side in person] for person in row.people)
+        measured = [each for each in people if all(map(pooling.has_modulation, each))]
+        if doubted := sum(
+            any(each.follows_pacer is False or each.modulation_caution for each in person)
+            for person in measured
+        ):
+            yield f"{doubted} of {len(measured)} did not follow the pacer or have a caution."
+        sides = (self.modulations[cell] for cell, _ in corners(row.cell, row.steps))
+        if names := [each.subject for each in sides if each.verdict == _MAYBE_NOT_ATRIAL]:
+            yield f"The modulation may not be atrial in: {', '.join(names)}."
+
+
+def place(cell: Cell) -> str:
+    """Such as "paced", or "paced (post, drug)"."""
+    within = ", ".join(filter(None, (cell.visit, cell.group)))
+    return f"{cell.phase} ({within})" if within else cell.phase or ""
+
+
+def _subject(row: Row) -> str:
+    """Such as "post minus pre, drug minus control (paced)"."""
+    parts = [f"{step.later} minus {step.earlier}" for step in row.steps]
+    if row.covariate:
+        parts.append(f"along {_covariate(row)}")
+    within = ", ".join(filter(None, row.cell))
+    return ", ".join(parts) + (f" ({within})" if within else "")
+
+
+def _covariate(row: Row) -> str:
+    name = row.covariate or ""
+    return ("the change in " if row.covariate_changes else "") + _MEASURED.get(name, name)
+
+
+def _named(names: Sequence[str], separator: str) -> str:
+    more = len(names) - _MOST_NAMED
+    return separator.join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _pooled(row: Row) -> Worded:
+    name = place(row.cell)
+    modulation = _corrected(_modulation(name, row.phases, row.modulation), row.modulation_holm_p)
+    return Worded(row, name, modulation, _rate(name, row.rate))
+
+
+def _corrected(finding: Finding, holm_p: float | None) -> Finding:
+    if holm_p is None:
+        return finding
+    finding = replace(
+        finding, holm_p=holm_p, numbers=f"{finding.numbers}, Holm's {p_value(holm_p)}"
     )
+    if finding.detected and not finding.holds:
+        return replace(finding, remark=f"This may be chance. {finding.remark}".strip())
+    return finding
 
 
-def _changed_verdicts(everyone: Answer, unflagged: Answer) -> list[str]:
-    """The subjects whose verdict is another without the flagged patients."""
-    return [
-        first.subject
-        for first, second in zip(everyone.findings, unflagged.findings, strict=True)
-        if first.verdict != second.verdict and (first.detected or second.detected)
-    ]
-
-
-def _modulation(name: str, phases: Sequence[PhaseSummary]) -> Finding:
-    pooled = pooling.pooled_modulation(phases)
+def _modulation(name: str, phases: Sequence[PhaseSummary], pooled: Pooled | None) -> Finding:
     if pooled is None:
         return Finding(name, _TOO_FEW)
     measured = [each for each in phases if each.modulation_hz is not None]
@@ -133,29 +222,29 @@ def _rate(name: str, pooled: Pooled | None) -> Finding:
     return Finding(subject, f"{60 * pooled.value:.0f} per minute", numbers, pooled=pooled)
 
 
-def _modulation_change(earlier: str, later: str, pairs: Sequence[Pair]) -> Finding:
-    finding = _change(
-        "Modulation", earlier, later, contrasts.modulation_contrast(contrasts.paired(pairs))
-    )
-    measured = [pair for pair in pairs if all(each.modulation_hz is not None for each in pair)]
-    doubted = sum(
-        any(each.follows_pacer is False or each.modulation_caution for each in pair)
-        for pair in measured
-    )
-    if not (finding.detected and doubted):
-        return finding
-    caution = f"{doubted} of {len(measured)} did not follow the pacer or have a caution."
-    return replace(finding, caution=caution)
-
-
-def _change(measure: str, earlier: str, later: str, pooled: Pooled | None) -> Finding:
-    subject = f"{measure}, {later} minus {earlier}"
+def _tested(row: Row, measure: str, pooled: Pooled | None, holm_p: float | None) -> Finding:
+    """A difference, a difference of differences, or a slope."""
+    subject = f"{measure}, {_subject(row)}"
     if pooled is None:
-        return Finding(subject, _TOO_FEW)
+        return Finding(subject, _TOO_FEW + (" that varies" if row.covariate else ""))
+    up, of_change = pooled.value > 0, len(row.steps) > (0 if row.covariate else 1)
+    if row.covariate:
+        verdict = f"{'rises' if up else 'falls'} with {_covariate(row)}"
+        numbers = _slope_numbers(pooled, "Hz" if measure == _RATE else "Hz²")
+    else:
+        verdict = f"{'is ' * of_change}{'higher' if up else 'lower'} in {row.steps[-1].later}"
+        numbers = _numbers(pooled, signed=True)
+    verdict = f"The difference {verdict}" if of_change else verdict[0].upper() + verdict[1:]
     detected = estimate(pooled).detected
-    verdict = f"{'Higher' if pooled.value > 0 else 'Lower'} in {later}"
-    numbers = _numbers(pooled, signed=True)
-    return Finding(subject, verdict if detected else _CANNOT_TELL, numbers, detected, "", pooled)
+    finding = Finding(subject, verdict if detected else _CANNOT_TELL, numbers, detected, "", pooled)
+    return _corrected(finding, holm_p)
+
+
+def _slope_numbers(slope: Pooled, unit: str) -> str:
+    """To two figures, since the covariate's unit can make a slope of any size."""
+    chance = "" if slope.p is None else f"; {p_value(slope.p)}"
+    limits = f"{INTERVAL} {slope.low:+.2g} to {slope.high:+.2g}{chance}"
+    return f"{slope.value:+.2g} {unit} per unit ({limits}), n = {slope.patients}"
 
 
 def estimate(pooled: Pooled, decimals: int = DECIMALS, *, signed: bool = False) -> Estimate:
@@ -172,21 +261,40 @@ class Review:
 
     Attributes:
         problems: Why any folder was left out.
-        unflagged: The answer without the flagged patients, unless none or all are flagged.
+        flags: The reasons, by the label of each flagged recording.
+        unflagged: The answer without the flagged recordings, unless none or all are flagged.
+        fragile: By subject, the finding without them wherever that has another verdict.
     """
 
-    def __init__(self, cohort: Cohort, problems: Sequence[str]) -> None:
-        self.cohort, self.problems = cohort, problems
-        self.flags = flags(cohort)
-        self.answer = answer(cohort.patients, cohort.phases)
-        others = [each for each in cohort.patients if each.name not in self.flags]
-        self.unflagged = answer(others, cohort.phases) if self.flags and others else None
+    def __init__(self, results: Results) -> None:
+        self.cohort, self.problems = results.cohort, results.problems
+        self.flags = flags(self.cohort)
+        self.answer = Answer(results)
+        self.unflagged: Answer | None = None
+        self.fragile: dict[str, Finding] = {}
+        others = [each for each in self.cohort.patients if each.label not in self.flags]
+        if self.flags and others:
+            self.unflagged = Answer(results_of(self.cohort.only(others)))
+            self.fragile = {
+                first.subject: second
+                for first, second in zip(self.answer.findings, self.unflagged.findings, strict=True)
+                if first.verdict != second.verdict and (first.detected or second.detected)
+            }
+
+    def caution(self, finding: Finding) -> str:
+        """Its own caution, and what becomes of it without the flagged patients."""
+        without = self.fragile.get(finding.subject)
+        change = f"Without the flagged patients: {without.verdict}." if without else ""
+        return f"{finding.caution} {change}".strip()
 
     @property
     def counts(self) -> str:
         """How many patients count, are flagged or had several tries, and the folders left out."""
         patients = self.cohort.patients
-        text = f"Patients: {len(patients)}. Flagged: {len(self.flags)}."
+        text = f"Patients: {len(self.cohort.people)}."
+        if self.cohort.visits:
+            text += f" Recordings: {len(patients)}."
+        text += f" Flagged: {len(self.flags)}."
         if retried := sum(each.choice is not None for each in patients):
             text += f" With several tries, of which one is used: {retried}."
         return f"{text} Folders left out: {len(self.problems)}."
@@ -199,7 +307,7 @@ class Review:
     @property
     def _about_flutter(self) -> str | None:
         names = [
-            patient.name
+            patient.label
             for patient in self.cohort.patients
             if any(map(flutter_sentence, filter(None, map(patient.phase, self.cohort.phases))))
         ]
@@ -214,21 +322,24 @@ class Review:
     def _about_flags(self) -> str | None:
         if self.unflagged is None:
             return "Every patient is flagged." if self.flags else None
-        if changed := _changed_verdicts(self.answer, self.unflagged):
-            return f"Without the flagged patients, the verdict changes for: {'; '.join(changed)}."
+        asked = (each.subject for each in self.answer.ranked())
+        if changed := [subject for subject in asked if subject in self.fragile]:
+            named = _named(changed, "; ")
+            return f"Without the flagged patients, the verdict changes for: {named}."
         return None
 
 
 def terminal_lines(review: Review, out: Path, room: int) -> list[str]:
-    """The answer in at most `room` lines; the findings that do not fit are left to the page."""
-    answer = review.answer
-    findings = [
-        f"  {each.subject}: {each.verdict}. {each.numbers}. {each.caution}".rstrip()
-        for each in (*answer.modulations, *answer.modulation_changes, *answer.rate_changes)
-        if each.pooled
-    ]
+    """The answer in at most `room` lines; the results that do not fit are left to the page."""
+    ranked = review.answer.ranked()
+    shown, hidden = ranked[: room - 3], ranked[room - 3 :]
+    lines = (
+        f"  {each.subject}: {each.verdict}. {each.numbers}. {review.caution(each)}".rstrip()
+        for each in shown
+    )
     counts = f"{review.counts} {review.warning or ''}".rstrip()
-    shown = findings[: room - 3]
-    more = f"{len(findings) - len(shown)} more results" if shown != findings else "the details"
+    more = f"{len(hidden)} more results" if hidden else "the details"
+    if detected := sum(each.detected for each in hidden):
+        more += f", {detected} of them with p < {ALPHA}"
     saved = f"Saved in {out}. Open {out / 'cohort.html'} for {more}."
-    return [printable(line) for line in (answer.headline, *shown, counts, saved)]
+    return [printable(line) for line in (review.answer.headline, *lines, counts, saved)]

@@ -9,10 +9,10 @@ from sinks.formatting import caution_sentence, flutter_sentence
 
 
 def flags(cohort: Cohort) -> dict[str, list[str]]:
-    """The reasons, as sentences, by the name of each patient who has any."""
-    found = {each.name: list(_own_flags(each, cohort)) for each in cohort.patients}
+    """The reasons, as sentences, by the label of each recording that has any."""
+    found = {each.label: list(_own_flags(each, cohort)) for each in cohort.patients}
     for patient, reason in _departures(cohort):
-        found[patient.name].append(reason)
+        found[patient.label].append(reason)
     return {name: reasons for name, reasons in found.items() if reasons}
 
 

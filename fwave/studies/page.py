@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from fwave.studies.findings import DECIMALS, Review, estimate
+from fwave.studies.findings import DECIMALS, Review, estimate, place
 from fwave.studies.patients import Cohort
 from sinks.formatting import Estimate, modulation, printable
 from sinks.report import svg
@@ -42,6 +42,7 @@ def write(review: Review, statistics: str, path: Path) -> None:
         reach=reach_hz,
         ticks=svg.ticks(0, reach_hz, 6),
         missing=_missing(review.cohort),
+        absent=_absent(review.cohort),
         statistics=statistics,
         software=SOFTWARE_VERSION,
     )
@@ -56,24 +57,42 @@ def _missing(cohort: Cohort) -> list[tuple[str, str, str]]:
             phase = patient.phase(name)
             if phase is None or phase.modulation_hz is None:
                 why = phase.withheld.get("modulation_hz", "withheld") if phase else "no such phase"
-                found.setdefault((patient.name, why), []).append(name)
+                found.setdefault((patient.label, why), []).append(name)
     return [(patient, ", ".join(names), why) for (patient, why), names in found.items()]
 
 
+def _absent(cohort: Cohort) -> dict[str, list[str]]:
+    """Who lacks each visit, and who has no group."""
+    found = {
+        f"Without the visit {visit}, and so in no comparison with it": [
+            name for name, visits in cohort.people.items() if visit not in visits
+        ]
+        for visit in cohort.visits
+    }
+    ungrouped = [each.label for each in cohort.patients if cohort.groups and not each.group]
+    found["Without a group, and so in no comparison of groups"] = ungrouped
+    return {why: names for why, names in found.items() if names}
+
+
 def _forests(review: Review) -> dict[str, list[ForestRow]]:
-    """The rows of each phase in which anyone has a modulation."""
-    found = {}
-    for number, name in enumerate(review.cohort.phases):
+    """The rows of each phase and visit in which anyone has a modulation, group by group."""
+    groups, found = review.cohort.groups, {}
+    for row, *_ in review.answer.lists["pooled"]:
+        if row.cell.group:
+            continue
         rows = []
-        for patient in review.cohort.patients:
-            if own := modulation(patient.phase(name)):
-                style = "flagged" if patient.name in review.flags else "patient"
-                rows.append(ForestRow(patient.name, style, replace(own, decimals=DECIMALS)))
-        for label, answer in (("The group", review.answer), ("Without flagged", review.unflagged)):
-            if answer and (pooled := answer.modulations[number].pooled):
+        for group in (*groups, None):
+            for ((patient, phase),) in row.people:
+                if patient.group == group and (own := modulation(phase)):
+                    style = "flagged" if patient.label in review.flags else "patient"
+                    rows.append(ForestRow(patient.name, style, replace(own, decimals=DECIMALS)))
+            if pooled := review.answer.modulations[row.cell._replace(group=group)].pooled:
+                label = group or ("Everyone" if groups else "The group")
                 rows.append(ForestRow(label, "pooled", estimate(pooled)))
+        if review.unflagged and (pooled := review.unflagged.modulations[row.cell].pooled):
+            rows.append(ForestRow("Without flagged", "pooled", estimate(pooled)))
         if rows:
-            found[name] = rows
+            found[place(row.cell)] = rows
     return found
 
 

@@ -28,8 +28,6 @@ MEASURES = {
 }
 _MAX_DEPTH = 3
 
-Pair = tuple[PhaseSummary, PhaseSummary]
-
 
 @dataclass(frozen=True, slots=True)
 class Patient:
@@ -109,6 +107,12 @@ class Cohort:
         part.covariates, part.varying = self.covariates, self.varying
         return part
 
+    def covariate(self, patient: Patient, name: str) -> float | None:
+        """Its value at this recording. One that changes in nobody may be given at any one visit."""
+        if name in self.varying:
+            return patient.covariates.get(name)
+        return next(iter(self._given(patient.name, name)), None)
+
     def _given(self, person: str, name: str) -> set[float]:
         recordings = self.people[person].values()
         return {each.covariates[name] for each in recordings if name in each.covariates}
@@ -120,17 +124,6 @@ class Cohort:
             for patient in self.patients
         ]
         return np.array(rows, dtype=np.float64)
-
-
-def phases_named(patients: Sequence[Patient], name: str) -> list[PhaseSummary]:
-    """That phase, of each patient who has it."""
-    return [phase for each in patients if (phase := each.phase(name))]
-
-
-def paired_phases(patients: Sequence[Patient], earlier: str, later: str) -> list[Pair]:
-    """Those two phases, of each patient who has both."""
-    both = ((each.phase(earlier), each.phase(later)) for each in patients)
-    return [(first, second) for first, second in both if first and second]
 
 
 def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:

@@ -157,29 +157,35 @@ def _cells(cohort: Cohort, taken: Sequence[Step]) -> Iterator[Cell]:
     return (Cell(*reversed(each)) for each in itertools.product(*levels.values()))
 
 
+def corners(cell: Cell, taken: Sequence[Step]) -> list[tuple[Cell, int]]:
+    """The cells that these steps compare, each with its sign."""
+    found = [(cell, 1)]
+    for by, earlier, later in taken:
+        found = [
+            (corner._replace(**{by: level}), sign * way)
+            for corner, sign in found
+            for level, way in ((earlier, -1), (later, 1))
+        ]
+    return found
+
+
 def _people(
     cohort: Cohort, cell: Cell, taken: Sequence[Step]
 ) -> tuple[list[tuple[Side, ...]], tuple[int, ...]]:
     """Those in the cell's group who have every side of these steps, and the sides' signs."""
-    corners = [(cell, 1)]
-    for by, earlier, later in taken:
-        corners = [
-            (corner._replace(**{by: level}), sign * way)
-            for corner, sign in corners
-            for level, way in ((earlier, -1), (later, 1))
-        ]
+    cells, signs = zip(*corners(cell, taken), strict=True)
     people = []
     for visits in cohort.people.values():
         sides = tuple(
             Side(patient, phase)
-            for corner, _ in corners
+            for corner in cells
             if (patient := visits.get(corner.visit))
             and corner.group in (None, patient.group)
             and (phase := patient.phase(corner.phase or ""))
         )
-        if len(sides) == len(corners):
+        if len(sides) == len(cells):
             people.append(sides)
-    return people, tuple(sign for _, sign in corners)
+    return people, signs
 
 
 def _sample(people: Sequence[tuple[Side, ...]], signs: tuple[int, ...]) -> Sample:
@@ -230,17 +236,12 @@ def _slope(cohort: Cohort, cell: Cell, taken: tuple[Step, ...], name: str, measu
     people, signs = _people(cohort, cell, taken)
 
     def value(side: Side) -> float:
-        found = getattr(side.phase, name) if measured else side.patient.covariates.get(name)
+        found = getattr(side.phase, name) if measured else cohort.covariate(side.patient, name)
         return math.nan if found is None else found
 
     varies = measured or (name in cohort.varying and any(step.by == "visit" for step in taken))
     changes = bool(taken) and varies
-    values = [list(map(value, person)) for person in people]
-    # What does not change, such as age, may be given at just one of the visits.
-    along = [
-        each[-1] - each[0] if changes else next(filter(math.isfinite, each), math.nan)
-        for each in values
-    ]
+    along = [value(each[-1]) - (value(each[0]) if changes else 0) for each in people]
     people = list(itertools.compress(people, map(math.isfinite, along)))
     sample, along = _sample(people, signs), list(filter(math.isfinite, along))
     rate = None if measured and name == "afr_hz" else contrasts.rate_slope(sample, along)
