@@ -6,6 +6,7 @@ verdict: only zero is written as zero, and a p-value stays on its side of the si
 
 import math
 import time
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from streamer.contracts import Belt
 
 INTERVAL = f"{1 - ALPHA:.0%} interval"
 CANNOT_TELL = "cannot tell"
+FEW_PHASES = 12
 _LEAST_P = 0.001
 _DECIMALS = {
     "heart_rate_bpm": 0,
@@ -154,6 +156,29 @@ def rate_result(phase: PhaseSummary) -> str:
     return str(fibrillatory_rate(phase) or f"{number(phase.afr_hz)} Hz")
 
 
+def brief_results(phase: PhaseSummary) -> tuple[str, str]:
+    """The fibrillatory rate and the modulation, for a list of many phases."""
+    rate, found = fibrillatory_rate(phase), modulation(phase)
+    return (
+        f"{rate.size} Hz ({rate.limits})" if rate else rate_result(phase),
+        f"{found.size} Hz ({found.limits}): {verdict(phase)}"
+        if found
+        else modulation_result(phase),
+    )
+
+
+def detections(phases: Sequence[PhaseSummary]) -> str:
+    """How often the modulation was detected, beside what chance alone would give."""
+    found = [each for phase in phases if phase.compared and (each := modulation(phase))]
+    if not found:
+        return "The modulation could not be measured in any phase."
+    return (
+        f"The modulation was measured in {len(found)} of {len(phases)} phases, and detected in "
+        f"{sum(each.detected for each in found)}. Where there is no modulation, one phase in "
+        f"twenty gives a detection by chance, which would be about {ALPHA * len(found):.2g} here."
+    )
+
+
 def not_measured(phase: PhaseSummary, field: str) -> str:
     """What stands in place of a withheld value."""
     return f"not measured: {reason(phase, field)}"
@@ -175,6 +200,19 @@ def caution_sentence(result: Measures | None) -> str | None:
     """Why the modulation may not be atrial, as a sentence, if there is a reason."""
     text = result.modulation_caution if result else None
     return f"{text[0].upper()}{text[1:].removesuffix('.')}." if text else None
+
+
+def cautions(phase: PhaseSummary) -> list[str]:
+    """What the reader must know before trusting the phase's numbers."""
+    notes = {
+        "abandoned": phase.abandoned,
+        "not compared": not (phase.compared or phase.abandoned),
+        "cut short": phase.cut_short,
+        "pacer not followed": phase.follows_pacer is False,
+        "flutter waves, not f-waves": flutter_sentence(phase),
+        "may not be atrial": phase.modulation_caution,
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def rhythm_name(result: Measures) -> str:
@@ -207,6 +245,9 @@ def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
     if phases and all(phase.rhythm == "af" for phase in phases):
         return "The operator vouched for AF, and fwave found AF too."
     verdicts = ", ".join(f"{rhythm_with_rate(phase)} in {phase.name}" for phase in phases)
+    if are_many(phases):
+        counts = Counter(map(rhythm_name, phases)).most_common()
+        verdicts = ", ".join(f"{name} in {n} of {len(phases)} phases" for name, n in counts)
     own = f" Its own verdict was {verdicts}." if verdicts else ""
     return f"The operator vouched for AF, so fwave's verdict on the rhythm was overruled.{own}"
 
@@ -230,6 +271,11 @@ def clock(seconds: float, *, hours: bool = False) -> str:
 def time_of_day(unix_s: float) -> str:
     """The local time as hh:mm."""
     return time.strftime("%H:%M", time.localtime(unix_s))
+
+
+def are_many(phases: Sequence[PhaseSummary]) -> bool:
+    """Whether they are too many for a paragraph each."""
+    return len(phases) > FEW_PHASES
 
 
 def phase_length(phase: PhaseSummary) -> str:

@@ -47,8 +47,12 @@ class RunResults:
             yield "  The protocol was never started, so the whole recording counts as one phase."
         if run.settings.known_af:
             yield f"  {formatting.overruled_sentence(self.ended.phases)}"
-        for phase in self.ended.phases:
-            yield from _phase_lines(phase)
+        if formatting.are_many(self.ended.phases):
+            yield from map(_phase_line, self.ended.phases)
+            yield f"  {formatting.detections(self.ended.phases)}"
+        else:
+            for phase in self.ended.phases:
+                yield from _phase_lines(phase)
         tried = {phase.name for phase in self.ended.phases if phase.abandoned}
         for name in phases_not_run(run.protocol, self.ended.phases):
             yield f"  {name}: never run{' again' * (name in tried)}"
@@ -60,6 +64,13 @@ def print_results(runs: Iterable[RunResults], stream: TextIO) -> None:
     with suppress(OSError):
         for run in runs:
             print(*map(formatting.printable, run.lines()), sep="\n", file=stream, flush=True)
+
+
+def _phase_line(phase: PhaseSummary) -> str:
+    rate, modulation = formatting.brief_results(phase)
+    return "; ".join(
+        [f"  {phase.name}: rate {rate}", f"modulation {modulation}", *formatting.cautions(phase)]
+    )
 
 
 def _phase_lines(phase: PhaseSummary) -> Iterator[str]:

@@ -74,6 +74,8 @@ class StreamInfo:
         unitless: The columns of the leads that had no unit, and were taken to be in microvolts.
         is_recorded_session: Whether fwave stored these samples, with their unit applied.
         belt: None until it has been chosen. A bed chooses if its source has not.
+        start_clock_s: The time of day at the first sample, in seconds, by a clock with no zone.
+            Midnight itself counts as unknown, since it is what anonymised files hold.
     """
 
     fs: float
@@ -84,6 +86,7 @@ class StreamInfo:
     unitless: tuple[int, ...] = field(default=(), compare=False)
     is_recorded_session: bool = field(default=False, compare=False)
     belt: Belt | None = field(default=None, compare=False)
+    start_clock_s: int = field(default=0, compare=False)
 
     @property
     def has_separate_belt(self) -> bool:

@@ -46,6 +46,7 @@ def analyze(
     start: Time | None = None,
     next: Sequence[Time] = (),
     phase: Mapping[str, Stretch] | Sequence[str] = (),
+    every: Time | None = None,
     exclude: Sequence[Stretch] = (),
     patient: str | None = None,
     lead: str | None = None,
@@ -70,6 +71,7 @@ def analyze(
         start: When the protocol starts. Every time is in seconds, or a text such as "1:24".
         next: When the operator ended each phase.
         phase: Phases in place of all others, as {"rest": (30, 330)} or ["rest=0:30-5:30"].
+        every: The length of consecutive phases in place of all others, such as "1:00:00".
         exclude: Stretches to leave out, each as (130, 145) or "2:10-2:25".
         settings: How to analyse, in place of the settings in `config`.
         fs: The sampling rate. An array needs it, and `channels`.
@@ -103,6 +105,7 @@ def analyze(
         start_s=None if start is None else _seconds("start", start),
         next_s=tuple(_seconds("next", t) for t in np.ravel(next).tolist()),
         phases=_parsed("phase", times.named_spans, phase),
+        every_s=None if every is None else _parsed("every", times.seconds, every),
         exclude=_parsed("exclude", times.spans, exclude),
         patient=None if patient is None else str(patient),
         known_af=bool(known_af),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dsp import PhaseSummary
 from sinks.files.summary import Summary
-from sinks.formatting import clock, flutter_sentence, modulation_result, printable, rate_result
+from sinks.formatting import cautions, clock, modulation_result, printable, rate_result
 
 
 def title(summary: Summary) -> str:
@@ -39,18 +39,6 @@ def as_html(heading: str, phases: Sequence[PhaseSummary]) -> str:
     """A table with a row for each phase."""
     table = pd.DataFrame(map(_row, phases)).to_html(index=False, border=0)
     return f"<p><b>fwave result: {escape(heading)}</b></p>{table}"
-
-
-def cautions(phase: PhaseSummary) -> list[str]:
-    """What the reader must know before trusting the phase's numbers."""
-    notes = {
-        "abandoned": phase.abandoned,
-        "cut short": phase.cut_short,
-        "pacer not followed": phase.follows_pacer is False,
-        "flutter waves, not f-waves": flutter_sentence(phase),
-        "may not be atrial": phase.modulation_caution,
-    }
-    return [note for note, applies in notes.items() if applies]
 
 
 def _row(phase: PhaseSummary) -> dict[str, str]:

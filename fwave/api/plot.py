@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 
 from dsp import PhaseSummary
 from dsp.results import ALPHA
-from fwave.api.overview import cautions
 from sinks import formatting
-from sinks.formatting import INTERVAL
+from sinks.formatting import INTERVAL, cautions
 
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _MINUTES_FROM_S = 900

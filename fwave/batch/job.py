@@ -71,8 +71,9 @@ def run_job(
                 files.handle(item)
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
                     too_short = shortness(item.rows / started.info.fs)
+                    has_own_phases = job.options.phases or job.options.every_s
                     unreached = too_short or _unreached(
-                        None if job.options.phases else started.protocol, item.phases
+                        None if has_own_phases else started.protocol, item.phases
                     )
         mark_done(job.folder, inputs)
     except InputError as error:

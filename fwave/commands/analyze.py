@@ -17,6 +17,7 @@ from fwave.commands.options import (
     Protocol,
     Start,
     group,
+    length,
     moment,
     parsed,
 )
@@ -39,6 +40,9 @@ def analyze(
     phase: Annotated[
         list[str] | None,
         Option(metavar="NAME=FROM-TO", help="A phase, as in rest=0:30-5:30. Repeatable."),
+    ] = None,
+    every: Annotated[
+        float | None, length("Consecutive phases of this length, such as 1:00:00.")
     ] = None,
     exclude: Annotated[
         list[str] | None,
@@ -73,6 +77,7 @@ def analyze(
         start_s=start,
         next_s=tuple(next_s or ()),
         phases=parsed(times.named_spans, phase or (), "--phase"),
+        every_s=every,
         exclude=parsed(times.spans, exclude or (), "--exclude"),
     )
     return analyze(recordings, out, options, jobs=jobs, skip_done=skip_done, scheduler=scheduler)

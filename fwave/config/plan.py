@@ -10,7 +10,7 @@ import msgspec
 from dsp import Cue, InputError, Protocol, Settings
 from fwave.config.config_file import load_device, load_settings
 from fwave.config.protocol_files import load_protocol
-from fwave.config.steering import Steering, check_phases, steer
+from fwave.config.steering import Steering, check_every, check_phases, steer
 from fwave.config.times import NamedSpan
 from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
@@ -36,6 +36,7 @@ class Options:
     known_af: bool = False
     exclude: tuple[tuple[float, float], ...] = ()  # from and to, in seconds of signal time
     phases: tuple[NamedSpan, ...] = ()  # in order of time
+    every_s: float | None = None
 
     def __post_init__(self) -> None:
         """Check the ranges, and tell the readers which lead is chosen, for its units."""
@@ -48,6 +49,12 @@ class Options:
         check_phases(self.phases)
         if self.phases and (self.next_s or self.start_s is not None):
             raise InputError("--phase sets every phase by itself; leave out --start and --next")
+        if self.every_s is not None:
+            check_every(self.every_s)
+            if self.phases or self.next_s or self.start_s is not None:
+                raise InputError(
+                    "--every sets every phase by itself; leave out --phase, --start and --next"
+                )
         lead = self.lead or (self.settings.lead if self.settings else None)
         for name in ("device", "corrections"):
             if lead and (device := getattr(self, name)):
@@ -118,6 +125,7 @@ def make_plan(
             start_s=options.start_s,
             next_s=options.next_s,
             phases=options.phases,
+            every_s=options.every_s,
         )
     cues = list(steering.cues)
     if options.lead is not None:

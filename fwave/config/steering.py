@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 _STARTING = ("next", "phase", "repeat")
 _STEERING = (*_STARTING, "end", "floor")
 _MOST_LISTED = 10
+_SHORTEST_PART_S = 30  # a fibrillatory rate needs nearly so long
+_MOST_PARTS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,28 @@ def check_phases(phases: Sequence[NamedSpan]) -> None:
             raise InputError(f"--phase names {name} {count} times; give each phase its own name")
 
 
+def check_every(every_s: float) -> None:
+    """Refuse a length that no recording could be cut into."""
+    if not _SHORTEST_PART_S <= every_s < math.inf:
+        raise InputError(
+            f"--every is {every_s:g} s; give a length of {_SHORTEST_PART_S} s or more, "
+            "such as 1:00:00 for an hour"
+        )
+
+
+def consecutive_phases(length_s: float, every_s: float) -> list[NamedSpan]:
+    """They cover the whole length. A rest that is too short to measure joins the last phase."""
+    count = max(1, math.floor((length_s - _SHORTEST_PART_S) / every_s) + 1)
+    if count > _MOST_PARTS:
+        raise InputError(
+            f"--every {every_s:g} s would give {count} phases, and {_MOST_PARTS} is the most; "
+            "give a longer time, such as 1:00:00 for an hour"
+        )
+    word = "hour" if every_s == 3600 else "part"
+    edges_s = [*(number * every_s for number in range(count)), length_s]
+    return [NamedSpan(f"{word} {n}", *span) for n, span in enumerate(pairwise(edges_s), 1)]
+
+
 def steer(
     name: str,
     recording: Recording,
@@ -59,6 +83,7 @@ def steer(
     start_s: float | None,
     next_s: Sequence[float],
     phases: Sequence[NamedSpan],
+    every_s: float | None,
 ) -> Steering:
     """The user's times replace the recording's changes of phase, but never move its pacer."""
     session = recording.session
@@ -72,22 +97,27 @@ def steer(
     own = [cue for cue in (*recorded, *marked) if as_recorded or cue.kind != "floor"]
     pacers = _pacers(recording, usable, own, protocol)
     own = [cue for cue in own if cue.kind != "pacer"]
-    if not (phases or next_s or start_s is not None):
+    if not (phases or every_s or next_s or start_s is not None):
         steered = as_recorded or any(cue.kind in _STARTING for cue in own)
         # Starting the protocol at the first sample would be a guess against what the markers say.
         misplaced = len(usable) < len(markers) and any(_steers(m, protocol) for m in markers)
         if protocol and not (steered or misplaced):
             _warn_of_idle_markers(name, markers, protocol)
         return Steering((*own, *pacers), steered or misplaced, as_recorded)
-    given = (
-        _set_phases(recording, phases) if phases else _set_changes(own, protocol, start_s, next_s)
-    )
+    if every_s:
+        phases = consecutive_phases(length_up_to(recording, math.inf), every_s)
+        if len(phases) == 1:
+            log.warning("%s: it is too short for --every %g s to divide it", name, every_s)
+    elif phases:
+        _check_reach(recording, phases)
+    given = [Cue(each.start_s, "phase", each.name, until=each.end_s) for each in phases]
+    given = given or _set_changes(own, protocol, start_s, next_s)
     kept = [cue for cue in recorded if cue.kind not in (*_STEERING, "pacer")]
     marks = [Cue(marker.t, "mark", marker.text) for marker in usable]
     return Steering((*kept, *given, *marks, *pacers), steered=True)
 
 
-def _set_phases(recording: Recording, phases: Sequence[NamedSpan]) -> list[Cue]:
+def _check_reach(recording: Recording, phases: Sequence[NamedSpan]) -> None:
     length_s = length_up_to(recording, phases[-1].end_s)
     for each in phases:
         if math.ceil(each.start_s) >= length_s or each.end_s > math.ceil(length_s):
@@ -95,7 +125,6 @@ def _set_phases(recording: Recording, phases: Sequence[NamedSpan]) -> list[Cue]:
                 f"--phase {each} reaches past the recording's end at {length_s:g} s; "
                 "give times from the first sample"
             )
-    return [Cue(each.start_s, "phase", each.name, until=each.end_s) for each in phases]
 
 
 def _set_changes(

@@ -47,6 +47,7 @@ class EdfHeader:
     continuous: bool
     signals: list[tuple[Signal, slice]]
     annotations: list[slice]
+    start_clock: str
 
 
 def read_header(path: Path) -> EdfHeader:
@@ -94,7 +95,10 @@ def _parse(path: Path) -> EdfHeader:
     continuous = fixed[192:197] not in (b"EDF+D", b"BDF+D")
     if not continuous and not annotations:
         raise ValueError("it is discontinuous, but its records carry no times")
-    return EdfHeader(size, sample_bytes, end, record_s, claimed, continuous, signals, annotations)
+    clock = _text(fixed[176:184])
+    return EdfHeader(
+        size, sample_bytes, end, record_s, claimed, continuous, signals, annotations, clock
+    )
 
 
 def _signal(name: str, unit: str, per_record: int, limits: list[bytes]) -> Signal:
@@ -134,7 +138,9 @@ class EdfRecording(Framed):
         if not self._records:
             raise InputError(f"{path} holds no whole data record; choose another recording")
         signals = [signal for signal, _ in header.signals]
-        super().__init__(path, device, signals, 1 / header.record_s, self._records)
+        super().__init__(
+            path, device, signals, 1 / header.record_s, self._records, header.start_clock
+        )
         if header.claimed < self._records:
             self._warn(f"was never finalised; reading the {self._records} records that it holds")
         elif header.claimed > self._records:

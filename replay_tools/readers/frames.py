@@ -1,6 +1,7 @@
 """Formats that store frames, each with a fixed number of samples of every signal."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -58,10 +59,16 @@ class Chunk:
     signals: Sequence[Array]
 
 
+def _after_midnight_s(clock: str) -> int:
+    found = re.match(r"([01]?\d|2[0-3])[:.]([0-5]?\d)[:.]([0-5]?\d)(?!\d)", clock)
+    return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3]) if found else 0
+
+
 class Framed(Recording):
     """Brings every signal to the rate of the fastest ECG lead. A reader supplies `_chunks`.
 
     These formats give a date with no time zone, so their recordings are left undated.
+    `start_clock` is the time of day as the header gives it, in hours, minutes and seconds.
     """
 
     def __init__(
@@ -71,6 +78,7 @@ class Framed(Recording):
         signals: Sequence[Signal],
         frame_hz: float,
         frames: int,
+        start_clock: str = "",
     ) -> None:
         self._path = path
         self._warnings: set[str] = set()
@@ -99,7 +107,11 @@ class Framed(Recording):
                 f"{device.scale:g} uV in one count, give --scale {device.scale * lead.gain:g}"
             )
         self.info = StreamInfo(
-            fs, channels, types=types, unitless=device.unitless(channels, units, types)
+            fs,
+            channels,
+            types=types,
+            unitless=device.unitless(channels, units, types),
+            start_clock_s=_after_midnight_s(start_clock),
         )
         self.rows = frames * self._frame_rows
 

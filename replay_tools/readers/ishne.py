@@ -48,7 +48,8 @@ class IshneRecording(Framed):
             else Signal(_LEADS.get(code, f"ECG {n}"), "counts", invalid=_LEAD_FAULT)
             for n, (code, step_nv) in enumerate(zip(codes, steps_nv, strict=True), 1)
         ]
-        super().__init__(path, device, self._signals, float(fs), self._frames)
+        clock = ":".join(map(str, struct.unpack_from("<3h", header, 150)))
+        super().__init__(path, device, self._signals, float(fs), self._frames, clock)
         check_size(path, "days", claimed / count / fs / 86400, MAX_DAYS)
         # Writers differ on whether the size counts one lead's samples or all of them.
         if claimed > self._frames and claimed != self._frames * count:

@@ -5,10 +5,11 @@ from collections import deque
 from dataclasses import dataclass
 
 from dsp import Event, Metrics, PhaseSummary, Step
+from sinks.formatting import FEW_PHASES
 from sinks.report.excerpts import EXCERPT_S, STRETCH_S, Excerpt, Recent, Stretch
 from streamer.contracts import BedItem, Block, Losses, RunEnded, RunStarted
 
-MAX_PHASES = 12
+MAX_PHASES = FEW_PHASES
 MAX_EVENTS = 60
 _MAX_POINTS = 1200
 _SETTLE_S = 20  # every trace has caught up by then

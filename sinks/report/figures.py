@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp import Array, PhaseSummary, Trace
 from dsp.core.withheld import Cause
+from sinks.formatting import are_many
 from sinks.report import findings
 from sinks.report.collect import Report, Signals
 from sinks.report.excerpts import Excerpt, Stretch
@@ -57,13 +58,11 @@ def course(run: Report) -> list[Plot]:
     marks = [
         (phase.start_s, phase.name[:14] if phase.end_s - phase.start_s > span[1] / 8 else "")
         for phase in run.phases
-        if len(run.phases) > 1
+        if len(run.phases) > 1 and not are_many(run.phases)
     ]
-    in_flutter = any(phase.flutter_hz for phase in run.phases)
-    rate = "Rate of the f-waves or flutter waves" if in_flutter else "Fibrillatory rate"
     plots = []
     for title, field, scale, least_span in (
-        (f"{rate} (Hz)", "afr_hz", 1, 1),
+        (f"{findings.rate_name(run.phases)} (Hz)", "afr_hz", 1, 1),
         ("Heart rate (per minute)", "heart_rate_bpm", 1, 20),
         ("Breathing rate (per minute)", "resp_rate_hz", 60, 6),
     ):

@@ -40,6 +40,12 @@ def title(phase: PhaseSummary) -> str:
     return f"{phase.name} (abandoned try)" if phase.abandoned else phase.name
 
 
+def rate_name(phases: Sequence[PhaseSummary]) -> str:
+    """What to call the rate in a plot of all these phases."""
+    in_flutter = any(phase.flutter_hz for phase in phases)
+    return "Rate of the f-waves or flutter waves" if in_flutter else "Fibrillatory rate"
+
+
 def of_phase(phase: PhaseSummary) -> Finding:
     """One phase's result."""
     found, caution = modulation(phase), _caution(phase)

@@ -10,7 +10,7 @@ import msgspec
 
 from dsp import PhaseSummary, Settings
 from sinks import formatting
-from sinks.report import breath_cycle, figures, findings, svg
+from sinks.report import breath_cycle, figures, findings, series, svg
 from sinks.report.collect import MAX_PHASES, Report
 from sinks.run_results import phases_not_run
 from streamer.version import SOFTWARE_VERSION
@@ -55,6 +55,7 @@ def render(run: Report) -> str:
         if (signals := run.signals.get(int(phase.start_s))) and not figures.has_false_trend(phase)
     ]
     rates = (*_RATES, _FLUTTER) if any(phase.flutter_hz for phase in phases) else _RATES
+    clock, in_series = series.Clock.of(run.run.info), series.is_series(phases, run.run.protocol)
     return _template().render(
         run=run,
         software=SOFTWARE_VERSION,
@@ -63,16 +64,21 @@ def render(run: Report) -> str:
         belt=formatting.belt_words(run.run.belt),
         not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, directions, strict=True)),
+        many=formatting.are_many(phases),
+        zone=clock.zone,
+        series_plots=series.plots(phases, clock) if in_series else [],
+        series_rows=series.rows(phases, clock) if in_series else [],
+        detections=formatting.detections(phases),
         differences=differences,
         reach=_reach_hz(results + differences),
         rate_differences=rate_differences,
         rate_reach=_reach_hz(rate_differences),
-        cycles=breath_cycle.plots(phases, run.run.protocol),
+        cycles=breath_cycle.plots(phases[:MAX_PHASES], run.run.protocol),
         rates=_table(rates, phases),
         papers=_table(_PAPERS, phases),
         chains=[(phase, plots) for phase, plots in chains if plots],
         course=figures.course(run),
-        spectra=figures.spectra(phases),
+        spectra=figures.spectra(phases[:MAX_PHASES]),
         events=sorted((e for alike in run.events.values() for e in alike), key=lambda e: e.t),
         settings=[
             (name, _setting(value), value != getattr(defaults, name))

@@ -85,7 +85,7 @@ def plot(
         x = np.interp(x, x_range, (LEFT, width - RIGHT))
         paths.append((line.style, _path(x, np.interp(y, (low, high), (height - BOTTOM, TOP)))))
     label: Callable[[float], str] = clock if timed else _number
-    round_xs = _times(start, end) if timed else ticks(start, end, 5)
+    round_xs = round_times(start, end) if timed else ticks(start, end, 5)
     return Plot(
         title,
         width,
@@ -101,7 +101,8 @@ def _number(value: float) -> str:
     return f"{value:g}".replace("-", "−")
 
 
-def _times(start: float, end: float) -> list[float]:
+def round_times(start: float, end: float) -> list[float]:
+    """Up to ten of them."""
     least = (end - start) / 10
     days = 86400 * math.ceil(least / 86400)
     return _multiples(start, end, next((each for each in _TIME_STEPS_S if each >= least), days))

@@ -19,7 +19,8 @@ _WHOLE = r"[+-]?\d{1,20}"
 _REAL = r"[+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?0{0,2}\d\d?)?"
 _RECORD = re.compile(
     rf"[^\s/]+(?:/(?P<segments>{_WHOLE}))?\s+(?P<signals>{_WHOLE})"
-    rf"(?:\s+(?P<fs>{_REAL})(?:/\S*)?(?:\s+(?P<frames>{_WHOLE})(?:\s.*)?)?)?"
+    rf"(?:\s+(?P<fs>{_REAL})(?:/\S*)?(?:\s+(?P<frames>{_WHOLE})"
+    r"(?:\s+(?P<clock>\d+:\d+:\d+)?.*)?)?)?"
 )
 _SEGMENT = re.compile(r"(?P<name>[^\s/\\\0]+)\s+(?P<frames>\d{1,20})")
 _SIGNAL = re.compile(
@@ -56,6 +57,7 @@ class WfdbHeader:
     frames: int | None
     signals: list[StoredSignal]
     segments: list[tuple[str, int]]
+    start_clock: str
 
 
 def read_header(path: Path) -> WfdbHeader:
@@ -84,7 +86,7 @@ def read_header(path: Path) -> WfdbHeader:
         skew = max(stored.skew for stored in signals)
         check_size(path, "values of skew", skew * frame_values, MAX_FRAME_VALUES)
     check_size(path, "days", frames / frame_hz / 86400, MAX_DAYS)
-    return WfdbHeader(path, frame_hz, frames or None, signals, segments)
+    return WfdbHeader(path, frame_hz, frames or None, signals, segments, record["clock"] or "")
 
 
 def _signal(path: Path, line: str, number: int) -> StoredSignal:

@@ -32,7 +32,9 @@ class WfdbRecord(Framed):
                 raise InputError(f"{path} holds no samples; check that its files are whole")
             frames = frames or held
         self._layout = self._signals(first)
-        super().__init__(path, device, self._layout, first.frame_hz, frames or 0)
+        super().__init__(
+            path, device, self._layout, first.frame_hz, frames or 0, self._header.start_clock
+        )
 
     def _segment(self, name: str) -> WfdbHeader:
         path = self._path.with_name(f"{name}.hea")

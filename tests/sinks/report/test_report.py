@@ -11,6 +11,7 @@ from sinks.formatting import Estimate
 from sinks.report import Report, breath_cycle
 from sinks.report.collect import MAX_PHASES
 from sinks.report.findings import difference
+from sinks.run_results import RunResults
 from streamer.contracts import RunEnded
 from tests.sinks.items import FS, block, started, step
 
@@ -188,3 +189,15 @@ def test_one_noisy_phase_does_not_flatten_the_breaths_of_the_others():
 def test_the_direction_names_the_sensor_when_that_timed_a_paced_phase():
     found = phase("p", modulation_reference="pacer", resp_source="sensor", modulation_lag_deg=0)
     assert "the sensor's signal rises" in breath_cycle.direction(found, None)
+
+
+def test_a_hundred_phases_are_a_row_or_a_line_each_and_chance_is_named():
+    sizes = [(0.3, 0.2, 0.4)] * 7 + [(0.1, 0, 0.2)] * 93
+    phases = [phase(f"p{n}", hz, start_s=60 * n, end_s=60 * n + 60) for n, hz in enumerate(sizes)]
+    html, lines = page(phases), list(RunResults(started(), RunEnded(tuple(phases))).lines())
+    shown = re.sub("<details>.*?</details>", "", html, flags=re.DOTALL)
+    assert shown.count("<tr><th>p") == 100 and 'class="finding"' not in shown
+    assert shown.count('class="band"') == 7 and html.count(" against p") == 99
+    assert len(lines) == 103
+    for text in (shown, lines[-2]):
+        assert "phases, and detected in 7." in text and "by chance, which would be about 5 " in text
