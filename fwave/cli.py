@@ -24,6 +24,7 @@ from fwave.commands import (
     schema,
     simulate,
     streams,
+    study,
 )
 from fwave.runtime import BAD_INPUT, DONE, FAILED, log_to_stderr
 
@@ -37,6 +38,7 @@ for command in (
     inspect.inspect,
     protocols.protocols,
     cohort.cohort,
+    study.study,
     plan.plan,
     replay.replay,
     simulate.simulate,

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -34,19 +35,42 @@ def analyze(
     """Analyse every recording that can be, print each folder, and return the exit status."""
     if options.patient is not None and len(recordings) > 1:
         raise InputError("--patient names one patient; give it with one recording at a time")
-    if scheduler is not None and jobs is not None:
-        raise InputError("with --scheduler the workers set how many run at a time; drop --jobs")
+    check_workers(jobs, scheduler)
     chosen = choose_folders(recordings, out, options)
     work = [Job(path, folder, options) for path, folder in zip(recordings, chosen, strict=True)]
     if skip_done:
         work = [job for job in work if not _skip_if_done(job)]
+    exits, stopped = run_batch(
+        work, jobs=jobs, scheduler=scheduler, on_done=lambda job: print(job.folder, flush=True)
+    )
+    if stopped:
+        log.error("interrupted; summary.json says which result folders are complete")
+    return max((each.status for each in exits), default=DONE)
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    """Refuse to be told twice how many recordings run at a time."""
+    if scheduler is not None and jobs is not None:
+        raise InputError("with --scheduler the workers set how many run at a time; drop --jobs")
+
+
+def run_batch(
+    work: Sequence[Job],
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    on_done: Callable[[Job], None] = lambda job: None,
+) -> tuple[list[JobExit], bool]:
+    """Run the jobs, showing progress and problems. Returns their exits, and if a signal cut in."""
     if not work:
-        return DONE
-    status, stop = DONE, ctypes.c_bool(False)
-    for number in stop_signals():  # only a flag is raised, so that no write is cut short
-        signal.signal(number, lambda *_: setattr(stop, "value", True))
-    threadpool_limits(1)
-    with _progress_bar(len(work)) as report, ExitStack() as stack:
+        return [], False
+    ends = []
+    with (
+        _stop_flag() as stop,
+        threadpool_limits(1),
+        _progress_bar(len(work)) as report,
+        ExitStack() as stack,
+    ):
         exits: Iterator[JobExit]
         if scheduler is not None:
             from fwave.batch.cluster import run_on_cluster
@@ -61,16 +85,27 @@ def analyze(
             pooled = run_jobs(work, jobs or cores(), report, lambda: stop.value)
             exits = stack.enter_context(closing(pooled))
         for job, ended in zip(work, exits, strict=True):
-            status = max(status, ended.status)
+            ends.append(ended)
             if ended.problem:
                 named = str(job.recording) in ended.problem
                 level = logging.WARNING if ended.status == DONE else logging.ERROR
                 log.log(level, "%s%s", "" if named else f"{job.recording}: ", ended.problem)
             if ended.status == DONE:
-                print(job.folder, flush=True)
-    if stop.value and status != DONE:
-        log.error("interrupted; summary.json says which result folders are complete")
-    return status
+                on_done(job)
+    return ends, stop.value and any(each.status != DONE for each in ends)
+
+
+@contextmanager
+def _stop_flag() -> Iterator[ctypes.c_bool]:
+    """Meanwhile a signal only raises this flag, so that no write is cut short."""
+    stop = ctypes.c_bool(False)
+    numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
+    before = {n: signal.signal(n, lambda *_: setattr(stop, "value", True)) for n in numbers}
+    try:
+        yield stop
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _skip_if_done(job: Job) -> bool:

@@ -1,13 +1,13 @@
 """Recognise the recording behind a result folder that has no fingerprint."""
 
 import csv
-import logging
 from pathlib import Path
 
 import numpy as np
 
 from dsp import Array, Settings, Step
 from fwave.config.plan import Options
+from fwave.runtime import without_warnings
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
 from sinks.files.folders import BEATS_FILE, FWAVE_FILE
@@ -21,9 +21,9 @@ _MIN_SHARED = 0.9
 _FREQUENCY_TOLERANCE_HZ = 0.2
 
 
+@without_warnings()
 def made_from(folder: Path, path: Path, options: Options) -> bool:
     """Whether the results are of this recording. In any doubt they are not, and so are kept."""
-    logging.disable(logging.WARNING)  # the analysis itself will give the reader's warnings
     try:
         summary = Summary.read(folder)
         recording = open_recording(path, options.device_for(path))
@@ -34,8 +34,6 @@ def made_from(folder: Path, path: Path, options: Options) -> bool:
         return _starts_alike(folder, recording, summary.settings)
     except Exception:  # the recording's own job reports what is wrong with it
         return False
-    finally:
-        logging.disable(logging.NOTSET)
 
 
 def _starts_alike(folder: Path, recording: Recording, settings: Settings) -> bool:

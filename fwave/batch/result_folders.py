@@ -27,9 +27,14 @@ DONE_FILE = ".done"
 _HEADER_BYTES = 2**16
 
 
-def choose_folders(recordings: Sequence[Path], out: Path, options: Options) -> list[Path]:
-    """For each, the folder that has its results, or else the first free of NAME, NAME-2, …"""
-    names = [path.stem if path.stem.strip(".") else path.name for path in recordings]
+def choose_folders(
+    recordings: Sequence[Path], out: Path, options: Options, names: Sequence[str] = ()
+) -> list[Path]:
+    """For each, the folder that has its results, or else the first free of NAME, NAME-2, …
+
+    The names are those of the files, unless they are given.
+    """
+    names = names or [path.stem if path.stem.strip(".") else path.name for path in recordings]
     # Names are compared in any case, since some file systems do so.
     used = {folder.name.casefold(): folder for folder in _used_folders(out)}
     chosen: dict[int, Path] = {}
@@ -79,6 +84,14 @@ def read_fingerprint(folder: Path) -> Fingerprint | None:
     try:
         return msgspec.json.decode((folder / FINGERPRINT_FILE).read_bytes(), type=Fingerprint)
     except (OSError, ValueError, msgspec.DecodeError):
+        return None
+
+
+def recording_behind(folder: Path) -> Fingerprint | None:
+    """The recording that these results came from. A live session's is the one that it made."""
+    try:
+        return read_fingerprint(folder) or fingerprint(folder / folders.RECORDING_FILE)
+    except InputError:
         return None
 
 

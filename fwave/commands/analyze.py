@@ -11,10 +11,12 @@ from fwave.commands.options import (
     FILE_OPTIONS,
     Config,
     GivenOptions,
+    Jobs,
     KnownAf,
     Lead,
     Patient,
     Protocol,
+    Scheduler,
     Start,
     group,
     length,
@@ -49,12 +51,8 @@ def analyze(
         Option(metavar="FROM-TO", help="A stretch to leave out, as in 2:10-2:25. Repeatable."),
     ] = None,
     lead: Lead = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run the recordings on this Dask cluster.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     config: Config = None,
     *,
     skip_done: Annotated[

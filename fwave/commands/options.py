@@ -78,6 +78,12 @@ Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of sett
 Protocol = Annotated[
     str | None, Option(metavar="NAME|FILE", help="The protocol to run; see 'fwave protocols'.")
 ]
+Jobs = Annotated[
+    int | None, Option(metavar="N", min=1, help="Recordings at a time. Default: one a core.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run the recordings on this Dask cluster.")
+]
 Duration = Annotated[float | None, length("End after this much signal.")]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="Write the results and the raw recording here.")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dsp import InputError
+from fwave.config.plan import Options
 from fwave.runtime import BAD_INPUT, DONE
 from fwave.studies.patients import Patient, read_patients
 from sinks.formatting import printable
@@ -18,6 +19,27 @@ _MAX_ERROR_LINES = 5
 def cohort(folders: Sequence[Path], out: Path) -> int:
     """`fwave cohort`: report on the patients in or under these folders."""
     return report(*read_patients(folders), out)
+
+
+def study(
+    sheet: Path,
+    out: Path,
+    options: Options | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> int:
+    """`fwave study`: analyse what the sheet lists and has no results yet, and report on it all."""
+    from fwave.studies.sheet import SheetError
+    from fwave.studies.sheet_results import read_study
+
+    try:
+        patients, problems = read_study(sheet, out, options, jobs=jobs, scheduler=scheduler)
+    except SheetError as error:
+        for line in str(error).split("\n"):
+            log.error("%s", printable(line))
+        return BAD_INPUT
+    return report(patients, problems, out)
 
 
 def report(patients: Sequence[Patient], problems: Sequence[str], out: Path) -> int:

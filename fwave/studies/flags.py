@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
 from dsp import Settings
-from fwave.studies.patients import Cohort, Patient, namesake
+from fwave.studies.patients import USE_A_SHEET, Cohort, Patient, namesake
 from sinks.formatting import caution_sentence, flutter_sentence
 
 
@@ -32,6 +32,8 @@ def _own_flags(patient: Patient, cohort: Cohort) -> Iterator[str]:
         yield "The operator vouched for AF (known_af), so fwave's own verdict did not decide."
     if patient.choice and patient.choice.doubtful:
         yield "There are several tries, and the protocol does not single one out."
+    if patient.other_visit:
+        yield f"The folder {patient.other_visit} looks like another visit. {USE_A_SHEET}."
     if other := namesake(patient, cohort.patients):
         yield f"The folder is named like the id of {other.name}, who may be the same patient."
 

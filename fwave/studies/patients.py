@@ -1,19 +1,23 @@
 """Find and read result folders. Of several tries of one patient, one is used."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
 from dsp import Array, InputError, PhaseSummary, Settings
-from fwave.batch.result_folders import read_fingerprint
+from fwave.batch.result_folders import read_fingerprint, recording_behind
 from fwave.studies import tries
-from sinks.files.folders import SUMMARY_FILE
+from sinks.files.folders import FINGERPRINT_FILE, SUMMARY_FILE
 from sinks.files.summary import Summary
 from sinks.run_results import phases_not_run
+
+log = logging.getLogger(__name__)
 
 MEASURES = {
     "modulation_hz": "Modulation (Hz)",
@@ -26,6 +30,10 @@ MEASURES = {
     "spectral_low_hz2": "Low band, 2005 (Hz²)",
     "spectral_high_hz2": "High band, 2005 (Hz²)",
 }
+USE_A_SHEET = (
+    "`fwave cohort` takes visits for different people or for tries. "
+    "To compare visits, use `fwave study`, starting with `fwave study --template FOLDER`"
+)
 _MAX_DEPTH = 3
 
 
@@ -37,6 +45,7 @@ class Patient:
         name: The `id`, with the folder if another has the same name; or just the folder's name.
         software: The version of fwave that made the results.
         choice: Which of the patient's tries this is and why, if there were several.
+        other_visit: The name of a folder that looks like another visit of the same person.
         covariates: The numbers in the sheet's other columns, without the empty cells.
         columns: The text of all the sheet's other columns, covariates too, for cohort.csv.
     """
@@ -54,6 +63,7 @@ class Patient:
     group: str | None = None
     covariates: dict[str, float] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
+    other_visit: str | None = None
 
     @property
     def label(self) -> str:
@@ -126,8 +136,21 @@ class Cohort:
         return np.array(rows, dtype=np.float64)
 
 
-def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
-    """The patients in or under these folders, and why any folder was left out."""
+def patient_from(summary: Summary, name: str, folder: Path) -> Patient:
+    """The patient whose results these are."""
+    return Patient(
+        name,
+        folder,
+        summary.settings,
+        summary.phases,
+        tuple(phases_not_run(summary.protocol, summary.phases)),
+        software=summary.software,
+        protocol=summary.protocol.name if summary.protocol else None,
+    )
+
+
+def read_tries(folders: Sequence[Path]) -> tuple[list[tries.Try], dict[Path, Summary], list[str]]:
+    """The results in or under these folders, their summaries, and why any could not be read."""
     found: dict[Path, None] = {}
     problems = []
     for folder in folders:
@@ -146,8 +169,17 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
             summaries[folder] = Summary.read(folder)
         except InputError as error:
             problems.append(str(error))
-    patients = []
-    for group in tries.by_patient([_try(f, names[f], each) for f, each in summaries.items()]):
+    every = [_try(folder, names[folder], summary) for folder, summary in summaries.items()]
+    return tries.corrected(every), summaries, problems
+
+
+def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
+    """The patients in or under these folders, and why any folder was left out."""
+    found, summaries, problems = read_tries(folders)
+    names = {each.origin: (each.corrects or [each.name])[0] for each in found}
+    visits = tries.other_visits(found)
+    patients, chosen = [], []
+    for group in tries.by_patient(found):
         if not any(each.complete for each in group):
             problems += [
                 f"{each.folder} is incomplete; let it finish, or analyse its recording"
@@ -155,25 +187,23 @@ def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
             ]
             continue
         used, choice = tries.choose(group)
-        summary = summaries[used.folder]
         patient_id = used.id or next((each.id for each in group if each.id), None)
-        patients.append(
-            Patient(
-                patient_id or names.get(tries.session_folder(used.folder), used.name),
-                used.folder,
-                summary.settings,
-                summary.phases,
-                tuple(phases_not_run(summary.protocol, summary.phases)),
-                patient_id,
-                summary.software,
-                choice,
-                summary.protocol.name if summary.protocol else None,
-            )
+        name = patient_id or names.get(tries.session_folder(used.origin), names[used.origin])
+        patient = patient_from(summaries[used.folder], name, used.folder)
+        other_visit = visits[used.folder].name if used.folder in visits else None
+        patients.append(replace(patient, id=patient_id, choice=choice, other_visit=other_visit))
+        chosen.append(used)
+    if corrections := [f"{each.name} for {each.corrects[0]}" for each in chosen if each.corrects]:
+        log.info("using corrected results: %s", ", ".join(corrections))
+    if first := next((each for each in found if each.folder in visits), None):
+        log.warning(
+            "%d folders look like visits, such as %s and %s. %s",
+            *(len(visits), first.name, visits[first.folder].name, USE_A_SHEET),
         )
     counts = Counter(each.name for each in patients)
     return [
-        replace(each, name=f"{each.name} ({names[each.folder]})") if counts[each.name] > 1 else each
-        for each in patients
+        replace(each, name=f"{each.name} ({used.name})") if counts[each.name] > 1 else each
+        for each, used in zip(patients, chosen, strict=True)
     ], problems
 
 
@@ -182,6 +212,8 @@ def repeats(patients: Sequence[Patient]) -> Iterator[str]:
     for each in patients:
         if each.choice:
             yield f"{each.name} has {each.choice.text}"
+        if each.other_visit:
+            yield f"{each.name} may have another visit in {each.other_visit}; use `fwave study`"
         if other := namesake(each, patients):
             yield f"{each.name} may be the same patient as {other.name}, and both count"
 
@@ -194,12 +226,17 @@ def namesake(patient: Patient, patients: Sequence[Patient]) -> Patient | None:
 
 def _try(folder: Path, name: str, summary: Summary) -> tries.Try:
     counted = [phase for phase in summary.phases if not phase.abandoned]
+    start = summary.source.start_time
     return tries.Try(
         name=name,
         folder=folder,
+        origin=folder,
+        live=read_fingerprint(folder) is None,
+        amended=bool(summary.excluded or summary.source.correction),
+        file=Path(summary.source.name).stem if summary.source.name else None,
         id=summary.patient,
-        fingerprint=read_fingerprint(folder),
-        started=start.isoformat() if (start := summary.source.start_time) else None,
+        fingerprint=recording_behind(folder),
+        started=start.replace(tzinfo=start.tzinfo or UTC).timestamp() if start else None,
         complete=summary.complete,
         went_through=bool(summary.protocol and counted)
         and not phases_not_run(summary.protocol, counted)
@@ -209,11 +246,14 @@ def _try(folder: Path, name: str, summary: Summary) -> tries.Try:
 
 
 def _result_folders(folder: Path, depth: int) -> Iterator[Path]:
-    """Of the folders inside a result folder, only the monitor's later runs are taken."""
+    """Inside a result folder, only the monitor's later runs and their corrections are taken."""
     if (folder / SUMMARY_FILE).exists():
-        yield folder
-        runs = (path.parent for path in folder.glob(f"run-*/{SUMMARY_FILE}"))
-        yield from sorted(filter(tries.run_number, runs), key=tries.run_number)
+        runs = [folder, *tries.later_runs(folder)]
+        yield from runs
+        if inside := sorted(mark.parent for mark in folder.glob(f"*/**/{FINGERPRINT_FILE}")):
+            own = set(filter(None, map(recording_behind, runs)))
+            again = (each for each in inside if read_fingerprint(each) in own)
+            yield from (each for each in again if (each / SUMMARY_FILE).exists())
     elif depth:
         for inner in sorted(folder.iterdir()):
             if inner.is_dir():

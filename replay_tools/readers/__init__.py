@@ -47,7 +47,7 @@ def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
         if not path.is_file():
             raise InputError(f"{path} is not a regular file; save it to one first")
         refuse_unread_format(path)
-        if path.suffix.lower() not in _READERS:
+        if not has_known_suffix(path):
             raise InputError(
                 f"{path} is in no format that fwave reads; give one of {', '.join(_READERS)}"
             )
@@ -59,6 +59,11 @@ def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
         recording.info = replace(recording.info, types=device.types(recording.info.types))
     recording.info = with_belt(recording.info, device.resp, device.lead)
     return with_inferred_unit(path, recording)
+
+
+def has_known_suffix(path: Path) -> bool:
+    """Whether some reader takes files of this name."""
+    return path.suffix.lower() in _READERS
 
 
 def main_file(path: Path) -> Path:

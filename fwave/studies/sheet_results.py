@@ -1,0 +1,184 @@
+"""From a sheet's rows to patients: analyse what is new or changed, and read every result."""
+
+import logging
+import math
+import os
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from dsp import InputError
+from dsp.ecg.channels import Montage
+from fwave.batch.analyze import check_workers, run_batch
+from fwave.batch.exclusion import Exclusion
+from fwave.batch.job import Job
+from fwave.batch.result_folders import choose_folders, is_done, recording_behind
+from fwave.config.plan import Options, make_plan
+from fwave.runtime import DONE, without_warnings
+from fwave.studies import tries
+from fwave.studies.patients import Patient, patient_from
+from fwave.studies.sheet import BadCells, Row, read_sheet
+from replay_tools.readers import open_recording
+from replay_tools.readers.fingerprint import fingerprint
+from sinks.files.folders import RECORDING_FILE, safe_name
+from sinks.files.summary import Summary
+
+log = logging.getLogger(__name__)
+
+RESULTS_FOLDER = "results"
+_NAMED_PARTS = 3  # of a recording's path, in the name of its result folder
+
+
+def read_study(
+    sheet: Path,
+    out: Path,
+    options: Options | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> tuple[list[Patient], list[str]]:
+    """A patient for each row, and why any row was left out. Analyses go under `out`.
+
+    `options` are for the rows that name a recording. Raises an InputError before any analysis if
+    a cell is bad, and KeyboardInterrupt if the analyses were stopped.
+    """
+    check_workers(jobs, scheduler)
+    rows, bad = read_sheet(sheet), BadCells(sheet)
+    _check_distinct(rows, bad)
+    work = _jobs(rows, sheet.parent, out / RESULTS_FOLDER, options or Options(), bad)
+    due = {n: job for n, job in work.items() if not is_done(job.folder, job.recording, job.options)}
+    for row in rows:
+        if row.number in due and row.options:
+            _check_against_recording(row, due[row.number], bad)
+    bad.refuse()
+    _tell_of_columns(rows)
+    log.info("analysing %d of %d rows; the others have results", len(due), len(rows))
+    exits, stopped = run_batch(list(due.values()), jobs=jobs, scheduler=scheduler)
+    if stopped:
+        raise KeyboardInterrupt
+    failed = {n: each.problem for n, each in zip(due, exits, strict=True) if each.status != DONE}
+    patients, problems = [], []
+    for row in rows:
+        try:
+            if row.number in failed:  # the folder may still hold what an earlier row asked for
+                raise InputError(f"{row.recording} was not analysed: {failed[row.number]}")
+            job = work.get(row.number)
+            patients.append(_patient(row, job.folder if job else row.recording, rows))
+        except InputError as error:
+            problems.append(f"row {row.number} ({row.patient}): {error}")
+    return patients, problems
+
+
+def _check_distinct(rows: Sequence[Row], bad: BadCells) -> None:
+    """A recording, its copy and its results are all one recording."""
+    first: dict[Hashable, Row] = {}
+    for row in rows:
+        with bad.at(row.number, "recording"):
+            path = row.recording
+            content = recording_behind(path) if path.is_dir() else fingerprint(path)
+            if (other := first.setdefault(content or path.resolve(), row)) is not row:
+                raise InputError(
+                    f"{path} is the same recording as {other.recording} in row {other.number}; "
+                    "a recording may count only once"
+                )
+
+
+def _jobs(
+    rows: Sequence[Row], home: Path, results: Path, options: Options, bad: BadCells
+) -> dict[int, Job]:
+    """By its number, the analysis of each row that is not a folder to use as it is."""
+    wanted: list[tuple[Row, Path, Options]] = []
+    for row in rows:
+        if not row.recording.is_dir():
+            wanted.append((row, row.recording, options))
+        elif corrected := _corrections(row):
+            if (recording := row.recording / RECORDING_FILE).is_file():
+                wanted.append((row, recording, Options()))  # the rest stays as in the session
+            else:
+                bad.add(
+                    row.number,
+                    corrected[0],
+                    f"{row.recording} was analysed otherwise, and holds no recording to analyse "
+                    "again; name the recording in place of the folder, or empty this cell",
+                )
+    names = [_folder_name(row.recording, home) for row, _, _ in wanted]
+    folders = choose_folders([path for _, path, _ in wanted], results, options, names)
+    return {
+        row.number: Job(path, folder, replace(usual, patient=row.patient, **row.options))
+        for (row, path, usual), folder in zip(wanted, folders, strict=True)
+    }
+
+
+def _corrections(row: Row) -> list[str]:
+    """The columns in which the row asks for something else than its folder holds."""
+    try:
+        summary = Summary.read(row.recording)
+    except InputError:
+        return list(row.options)
+    held = {
+        "phases": [(each.name, each.start_s, each.end_s) for each in summary.phases],
+        "exclude": [(each.start_s, each.end_s) for each in summary.excluded],
+        "lead": summary.settings.lead,
+        "protocol": summary.protocol,
+    }
+    asked = row.options | {
+        "phases": [(n, math.ceil(a), math.ceil(b)) for n, a, b in row.options.get("phases", ())],
+        "exclude": sorted(row.options.get("exclude", ())),
+    }
+    return [name for name in row.options if asked[name] != held[name] or not summary.complete]
+
+
+def _folder_name(recording: Path, home: Path) -> str:
+    """After its path, which stays the same when rows are sorted or levels are renamed."""
+    path, home = (Path(os.path.normpath(each.absolute())) for each in (recording, home))
+    inside = path.relative_to(home if home in path.parents else path.anchor)
+    parts = (*inside.parent.parts, inside.name if path.is_dir() else inside.stem)
+    return safe_name("-".join(parts[-_NAMED_PARTS:]))
+
+
+def _check_against_recording(row: Row, job: Job, bad: BadCells) -> None:
+    """Find the times past its end, and a lead that it lacks. Its job reports all else."""
+    with without_warnings(), suppress(InputError):
+        device = Options(device=job.options.device, corrections=job.options.corrections)
+        recording = open_recording(job.recording, device.device_for(job.recording))
+        with bad.at(row.number, "phases" if "phases" in row.options else "protocol"):
+            make_plan(job.options, job.recording.stem, recording)
+        with bad.at(row.number, "exclude"):
+            Exclusion(job.options.exclude, recording)
+        if lead := row.options.get("lead"):
+            with bad.at(row.number, "lead"):
+                Montage.of(recording.info.channels, lead, recording.info.types).find(lead)
+
+
+def _tell_of_columns(rows: Sequence[Row]) -> None:
+    covariates = [name for name in rows[0].columns if any(name in r.covariates for r in rows)]
+    if covariates:
+        log.info("covariates: %s", ", ".join(covariates))
+    if copied := [name for name in rows[0].columns if name not in covariates]:
+        log.info("only copied to cohort.csv: %s", ", ".join(copied))
+
+
+def _patient(row: Row, folder: Path, rows: Sequence[Row]) -> Patient:
+    summary = Summary.read(folder)
+    if not summary.complete:
+        raise InputError(f"{folder} is incomplete; let it finish, or name its recording")
+    if summary.patient != row.patient and any(summary.patient == each.patient for each in rows):
+        log.warning(
+            "row %d gives %s to %s, but it was recorded for %s; check the row",
+            *(row.number, folder, row.patient, summary.patient),
+        )
+    listed = {path for each in rows for path in (each.recording, each.recording.parent)}
+    if unlisted := [run.name for run in tries.later_runs(row.recording) if run not in listed]:
+        log.warning(
+            "row %d uses the first run in %s; to use %s, name that folder",
+            *(row.number, row.recording, " or ".join(unlisted)),
+        )
+    return replace(
+        patient_from(summary, row.patient, folder),
+        id=row.patient,
+        visit=row.visit,
+        group=row.group,
+        covariates=row.covariates,
+        columns=row.columns,
+    )
