@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special, stats
 
 from dsp import Array, Metrics, PhaseSummary, Settings
@@ -70,7 +71,8 @@ def friedman(values: Array) -> Significance:
     values = _complete(values)
     if not np.ptp(values, axis=1).any():
         raise Untestable("no patient's value changed")
-    p = _permuted(stats.rankdata(values, axis=1).T, _spread_of_ranks, "samples")
+    ranks = stats.rankdata(values, axis=1).T
+    p = _permuted(ranks, lambda *phases, axis: _spread_of_ranks(phases, axis), "samples")
     return Significance(
         "Friedman", "χ²", stats.friedmanchisquare(*values.T).statistic, p, len(values)
     )
@@ -92,7 +94,7 @@ def kruskal(groups: Sequence[Array]) -> Significance:
         raise Untestable(f"it takes two phases with {MIN_WINDOWS} windows or more")
     if not np.ptp(np.concatenate(groups)):
         raise Untestable("every window has the same value")
-    p = _permuted(_pooled_ranks(groups), _spread_of_ranks, "independent")
+    p = _regrouped(_pooled_ranks(groups))
     return Significance(
         "Kruskal-Wallis", "H", stats.kruskal(*groups).statistic, p, sum(map(len, groups))
     )
@@ -143,7 +145,7 @@ def _pooled_ranks(groups: Sequence[Array]) -> list[Array]:
     return np.split(stats.rankdata(np.concatenate(groups)), ends[:-1])
 
 
-def _spread_of_ranks(*groups: Array, axis: int) -> Array:
+def _spread_of_ranks(groups: Iterable[Array], axis: int) -> Array:
     """What both Friedman's statistic and Kruskal-Wallis's rise with."""
     return np.asarray(sum(group.sum(axis) ** 2 / group.shape[axis] for group in groups))
 
@@ -161,6 +163,36 @@ def _permuted(data: Sequence[Array], statistic: Callable[..., Array], kind: str)
         random_state=0,
     )
     return float(result.pvalue)
+
+
+def _regrouped(groups: Sequence[Array]) -> float:
+    """The same p for independent groups. SciPy would deal them out anew for every patient."""
+    sizes, ranks = tuple(map(len, groups)), np.concatenate(groups)
+    exact = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes)) <= _DRAWS
+    orders = _all_deals(sizes) if exact else _shuffles(len(ranks))
+    dealt = (ranks[each] for each in np.split(orders, np.cumsum(sizes)[:-1], axis=1))
+    seen = _spread_of_ranks(groups, axis=0)
+    as_far = np.sum(_spread_of_ranks(dealt, axis=1) >= seen * (1 - 1e-12))
+    return float(as_far / len(orders) if exact else (as_far + 1) / (_DRAWS + 1))
+
+
+@functools.lru_cache(maxsize=64)
+def _all_deals(sizes: tuple[int, ...]) -> NDArray[np.intp]:
+    """Every way to deal places into groups of these sizes, with the groups side by side."""
+    places = np.arange(sum(sizes))
+    if len(sizes) == 1:
+        return places[None]
+    firsts = (np.isin(places, each) for each in itertools.combinations(places, sizes[0]))
+    rest = _all_deals(sizes[1:])
+    return np.vstack(
+        [np.hstack([np.tile(places[own], (len(rest), 1)), places[~own][rest]]) for own in firsts]
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _shuffles(count: int) -> NDArray[np.intp]:
+    random, small = np.random.RandomState(0), np.min_scalar_type(count)
+    return np.array([random.permutation(count).astype(small) for _ in range(_DRAWS)])
 
 
 def separate_values(

@@ -10,7 +10,7 @@ from dsp.results import ALPHA
 from fwave.studies import pooling
 from fwave.studies.flags import flags
 from fwave.studies.pooling import Pooled
-from fwave.studies.results import Cell, Results, Row, corners, results_of
+from fwave.studies.results import Cell, Results, Row, Step, corners, results_of
 from sinks.formatting import (
     CANNOT_TELL,
     INTERVAL,
@@ -148,11 +148,15 @@ def place(cell: Cell) -> str:
 
 def _subject(row: Row) -> str:
     """Such as "post minus pre, drug minus control (paced)"."""
-    parts = [f"{step.later} minus {step.earlier}" for step in row.steps]
+    parts = list(map(_minus, row.steps))
     if row.covariate:
         parts.append(f"along {_covariate(row)}")
     within = ", ".join(filter(None, row.cell))
     return ", ".join(parts) + (f" ({within})" if within else "")
+
+
+def _minus(step: Step) -> str:
+    return f"{step.later} minus {step.earlier}"
 
 
 def _covariate(row: Row) -> str:
@@ -234,17 +238,21 @@ def _tested(row: Row, measure: str, pooled: Pooled | None, holm_p: float | None)
     else:
         verdict = f"{'is ' * of_change}{'higher' if up else 'lower'} in {row.steps[-1].later}"
         numbers = _numbers(pooled, signed=True)
-    verdict = f"The difference {verdict}" if of_change else verdict[0].upper() + verdict[1:]
+    verdict = (
+        f"“{_minus(row.steps[0])}” {verdict}" if of_change else verdict[0].upper() + verdict[1:]
+    )
     detected = estimate(pooled).detected
     finding = Finding(subject, verdict if detected else _CANNOT_TELL, numbers, detected, "", pooled)
     return _corrected(finding, holm_p)
 
 
 def _slope_numbers(slope: Pooled, unit: str) -> str:
-    """To two figures, since the covariate's unit can make a slope of any size."""
+    """To three figures, since the covariate's unit can make a slope of any size."""
+    value, low, high = (
+        f"{each:+.3g}".replace("-", "−") for each in (slope.value, slope.low, slope.high)
+    )
     chance = "" if slope.p is None else f"; {p_value(slope.p)}"
-    limits = f"{INTERVAL} {slope.low:+.2g} to {slope.high:+.2g}{chance}"
-    return f"{slope.value:+.2g} {unit} per unit ({limits}), n = {slope.patients}"
+    return f"{value} {unit} per unit ({INTERVAL} {low} to {high}{chance}), n = {slope.patients}"
 
 
 def estimate(pooled: Pooled, decimals: int = DECIMALS, *, signed: bool = False) -> Estimate:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from pytest import approx
 
 from dsp import Metrics, PhaseSummary, Settings
@@ -93,3 +94,16 @@ def test_windows_lie_apart_and_inside_their_phase(measure, least_s, most_s):
     assert len(times) == 4
     assert starts[0] >= 300 and times[-1] <= 600
     assert (starts[1:] >= ends[:-1]).all()
+
+
+@pytest.mark.parametrize("sizes", [(3, 4), (3, 3, 4), (4, 5, 4)])
+def test_kruskals_p_is_that_of_scipys_permutation_test(sizes):
+    random = np.random.default_rng(0)
+    groups = [random.integers(0, 6, size) + number for number, size in enumerate(sizes)]
+    expected = stats.permutation_test(
+        groups,
+        lambda *each, axis: stats.kruskal(*each, axis=axis).statistic,
+        alternative="greater",
+        random_state=0,
+    )
+    assert classical_tests.kruskal(groups).p == pytest.approx(expected.pvalue)

@@ -144,7 +144,7 @@ def test_very_many_phases_are_compared_with_the_first_only(phases, pairs):
 def test_the_terminal_puts_findings_first():
     lines = findings.terminal_lines(findings.Review(compare(trial())), Path("out"), 10)
     assert lines[1].startswith("  Fibrillatory rate, post minus pre, drug minus placebo (rest)")
-    assert "The difference is lower in drug" in lines[1]
+    assert "“post minus pre” is lower in drug" in lines[1]
     assert not any("Cannot tell" in line for line in lines)
     assert "Patients: 16. Recordings: 32." in lines[-2] and "with p < 0.05" in lines[-1]
 
