@@ -137,7 +137,7 @@ def _normal_distances(count: int) -> Array:
     """Kolmogorov's distance in normal samples, which depends only on their size."""
     samples = np.random.RandomState(0).standard_normal((_DRAWS, count))
     above = np.arange(1, count + 1) / count - special.ndtr(np.sort(stats.zscore(samples, 1, 1)))
-    return np.maximum(above.max(axis=1), 1 / count - above.min(axis=1))
+    return np.asarray(np.maximum(above.max(axis=1), 1 / count - above.min(axis=1)))
 
 
 def _pooled_ranks(groups: Sequence[Array]) -> list[Array]:

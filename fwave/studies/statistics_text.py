@@ -45,7 +45,8 @@ def lines(cohort: Cohort, problems: Sequence[str]) -> Iterator[str]:
     for visit in cohort.visits:
         yield from ("", f"== At the visit {visit} ==")
         yield from _one_visit(cohort.only([p for p in cohort.patients if p.visit == visit]))
-    for group in (cohort.groups or [None]) if len(cohort.visits) > 1 else ():
+    groups: Sequence[str | None] = [*cohort.groups] or [None]
+    for group in groups if len(cohort.visits) > 1 else ():
         yield from ("", f"== Between visits{f', in the group {group}' if group else ''} ==")
         members = [each for each in cohort.patients if group in (None, each.group)]
         for measure, title in MEASURES.items():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from scipy import stats
 from pytest import approx
+from scipy import stats
 
 from dsp import Metrics, PhaseSummary, Settings
 from fwave.studies import classical_tests
