@@ -29,6 +29,8 @@ HEADINGS = ("recording", "patient", "visit", "group", *OPTIONS)
 _STATED_VERSION = re.compile(r"fwave\W+sheet\W+version\W*(\d+)", re.IGNORECASE)
 _ALSO_CALLED = {"exclusion": "exclude", "exclusions": "exclude", "phasetimes": "phases"}
 _NEAR = 0.75  # difflib's ratio for two letters swapped in a word of four
+# Leading zeros, a last full stop, and what only separates a word from the next word or number.
+_SPELLING = re.compile(r"(?<![\d.,])0+(?=\d)|\.$|(?<=[^\W\d])[-_. ](?=\w)|[_ ](?=[^\W\d])")
 _ONLY_COPIED = "#"
 _MOST_LISTED = 20
 
@@ -92,10 +94,11 @@ def read_sheet(path: Path) -> list[Row]:
     rows = [_row(number, named, path.parent, bad) for number, named in table.items()]
     for name in rows[0].columns:
         _read_covariate(name, rows, bad)
-    _check_ids(rows, bad)
     _settle_groups(rows, bad)
     for column in ("visit", "group"):
         _settle_levels(column, rows, bad)
+    for column in ("patient", "visit", "group"):
+        _check_spellings(column, rows, bad)
     _check_visits(rows, bad)
     bad.refuse()
     return rows
@@ -275,17 +278,19 @@ def _read_covariate(name: str, rows: Sequence[Row], bad: BadCells) -> None:
             row.columns[name] = text if re.match(r"0\d", text) else f"{value:.15g}"
 
 
-def _check_ids(rows: Sequence[Row], bad: BadCells) -> None:
-    """Ids such as 007 and 7, or P1 and p01, may be one person or two."""
+def _check_spellings(column: str, rows: Sequence[Row], bad: BadCells) -> None:
+    """Names such as 007 and 7, P-1 and p01, or pre and pre. may mean one thing or two."""
     first: dict[str, Row] = {}
     for row in rows:
-        other = first.setdefault(re.sub(r"(?<!\d)0+(?=\d)", "", row.patient.casefold()), row)
-        if other.patient != row.patient:
+        name = getattr(row, column) or ""
+        bare = _SPELLING.sub("", unicodedata.normalize("NFKC", name).casefold())
+        other = first.setdefault(bare, row)
+        if name and (earlier := getattr(other, column)) and earlier != name:
             bad.add(
                 row.number,
-                "patient",
-                f"is {row.patient!r} the same person as {other.patient!r} in row {other.number}? "
-                "Write one person's id in one way, as text, and give two people unlike ids",
+                column,
+                f"is {name!r} the same {column} as {earlier!r} in row {other.number}? "
+                "If so, write them alike, as text; if not, make them differ more",
             )
 
 

@@ -53,8 +53,13 @@ def read_study(
             _check_against_recording(row, due[row.number], bad)
     bad.refuse()
     _tell_of_columns(rows)
-    log.info("analysing %d of %d rows; the others have results", len(due), len(rows))
-    exits, stopped = run_batch(list(due.values()), jobs=jobs, scheduler=scheduler)
+    log.info("rows to analyse: %d. Rows that have results: %d", len(due), len(rows) - len(due))
+    exits, stopped = run_batch(
+        list(due.values()),
+        jobs=jobs,
+        scheduler=scheduler,
+        on_done=lambda job: log.info("analysed %s into %s", job.recording, job.folder),
+    )
     if stopped:
         raise KeyboardInterrupt
     failed = {n: each.problem for n, each in zip(due, exits, strict=True) if each.status != DONE}

@@ -98,10 +98,11 @@ def test_what_a_spreadsheet_made_of_a_time_is_refused(tmp_path, value, words):
         ("2:10-2:25", "00:30:00", "row 2, column exclude: .*time of day"),
         ("2:10-2:25", "2:25-2:10", "row 2, column exclude: .*end after it starts"),
         ("6:00", "5:00", "row 2, column phases: .*overlap"),
-        ("007,post", "7,post", "row 3, column patient: is '7' the same person as '007' in row 2"),
+        ("007,post", "7,post", "row 3, column patient: is '7' the same patient as '007' in row 2"),
         ("data/b.edf", "7", "row 3, column recording: .* but 007 does"),
         ("post,drug", "post,sham", "row 3, column group: 007 is in 'sham' here"),
         ("post", "Pre", "row 3, column patient: 007 already has row 2"),
+        ("pre,none", "pre.,none", "row 4, column visit: is 'pre.' the same visit as 'pre'"),
         ("pre,none", ",none", "row 4, column visit: it is empty"),
         ("72", "7two", "row 3, column age: '7two' is not a number"),
         ("71.5", '"1,234"', "row 2, column age: 1,234 may have a decimal comma"),
@@ -118,6 +119,12 @@ def test_all_bad_cells_are_named_at_once_by_the_spreadsheets_rows(tmp_path):
     text = "fwave sheet version 1\n\n" + PLAIN.replace("a.edf", "x.edf").replace("Åsa", "")
     with pytest.raises(InputError, match=r"row 4, column recording.*\n.*row 6, column patient"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("pair", [("1.05", "1.5"), ("1-1", "11"), ("HF+", "HF-"), ("-1", "1")])
+def test_levels_that_truly_differ_are_not_asked_about(tmp_path, pair):
+    rows = read(tmp_path, PLAIN.replace("drug", pair[0]).replace("none", pair[1]))
+    assert (rows[0].group, rows[2].group) == pair
 
 
 def test_a_heading_that_only_resembles_ours_can_be_kept(tmp_path):
