@@ -118,7 +118,7 @@ class Event(msgspec.Struct, frozen=True, kw_only=True):
     """Something that happened at signal time `t`, and at `time` if the start's is known."""
 
     t: float
-    kind: Literal["phase", "rhythm", "gap", "lead", "link", "mark"]
+    kind: Literal["phase", "rhythm", "gap", "lead", "link", "mark", "warning"]
     text: str
     time: datetime | None = None
 

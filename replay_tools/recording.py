@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from dsp import Cue, Settings
@@ -29,6 +30,8 @@ class Recording(Protocol):
         cues: What steered the session, if fwave recorded it.
         markers: Another program's markers, in order of time.
         session: None unless fwave recorded it.
+        path: The file, if `open_recording` opened one.
+        notices: What was warned of while it was opened.
     """
 
     info: StreamInfo
@@ -36,6 +39,8 @@ class Recording(Protocol):
     cues: tuple[Cue, ...] = ()
     markers: tuple[Marker, ...] = ()
     session: RecordedSession | None = None
+    path: Path | None = None
+    notices: tuple[str, ...] = ()
 
     def blocks(self) -> Iterator[Block]:
         """The samples from index 0, in blocks of bounded size, with ECG in microvolts."""

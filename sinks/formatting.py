@@ -252,12 +252,25 @@ def overruled_sentence(phases: Sequence[PhaseSummary]) -> str:
     return f"The operator vouched for AF, so fwave's verdict on the rhythm was overruled.{own}"
 
 
-def belt_words(belt: Belt | None) -> str:
-    """Which breathing sensor was taken."""
+def belt_words(belt: Belt | None, phases: Sequence[PhaseSummary] = ()) -> str:
+    """Which breathing sensor was taken, and where these phases did without it."""
     if belt is None or belt.channel is None:
         return "none, so the breathing is read from the ECG"
     where = belt.stream or f"the channel {belt.channel}"
-    return f"{where}, {belt.timing}" if belt.timing else where
+    from_ecg = [phase.name for phase in phases if phase.resp_source == "ecg"]
+    if phases and all(phase.resp_source != "sensor" for phase in phases):
+        why = "it gave too little usable signal, so the breathing was read from the ECG"
+        return f"{where} was not used: {why if from_ecg else 'no phase has a breathing rate'}"
+    words = f"{where}, {belt.timing}" if belt.timing else where
+    if from_ecg:
+        return f"{words}; but in {', '.join(from_ecg)} the breathing was read from the ECG"
+    return words
+
+
+def unused_belt_sentence(belt: Belt | None, phases: Sequence[PhaseSummary]) -> str | None:
+    """What to say if a sensor was taken, and yet some of the results do not rest on it."""
+    words = belt_words(belt, phases)
+    return None if words == belt_words(belt) else f"Breathing sensor: {words}"
 
 
 def clock(seconds: float, *, hours: bool = False) -> str:

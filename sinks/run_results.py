@@ -47,6 +47,8 @@ class RunResults:
             yield "  The protocol was never started, so the whole recording counts as one phase."
         if run.settings.known_af:
             yield f"  {formatting.overruled_sentence(self.ended.phases)}"
+        if unused := formatting.unused_belt_sentence(run.belt, self.ended.phases):
+            yield f"  {unused}."
         if formatting.are_many(self.ended.phases):
             yield from map(_phase_line, self.ended.phases)
             yield f"  {formatting.detections(self.ended.phases)}"

@@ -39,12 +39,14 @@ class Origin:
         id: The LSL stream's `source_id`, if it has one.
         replay: Whether the samples are known to be recorded or simulated, and not a patient's now.
         correction: What options have changed in a recorded session's samples, if anything.
+        stream: The stream or topic that was read, in a file that can hold several.
     """
 
     name: str | None = None
     id: str | None = None
     replay: bool = False
     correction: str | None = None
+    stream: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from dsp import Cue, Protocol
 MAX_MARKER_AGE_S = 60  # a marker from longer before the samples suggests another clock
 _MAX_TEXT = 200
 _TRIGGER_S = 1.0  # a duration up to this is that of a trigger's pulse, and not of a phase
+_SHORTEST_PHASE_S = 10  # a stretch that is shorter is an event, such as a cough
 _EDGES = {
     "phase": "start|starts|started|begin|begins|beginning|onset|on",
     "end": "end|ends|ended|stop|stops|stopped|finish|finished|done|offset|off",
@@ -105,13 +106,31 @@ def with_ends(markers: Sequence[Marker], protocol: Protocol | None) -> list[Mark
     return lasting[::-1]
 
 
+def phase_like(markers: Sequence[Marker]) -> list[Marker]:
+    """The stretches that markers name, by a duration or by a start and an end, with no protocol."""
+    stretches, starts_s = [], dict[str, float]()
+    for marker in markers:
+        if (marker.duration_s or 0) > _TRIGGER_S:
+            stretches.append(marker)
+            continue
+        for name in _names_at_edge(marker.text, _EDGES["end"]):
+            if (start_s := starts_s.pop(name, None)) is not None:
+                stretches.append(Marker(start_s, name, marker.onset_s - start_s))
+        names = (_plain(marker.text), *_names_at_edge(marker.text, _EDGES["phase"]))
+        starts_s |= dict.fromkeys(names, marker.onset_s)
+    return sorted(each for each in stretches if (each.duration_s or 0) >= _SHORTEST_PHASE_S)
+
+
 def _edge_of(text: str, words: str, protocol: Protocol | None) -> str | None:
-    """The phase in a text such as rest_start, RestStart, rest/start or "start of rest"."""
+    named = (_phase_named(name, protocol) for name in _names_at_edge(text, words))
+    return next(filter(None, named), None)
+
+
+def _names_at_edge(text: str, words: str) -> Iterator[str]:
+    """The name in a text such as rest_start, RestStart, rest/start or "start of rest"."""
     for pattern in (rf"(.+?)[\W_]*(?:{words})", rf"(?:{words})(?:[\W_]+of[\W_]+|[\W_]*)(.+)"):
-        found = re.fullmatch(pattern, _plain(text))
-        if found and (name := _phase_named(found[1], protocol)):
-            return name
-    return None
+        if found := re.fullmatch(pattern, _plain(text)[:_MAX_TEXT]):
+            yield found[1]
 
 
 def _phase_named(text: str, protocol: Protocol | None) -> str | None:

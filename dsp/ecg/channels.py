@@ -112,6 +112,20 @@ def wants_no_belt(resp: str | None) -> bool:
     return _same_name(NO_SENSOR, resp)
 
 
+def belt_choices(
+    channels: Sequence[str], types: Sequence[str] = (), leads: Sequence[int] | None = None
+) -> list[str]:
+    """The channels to offer as the belt: those that measure breathing, then those that might."""
+    leads = lead_columns(channels, None, types) if leads is None else leads
+    possible = [
+        column
+        for column, (name, kind) in enumerate(zip(channels, _each(types, channels), strict=True))
+        if column not in leads and kind != SLOW_TYPE and may_be_belt(name) and not is_ecg(name)
+    ]
+    names = distinct_names(channels)
+    return [names[n] for n in dict.fromkeys([*belt_columns(channels, types, leads), *possible])]
+
+
 def belt_column(
     channels: Sequence[str], types: Sequence[str], leads: Sequence[int], resp: str | None
 ) -> int | None:
@@ -128,7 +142,7 @@ def belt_column(
     fault = f"{resp} is an ECG lead" if is_lead else f"there is no channel {resp}"
     raise InputError(
         f"{fault}; the channels are {', '.join(channels)}; "
-        f"give --resp {' or '.join([*others.values(), NO_SENSOR])}"
+        f"give --resp {' or '.join([*belt_choices(channels, types, leads), NO_SENSOR])}"
     )
 
 

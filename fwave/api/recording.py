@@ -18,6 +18,7 @@ from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
 from streamer.contracts import Block
 from streamer.device import NO_OPTIONS, DeviceOptions
+from streamer.notices import Notices
 
 
 class Recording(readers.Recording):
@@ -27,7 +28,10 @@ class Recording(readers.Recording):
         samples: Read-only and shaped (rows, channels), with ECG in microvolts and NaN in gaps.
         markers: Another program's markers, as pairs of seconds from the first sample and text.
             Each also has a `duration_s`, which may be None.
+        notices: What was warned of while it was read.
     """
+
+    path: Path
 
     def __init__(
         self, path: Path, device: DeviceOptions, opened: readers.Recording, blocks: Sequence[Block]
@@ -35,6 +39,7 @@ class Recording(readers.Recording):
         self.path, self.fingerprint, self._device = path, fingerprint(path), device
         self.info, self.session = opened.info, opened.session
         self.cues, self.markers = opened.cues, opened.markers
+        self.notices = opened.notices
         self.rows = max(block.index + len(block.samples) for block in blocks)
         self.samples: Array = np.full((self.rows, len(self.channels)), np.nan)
         for block in blocks:
@@ -127,11 +132,13 @@ def read(
     )
     device = options.device_for(file)
     opened, blocks = open_recording(file, device), []
-    with progress_line(f"Reading {file.name}", progress) as report:
+    notices = Notices(file, opened.notices)
+    with notices, progress_line(f"Reading {file.name}", progress) as report:
         for block in opened.blocks():
             blocks.append(block)
             if opened.rows:
                 report(min(1, block.index / opened.rows))
     if not any(len(block.samples) for block in blocks):
         raise InputError(f"{file} holds no samples; choose another recording")
+    opened.notices = tuple(notices.texts)
     return Recording(file, device, opened, blocks)

@@ -16,8 +16,10 @@ from fwave.config.plan import Options, make_plan
 from fwave.runtime import BAD_INPUT, DONE
 from replay_tools.readers import main_file, open_recording
 from replay_tools.recording import Recording
-from sinks.formatting import belt_words, printable
+from sinks.formatting import belt_words, clock, printable
 from streamer.contracts import NO_BELT
+from streamer.markers import phase_like
+from streamer.notices import Notices
 
 _MOST_LISTED = 8
 _SIZED_S = 10
@@ -38,14 +40,23 @@ def inspect(path: Path, options: Options) -> int:
     """Print what the file holds. The exit status is 2 if `analyze` would refuse it."""
     if not (path := main_file(path)).is_file():
         open_recording(path)  # which says what is wrong with the path
-    try:
-        for label, text in _facts(path, options):
-            print(printable(f"{label:10}{text}"))
-    except InputError as error:
-        print(printable(f"{'Needs':10}{error}"))
-        return BAD_INPUT
-    print(f"{'Needs':10}no further options")
-    return DONE
+    with Notices(path, quiet=True) as notices:
+        try:
+            for label, text in _facts(path, options):
+                _print(label, text)
+        except InputError as error:
+            status, needs = BAD_INPUT, str(error)
+        else:
+            status, needs = DONE, "no further options"
+            needs += " to run, but a warning above may call for some" * bool(notices.texts)
+    for text in notices.texts:
+        _print("Warning", text)
+    _print("Needs", needs)
+    return status
+
+
+def _print(label: str, text: str) -> None:
+    print(printable(f"{label:10}{text}"))
 
 
 def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
@@ -56,6 +67,8 @@ def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
     if recording.session:
         protocol = plan.protocol.name if plan.protocol else "none"
         yield "Session", f"recorded by fwave; patient {plan.patient}, protocol {protocol}"
+    if info.origin.stream:
+        yield "Stream", info.origin.stream
     rows, gaps, start = _survey(recording)
     short = shortness(rows / info.fs)
     yield "Length", f"{rows / info.fs:.1f} s" + (f"; {short}" if short else "")
@@ -64,6 +77,9 @@ def _facts(path: Path, options: Options) -> Iterator[tuple[str, str]]:
     marks = Counter(text for _, text in recording.markers)
     marks.update(f"{cue.kind} {cue.text}".strip() for cue in recording.cues)
     yield "Markers", _listed([f"{text} ({count})" for text, count in marks.items()])
+    if spans := phase_like(recording.markers):
+        times = [f"{m.text} {clock(m.t)}-{clock(m.onset_s + (m.duration_s or 0))}" for m in spans]
+        yield "Stretches", _listed(times)
     belt = (info.belt if plan.settings.use_resp_sensor else None) or NO_BELT
     try:
         montage = Montage.of(

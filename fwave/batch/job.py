@@ -3,10 +3,11 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from dsp import InputError, PhaseSummary, Protocol
+from dsp import Event, InputError, PhaseSummary, Protocol
 from dsp.ecg.channels import Montage
 from fwave.batch.exclusion import Exclusion
 from fwave.batch.result_folders import (
@@ -21,9 +22,13 @@ from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
 from replay_tools.recording import Recording
 from sinks.files.result_files import ResultFiles
+from sinks.formatting import unused_belt_sentence
 from sinks.run_results import phases_not_run
 from streamer.bed.bed import Bed
-from streamer.contracts import BedItem, RunEnded, RunStarted
+from streamer.contracts import BedItem, RunEnded, RunStarted, StreamInfo
+from streamer.notices import Notices
+
+log = logging.getLogger(__name__)
 
 _PIECE_S = 30  # nothing else waits for its turn
 _NEEDED_S = {"the rhythm": 15, "the fibrillatory rate": 26, "the modulation": 52}  # of clean AF
@@ -109,10 +114,11 @@ def bed_items(
     report: Callable[[float], None] = lambda share: None,
 ) -> Iterator[BedItem]:
     """Analyse an open recording, from RunStarted to RunEnded. `report` takes the share done."""
-    plan = make_plan(options, default_bed, recording)
-    # No ECG matters more than its rate.
-    Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
-    exclusion = Exclusion(options.exclude, recording)
+    with Notices(recording.path, recording.notices) as notices:
+        plan = make_plan(options, default_bed, recording)
+        # No ECG matters more than its rate.
+        Montage.of(recording.info.channels, plan.settings.lead, recording.info.types)
+        exclusion = Exclusion(options.exclude, recording)
     start_s = None if plan.steered else 0.0
     bed = Bed(
         plan.bed,
@@ -128,15 +134,30 @@ def bed_items(
     if recording.session:  # the results speak of the session, and not of this reading of it
         info = replace(info, origin=replace(info.origin, replay=recording.session.replay))
     yield from bed.take(info)
-    rows, percent = 0, 0
-    for block in recording.blocks():
-        yield from map(exclusion.explained, bed.take(exclusion.blanked(block)))
+    rows, percent, belt = 0, 0, None
+    for block in notices.during(recording.blocks()):
+        for item in bed.take(exclusion.blanked(block)):
+            yield exclusion.explained(item)
+            if isinstance(item, RunStarted):
+                belt = item.belt
+                yield from _warnings(notices, 0.0, info)
+        end_s = (block.index + len(block.samples)) / info.fs
         rows += len(block.samples)
         if recording.rows and percent < (percent := min(99, 100 * rows // recording.rows)):
             report(percent / 100)
     if not rows:
         raise InputError("the recording holds no samples; choose another one")
-    yield from map(exclusion.explained, bed.finish())
+    for item in bed.finish():
+        if isinstance(item, RunEnded):
+            yield from _warnings(notices, end_s, info)
+            if (unused := unused_belt_sentence(belt, item.phases)) and not shortness(end_s):
+                log.warning("%s: %s", plan.bed, unused)
+        yield exclusion.explained(item)
+
+
+def _warnings(notices: Notices, t: float, info: StreamInfo) -> list[Event]:
+    time = info.start_time and info.start_time + timedelta(seconds=t)
+    return [Event(t=t, kind="warning", text=text, time=time) for text in notices.new()]
 
 
 class KeptLog(logging.Handler):

@@ -1,6 +1,5 @@
 """Where a recording's phases and its pacer lie: by its own account, or by the user's."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,9 +13,10 @@ from dsp.protocol import course
 from fwave.config.times import NamedSpan
 from replay_tools.recording import Recording, length_up_to
 from streamer.limits import MAX_GAP_S
-from streamer.markers import MAX_MARKER_AGE_S, Marker, marker_cue, with_ends
+from streamer.markers import MAX_MARKER_AGE_S, Marker, marker_cue, phase_like, with_ends
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _STARTING = ("next", "phase", "repeat")
 _STEERING = (*_STARTING, "end", "floor")
@@ -92,7 +92,8 @@ def steer(
     if session and protocol and not session.protocol:  # its markers could only become marks then
         markers = tuple(Marker(cue.t, cue.text) for cue in recorded if cue.kind == "mark")
         recorded = tuple(cue for cue in recorded if cue.kind != "mark")
-    usable = _on_its_clock(name, recording, markers, protocol)
+    _warn_of_strange_names(name, phases, protocol)
+    usable = _on_its_clock(name, recording, markers, protocol, advise=not (phases or every_s))
     marked = [marker_cue(marker, protocol) for marker in with_ends(usable, protocol)]
     own = [cue for cue in (*recorded, *marked) if as_recorded or cue.kind != "floor"]
     pacers = _pacers(recording, usable, own, protocol)
@@ -102,7 +103,9 @@ def steer(
         # Starting the protocol at the first sample would be a guess against what the markers say.
         misplaced = len(usable) < len(markers) and any(_steers(m, protocol) for m in markers)
         if protocol and not (steered or misplaced):
-            _warn_of_idle_markers(name, markers, protocol)
+            _warn_of_idle_markers(name, usable, protocol)
+        elif not (protocol or steered):
+            _warn_of_unused_stretches(name, usable)
         return Steering((*own, *pacers), steered or misplaced, as_recorded)
     if every_s:
         phases = consecutive_phases(length_up_to(recording, math.inf), every_s)
@@ -146,7 +149,12 @@ def _steers(marker: Marker, protocol: Protocol | None) -> bool:
 
 
 def _on_its_clock(
-    name: str, recording: Recording, markers: Sequence[Marker], protocol: Protocol | None
+    name: str,
+    recording: Recording,
+    markers: Sequence[Marker],
+    protocol: Protocol | None,
+    *,
+    advise: bool,
 ) -> list[Marker]:
     """Without those that lie so far from the ECG that their times cannot be on its clock."""
 
@@ -157,11 +165,16 @@ def _on_its_clock(
     first = next((marker for marker in steering if age_s(marker) < MAX_MARKER_AGE_S), None)
     any_near = first is not None and first.t < length_up_to(recording, first.t + 1)
     astray = [marker for marker in steering if not any_near or age_s(marker) > MAX_GAP_S]
+    if markers and not steering:  # a mere mark may well lie a little outside
+        too_late_s = markers[0].t - MAX_GAP_S
+        all_late = too_late_s > 0 and length_up_to(recording, too_late_s) < too_late_s
+        astray = [marker for marker in markers if all_late or age_s(marker) > MAX_GAP_S]
     if astray:
         log.warning(
             "%s: %d markers lie outside the ECG and label nothing, such as %r at %.0f s. They seem "
-            "to be on another clock; set the phases with --phase NAME=FROM-TO",
+            "to be on another clock%s",
             *(name, len(astray), astray[0].text, astray[0].onset_s),
+            "; set the phases with --phase NAME=FROM-TO" * advise,
         )
     left_out = set(map(id, astray))
     return [m for m in markers if id(m) not in left_out and age_s(m) <= MAX_GAP_S]
@@ -176,6 +189,31 @@ def _warn_of_idle_markers(name: str, markers: Sequence[Marker], protocol: Protoc
             name,
             ", ".join(texts[:_MOST_LISTED]) + more,
             ", ".join(phase.name for phase in protocol.phases),
+        )
+
+
+def _warn_of_unused_stretches(name: str, markers: Sequence[Marker]) -> None:
+    if stretches := phase_like(markers):
+        first = stretches[0]
+        names = [repr(text[:40]) for text in dict.fromkeys(each.text for each in stretches)]
+        log.warning(
+            "%s: its markers look like phases (%s), but with no protocol it is all analysed as "
+            "one; give a --protocol whose phases have those names, or set each one, as in "
+            "--phase %s",
+            name,
+            ", ".join(names[:_MOST_LISTED]) + " and more" * (len(names) > _MOST_LISTED),
+            f'"{first.text[:40]}={first.t:.0f}-{first.onset_s + (first.duration_s or 0):.0f}"',
+        )
+
+
+def _warn_of_strange_names(
+    name: str, phases: Sequence[NamedSpan], protocol: Protocol | None
+) -> None:
+    if protocol and (strange := [each.name for each in phases if not protocol.phase(each.name)]):
+        log.warning(
+            "%s: --phase %s is none of the protocol's phases (%s), so it takes nothing from the "
+            "protocol by its name, not even a pacer; check the spelling",
+            *(name, ", ".join(strange), ", ".join(phase.name for phase in protocol.phases)),
         )
 
 

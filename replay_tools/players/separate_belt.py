@@ -31,7 +31,8 @@ class WithoutBelt:
         if not (info.belt and info.belt.channel):
             raise InputError(
                 f"there is no breathing among the channels ({', '.join(info.channels)}); "
-                "name it with --resp, or leave out --resp-to"
+                "name it with --resp, or leave out --resp-to. A simulation has a belt "
+                "only with resp_channel = true under [patient] in its config file"
             )
         self._whole = whole
         self._column = column = distinct_names(info.channels).index(info.belt.channel)

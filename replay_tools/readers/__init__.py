@@ -12,6 +12,7 @@ from replay_tools.recording import Recording
 from streamer.belt.choice import with_belt
 from streamer.contracts import Origin
 from streamer.device import NO_OPTIONS, DeviceOptions
+from streamer.notices import Notices
 
 # By suffix, a module that is imported when needed, and what in it takes a path and the options.
 _READERS = {
@@ -38,6 +39,13 @@ _READERS = {
 
 def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
     """Open a file by its suffix. A WFDB record may also be named bare, or by its signal file."""
+    with Notices(path) as notices:
+        recording = _open(path, device)
+    recording.path, recording.notices = path, tuple(notices.texts)
+    return recording
+
+
+def _open(path: Path, device: DeviceOptions) -> Recording:
     with reading(path):
         path = main_file(path)
         if path.is_dir():
@@ -53,7 +61,8 @@ def open_recording(path: Path, device: DeviceOptions = NO_OPTIONS) -> Recording:
             )
         module, opener = _READERS[path.suffix.lower()]
         recording: Recording = getattr(import_module(f"{__name__}.{module}"), opener)(path, device)
-    origin = recording.info.origin if recording.session else Origin(path.name)
+    origin = recording.info.origin
+    origin = origin if recording.session else Origin(path.name, stream=origin.stream)
     recording.info = replace(recording.info, origin=replace(origin, replay=True))
     if not recording.session:
         recording.info = replace(recording.info, types=device.types(recording.info.types))

@@ -1,6 +1,5 @@
 """Recordings whose channels are arrays, in memory or mapped from a file."""
 
-import logging
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -16,8 +15,9 @@ from replay_tools.readers.checks import LONGEST_OUTAGE_S, MAX_DAYS, check_size, 
 from replay_tools.readers.frames import Chunk, Framed, Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 Stored = Any  # an array, a memory map or an HDF5 dataset: only the part that is sliced is read
 

@@ -1,6 +1,5 @@
 """BrainVision: a header (.vhdr) that names a file of samples and a file of markers."""
 
-import logging
 import math
 import re
 from dataclasses import replace
@@ -17,8 +16,9 @@ from replay_tools.readers.frames import Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
 from streamer.markers import Marker
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _MAX_BYTES = 2**26
 

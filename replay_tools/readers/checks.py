@@ -1,6 +1,5 @@
 """Limits and checks that the readers share."""
 
-import logging
 import math
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,8 +16,9 @@ from dsp import Array, InputError
 from streamer.contracts import Block
 from streamer.limits import MAX_GAP_S
 from streamer.markers import Marker
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 MAX_DAYS = 366
 MAX_MARKERS = 10_000

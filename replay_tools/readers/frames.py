@@ -1,6 +1,5 @@
 """Formats that store frames, each with a fixed number of samples of every signal."""
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,8 +15,9 @@ from replay_tools.readers.checks import check_size, reading, unbroken
 from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 CHUNK_VALUES = 2**18
 MAX_FRAME_VALUES = 2**23

@@ -1,6 +1,5 @@
 """Give the ECG of a file that states no unit the one that its size shows."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +8,10 @@ from dsp.core.signals import MAX_FS, MIN_FS
 from replay_tools.recording import Recording
 from streamer.contracts import Block
 from streamer.device import NO_UNIT
+from streamer.notices import NoticeLog
 from streamer.units import UnitInference, inference_notice
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _LONGEST_LOOK_S = 600
 

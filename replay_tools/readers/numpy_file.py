@@ -1,6 +1,5 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
-import logging
 import math
 import zipfile
 from pathlib import Path
@@ -14,8 +13,9 @@ from replay_tools.readers.arrays import ArrayRecording, Stored
 from replay_tools.readers.checks import check_expansion, parsing
 from replay_tools.readers.variables import open_variables
 from streamer.device import DeviceOptions
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _SAVE_PLAIN = "save the samples with numpy.save as a plain array of numbers"
 

@@ -1,6 +1,5 @@
 """Join an ECG and a belt that was stored apart from it, at its own rate."""
 
-import logging
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,8 +7,9 @@ import numpy as np
 from dsp import Array
 from streamer.belt.aligner import StoredBelt
 from streamer.contracts import Block
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _LEAST_COVERED = 0.9
 

@@ -1,6 +1,5 @@
 """Find the samples, rate, names and units among the variables of a MATLAB or NumPy file."""
 
-import logging
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,9 +15,10 @@ from replay_tools.readers.checks import check_size
 from replay_tools.readers.frames import Signal
 from streamer.device import DeviceOptions
 from streamer.limits import MAX_CHANNELS
+from streamer.notices import NoticeLog
 from streamer.units import microvolt_scale
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 # A field of a struct is named "struct.field". Text is a flat array of strings.
 Variables = Mapping[str, Stored]

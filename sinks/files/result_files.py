@@ -212,6 +212,7 @@ class _RunFiles:
                 replay=info.origin.replay,
                 correction=info.origin.correction,
                 belt=run.belt,
+                stream=info.origin.stream,
             ),
             settings=run.settings,
             protocol=run.protocol,

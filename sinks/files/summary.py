@@ -26,6 +26,7 @@ class Source(msgspec.Struct, frozen=True, kw_only=True):
     replay: bool | None = None
     correction: str | None = None
     belt: Belt | None = None
+    stream: str | None = None
 
 
 class Stretch(msgspec.Struct, frozen=True):

@@ -61,7 +61,7 @@ def render(run: Report) -> str:
         software=SOFTWARE_VERSION,
         phases=phases,
         overruled=formatting.overruled_sentence(phases) if settings.known_af else None,
-        belt=formatting.belt_words(run.run.belt),
+        belt=formatting.belt_words(run.run.belt, phases),
         not_run=phases_not_run(run.run.protocol, phases),
         results=list(zip(phases, results, directions, strict=True)),
         many=formatting.are_many(phases),

@@ -7,7 +7,6 @@
 Whatever might have been taken and was not is told, unless the user has chosen.
 """
 
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,8 @@ from dataclasses import dataclass, replace
 from dsp import InputError
 from dsp.ecg.channels import (
     MIN_WAVEFORM_HZ,
+    NO_SENSOR,
+    belt_choices,
     belt_column,
     belt_columns,
     distinct_names,
@@ -26,10 +27,12 @@ from dsp.ecg.channels import (
     wants_no_belt,
 )
 from streamer.contracts import NO_BELT, Belt, StreamInfo
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _ADDED_CHANNEL = "Resp"
+_MOST_CHOICES = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -140,7 +143,10 @@ def choose_belt_stream(
 def _named(origin: str, ecg: Sender, others: Sequence[Sender], resp: str) -> tuple[int, int] | None:
     """`resp` is a channel, a stream's name or source_id, or STREAM/CHANNEL."""
     wanted = resp.strip().casefold()
-    if wanted in map(str.casefold, distinct_names(ecg.channels)):
+    names, leads = distinct_names(ecg.channels), lead_columns(ecg.channels, None, ecg.types)
+    if wanted in map(str.casefold, names):
+        if any(each.is_belt for each in others) and wanted in (names[n].casefold() for n in leads):
+            raise InputError(f"{resp} is an ECG lead; give --resp {_choices(ecg, others)}")
         return None
     whole = {
         n: column
@@ -155,20 +161,47 @@ def _named(origin: str, ecg: Sender, others: Sequence[Sender], resp: str) -> tup
         if wanted in (channel, f"{each.name_among(others).casefold()}/{channel}")
     }
     if not found:
-        streams = "; ".join(
-            f"{s.name_among(others)} with {', '.join(s.channels[:16])}" for s in others
-        )
         raise InputError(
-            f"{origin} has no breathing in a channel or stream {resp}; give --resp none, one of "
-            f"the channels ({', '.join(ecg.channels)})"
-            + (f", or one of the streams ({streams})" if streams else "")
+            f"{origin} has no breathing in a channel or stream {resp}; "
+            f"give --resp {_choices(ecg, others)}"
         )
     rivals = [each for each in others if each.has_ecg]
     own = list(found) if len(found) == 1 else [n for n in found if _owns(ecg, others[n], rivals)]
     if len(own := _closest(ecg, others, own)) != 1:
         listed = ", ".join(others[n].name_among(others) for n in found)
         raise InputError(f"--resp {resp} fits several streams in {origin}; give one of {listed}")
+    _tell_if_anothers(origin, ecg, others[own[0]], others)
     return own[0], found[own[0]]
+
+
+def _choices(ecg: Sender, others: Sequence[Sender]) -> str:
+    """What `--resp` could sensibly name, with the breathing streams before the other streams."""
+    names = belt_choices(ecg.channels, ecg.types)
+    for each in sorted(others, key=lambda each: not each.is_belt):
+        stream = each.name_among(others)
+        if each.is_belt:
+            names.append(stream)
+        if not (each.is_slow or (each.is_belt and len(each.channels) == 1)):
+            names += [f"{stream}/{name}" for name in belt_choices(each.channels, each.types)]
+    return " or ".join([*names[:_MOST_CHOICES], NO_SENSOR])
+
+
+def _tell_if_anothers(origin: str, ecg: Sender, belt: Sender, others: Sequence[Sender]) -> None:
+    owners = [
+        each for each in others if each.has_ecg and (each is belt or _owns(each, belt, [ecg]))
+    ]
+    if not (owners or _numbered_apart(ecg, belt)):
+        return
+    everyone = [ecg, *others]
+    owner = max(owners, key=lambda each: _kinship(each, belt), default=None)
+    log.warning(
+        "%s: the belt %s seems to belong with %s, but is used with the ECG %s; "
+        "check --stream and --resp",
+        origin,
+        belt.name_among(others),
+        f"the ECG {owner.name_among(everyone)}" if owner else "another person",
+        ecg.name_among(everyone),
+    )
 
 
 def _owns(ecg: Sender, belt: Sender, rivals: Sequence[Sender]) -> bool:

@@ -23,13 +23,17 @@ from streamer.contracts import (
 from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_CHANNELS, MAX_NAME
 from streamer.mqtt.firmware import MessageCounter, TimeValuePairs
-from streamer.mqtt.payloads import Header, Payload, parse
+from streamer.mqtt.payloads import Header, Payload, parse, time_path
 from streamer.mqtt.stray_messages import StrayMessageFilter
 from streamer.timing.arrivals import ArrivalCount, Pace
 from streamer.timing.stamps import StampUnit
 from streamer.timing.timekeeper import Timekeeper
 
 _FLOWING_S = 5.0
+
+
+class _NoRateError(InputError):
+    """A message has samples, but nothing that says how fast they were taken."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +52,7 @@ class MqttFeed:
     Attributes:
         heard_s: When the last message that held samples arrived.
         fault: What was wrong with the last malformed message.
+        lacks_rate: The fault of the last message that had samples and no rate.
         divert_stamped: If set, it gets the samples that have timestamps, which are then not placed.
     """
 
@@ -63,7 +68,7 @@ class MqttFeed:
         self._stamp_unit = StampUnit(device.fs)
         self.heard_s = self._numbered_s = -math.inf
         self._told: set[str] = set()
-        self.fault = ""
+        self.fault = self.lacks_rate = ""
         self.divert_stamped: Callable[[tuple[StreamInfo, Array, Array]], None] | None = None
 
     def take(self, message: bytes, now_s: float) -> Iterator[SourceItem]:
@@ -74,8 +79,12 @@ class MqttFeed:
                 yield from self._take(payload, arrived_s)
         except InputError as error:
             self.fault = str(error)
+            if isinstance(error, _NoRateError):
+                path = time_path(message)
+                remedy = f"give --time-field {path}, or else the rate" if path else "give it"
+                self.fault = self.lacks_rate = f"{error}; {remedy} with --fs"
             yield Dropped("malformed messages")
-            reason = f"skipping a malformed message on {self._topic}: {error}"
+            reason = f"skipping a malformed message on {self._topic}: {self.fault}"
             if now_s - self.heard_s > _FLOWING_S and "link" not in self._told:
                 self._told |= {"link", "malformed"}
                 yield Link(False, reason)
@@ -109,7 +118,7 @@ class MqttFeed:
         if not len(samples):
             return
         if form.fs is None and payload.stamps is None and self._signal == ECG:
-            raise InputError("it does not say its sampling rate; give it with --fs")
+            raise _NoRateError("it does not say its sampling rate")
         self.heard_s = now_s
         if self._pairs.found:
             yield from self._once(

@@ -1,7 +1,9 @@
 """The samples in an MQTT message, whichever way a device has written them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Annotated, Any
 
 import msgspec
@@ -15,6 +17,7 @@ from streamer.mqtt import binary_message, sample_message
 
 _SAMPLE_KEYS = {"samples", "sample", "values", "value", "data"}
 _SEPARATOR = re.compile(" ?[,;] ?| ")
+_TIME_KEY = re.compile(r"(?i)time(?!zone|out)|stamp|^(t|ts|millis|micros|epoch)(_\w+)?$")
 _MAX_DEPTH = 8
 _LISTED_KEYS = 8
 
@@ -59,6 +62,16 @@ def parse(payload: bytes, device: DeviceOptions, signal: Signal = ECG) -> Payloa
         return _from_json(msgspec.json.decode(payload), device, signal)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"its JSON is wrong: {error}") from None
+
+
+def time_path(payload: bytes) -> str | None:
+    """What --time-field might be given: the way to a number whose key looks like a time."""
+    try:
+        leaves = _leaves(msgspec.json.decode(payload))
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+    times = (path for path, x in leaves if _TIME_KEY.search(path[-1]) and type(x) in (int, float))
+    return next(map(_dotted, times), None)
 
 
 def _header_of(message: sample_message.Message | binary_message.Message) -> Header:
@@ -125,27 +138,46 @@ def _only_path(value: Any, signal: Signal) -> list[str]:
         path.append(keys[0])
         value = value[keys[0]]
     remedy = "name one with --field" if signal == ECG else "call it 'resp'"
-    raise InputError(f"no key is plainly the {signal.name} ({_listed(value)}); {remedy}")
+    raise InputError(
+        f"no key is plainly the {signal.name} ({_listed(value, tuple(path))}); {remedy}"
+    )
 
 
-def _follow(value: Any, path: list[str]) -> Any:
+def _follow(value: Any, path: list[str], message: Any = None) -> Any:
     """Through lists too. A last step of several keys, as in `I+II`, gives a column for each."""
     if not path:
         return value
+    message = value if message is None else message
     if isinstance(value, list):
-        return [_follow(each, path) for each in value]
+        return [_follow(each, path, message) for each in value]
     keys = [path[0]] if isinstance(value, dict) and path[0] in value else path[0].split("+")
     if not isinstance(value, dict) or not all(key in value for key in keys):
         raise InputError(
-            f"it has no key {path[0]!r} ({_listed(value)}); check --field and --time-field"
+            f"it has no key {path[0]!r} ({_listed(message)}); check --field and --time-field"
         )
-    found = [_follow(value[key], path[1:]) for key in keys]
+    found = [_follow(value[key], path[1:], message) for key in keys]
     return found[0] if len(keys) == 1 else _numbers(found, "--field").T
 
 
-def _listed(value: Any) -> str:
-    keys = list(value)[:_LISTED_KEYS] if isinstance(value, dict) else []
-    return f"its keys: {', '.join(key[:40] for key in keys)}" if keys else "it has no keys"
+def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """The whole way to each value. A list's first item stands for all."""
+    while isinstance(value, list) and value:
+        value = value[0]
+    if isinstance(value, dict) and value and len(path) < _MAX_DEPTH:
+        for key, inner in value.items():
+            yield from _leaves(inner, (*path, key))
+    elif path:
+        yield path, value
+
+
+def _dotted(path: tuple[str, ...]) -> str:
+    return ".".join(key[:40] for key in path)
+
+
+def _listed(value: Any, path: tuple[str, ...] = ()) -> str:
+    """The keys as --field takes them, given that `path` leads to `value`."""
+    keys = [_dotted(whole) for whole, _ in islice(_leaves(value, path), _LISTED_KEYS)]
+    return f"its keys: {', '.join(keys)}" if keys else "it has no keys"
 
 
 def _numbers(value: Any, option: str) -> Array:

@@ -1,6 +1,5 @@
 """The belt of a BIDS run, which has a file of its own if its rate is not the ECG's."""
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,8 +16,9 @@ from replay_tools.recording import Recording
 from streamer.belt.choice import Sender, choose_belt_stream, with_belt_stream
 from streamer.contracts import Block
 from streamer.device import NO_OPTIONS
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 
 def with_bids_belt(path: Path, ecg: Recording, resp: str | None) -> Recording:

@@ -1,6 +1,5 @@
 """A table of events beside a recording: a row for each, with its onset, duration and text."""
 
-import logging
 import math
 import re
 from collections.abc import Iterator
@@ -15,8 +14,9 @@ from replay_tools.readers.text.header import DELIMITERS
 from replay_tools.readers.text.headings import name_and_unit, seconds_in
 from replay_tools.readers.text.lines import batches
 from streamer.markers import Marker
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _TEXTS = ("trialtype", "value", "eventtype", "event", "condition", "label", "description")
 _MAX_PREAMBLE = 100  # lines

@@ -1,6 +1,5 @@
 """A file with one message on each line, as `mosquitto_sub` or a phone app writes it."""
 
-import logging
 import re
 from collections import Counter, deque
 from collections.abc import Generator, Iterator
@@ -16,15 +15,16 @@ from dsp import Array, InputError
 from replay_tools.readers.checks import reading, unbroken
 from replay_tools.readers.text.lines import each_line
 from replay_tools.recording import Recording
-from streamer.contracts import Block, Dropped, Link, Note, StreamInfo
+from streamer.contracts import Block, Dropped, Link, Note, Origin, StreamInfo
 from streamer.device import NO_UNIT, DeviceOptions
 from streamer.limits import MAX_MESSAGE_BYTES, MAX_NAME, MAX_REPEAT_S
 from streamer.mqtt.feed import MqttFeed
 from streamer.mqtt.payloads import parse
+from streamer.notices import NoticeLog
 from streamer.timing.recorded import RecordedStream
 from streamer.timing.stamps import StampUnit
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 # What may stand before a message: when it was logged, and its topic.
 _LOGGED_AT = re.compile(
@@ -73,7 +73,8 @@ class MessageLog(Recording):
                 warn=log.warning,
                 should_declare=False,
             )
-        self.info = replace(info, fs=self._timed.fs if self._timed else info.fs)
+        fs = self._timed.fs if self._timed else info.fs
+        self.info = replace(info, fs=fs, origin=Origin(stream=self._topic or None))
 
     def blocks(self) -> Iterator[Block]:
         """The samples, with gaps where the messages' timestamps or index show them."""
@@ -116,9 +117,11 @@ class MessageLog(Recording):
                 yield number, described, (samples, stamps)
             if text is None:
                 break
+        if is_empty and feed.lacks_rate:
+            raise InputError(f"{self._path} holds samples, but {feed.lacks_rate}")
         if is_empty:
             why = feed.fault or "choose another recording"
-            raise InputError(f"{self._path} holds no message with samples; {why}")
+            raise InputError(f"{self._path} holds no message whose samples can be read; {why}")
         for what, count in dropped.items():
             first = f", first in {cause}" if what.startswith("malformed") else ""
             self._warn(f"has {count} {what}{first}; leaving them out")

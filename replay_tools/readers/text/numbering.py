@@ -1,6 +1,5 @@
 """Read a time column as seconds."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,9 +9,10 @@ from dsp import Array
 from dsp.core.signals import MAX_FS
 from replay_tools.readers.text.headings import seconds_in
 from replay_tools.readers.text.table import Column
+from streamer.notices import NoticeLog
 from streamer.timing.stamps import stamp_unit_s, usual_step, without_spikes
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 UNIX_TIMES_S = (1e9, 4e9)  # 2001 to 2096
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}

@@ -1,6 +1,5 @@
 """A table of samples, read once to measure it and again for each use."""
 
-import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import cached_property
@@ -22,10 +21,11 @@ from replay_tools.recording import Recording
 from streamer.contracts import Block, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import Marker
+from streamer.notices import NoticeLog
 from streamer.timing.counter import LEARN_FROM_ROWS, Counter, Counting
 from streamer.timing.recorded import NoRateError, RecordedStream
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 
 class TextRecording(Recording):

@@ -1,6 +1,5 @@
 """Tables in long form, where a column says which sensor each row came from."""
 
-import logging
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,8 +10,9 @@ from dsp import InputError
 from dsp.ecg.channels import is_ecg
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.header import Header
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _NAMES_A_SOURCE = re.compile(r"(source|sensor|signal|stream|channel|lead)([ _]?(name|type))?")
 _MAY_NAME_A_SOURCE = re.compile(r"((data|measurement)[ _]?)?(type|kind)|measurement")

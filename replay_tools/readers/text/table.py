@@ -1,6 +1,5 @@
 """The rows below the header, as numbers."""
 
-import logging
 import math
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -16,8 +15,9 @@ from replay_tools.readers.checks import MAX_MARKERS
 from replay_tools.readers.text import cells
 from replay_tools.readers.text.lines import batches
 from streamer.limits import MAX_NAME
+from streamer.notices import NoticeLog
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _COMPARED_ROWS = 50
 

@@ -1,6 +1,5 @@
 """The XDF container: its streams and their samples, a bounded piece at a time."""
 
-import logging
 import struct
 from array import array
 from collections.abc import Iterator
@@ -15,9 +14,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp import Array, InputError
 from streamer.markers import marker_text
+from streamer.notices import NoticeLog
 from streamer.xdf import MAGIC, Tag
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 LATEST_STAMP_S = 1e12  # no clock reads this much
 _PIECE_BYTES = 2**18

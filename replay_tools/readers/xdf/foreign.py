@@ -1,6 +1,5 @@
 """The ECG, breathing and markers in the XDF files of other programs."""
 
-import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -19,16 +18,17 @@ from replay_tools.readers.xdf.markers import read_markers
 from replay_tools.readers.xdf.signals import XdfSignal, joined_signals
 from replay_tools.recording import Recording
 from streamer.belt.choice import Sender, choose_belt_stream, with_belt_stream
-from streamer.contracts import Block, StreamInfo
+from streamer.contracts import Block, Origin, StreamInfo
 from streamer.device import DeviceOptions
 from streamer.markers import Marker, is_marker_stream
+from streamer.notices import NoticeLog
 from streamer.timing.counter import may_count
 from streamer.timing.gaps import CATCH_UP_S
 from streamer.timing.recorded import RecordedStream
 from streamer.timing.stamps import short_steps
 from streamer.units import scaling_factor
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 
 class ForeignXdf(Recording):
@@ -52,7 +52,8 @@ class ForeignXdf(Recording):
         self._ecg = _timed(
             str(path), file, ecg, ecg.sender.fs or None, device.fs, log.warning, counter
         )
-        self.info = StreamInfo(self._ecg.fs, channels, types=types, unitless=unitless)
+        origin = Origin(stream=ecg.sender.name_among([each.sender for each in signals]))
+        self.info = StreamInfo(self._ecg.fs, channels, None, origin, types, unitless)
         others = [each for each in signals if each is not ecg]
         named = replace(ecg.sender, channels=channels, types=types)
         self._belt = _open_belt(path, file, named, others, device.resp)

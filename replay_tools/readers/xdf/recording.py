@@ -1,6 +1,5 @@
 """XDF files, and among them fwave's own recordings."""
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,9 +16,10 @@ from replay_tools.recording import RecordedSession, Recording
 from streamer.belt.aligner import MAX_BRIDGED_S, StoredBelt
 from streamer.contracts import Belt, Block, Origin, StreamInfo
 from streamer.device import DeviceOptions
+from streamer.notices import NoticeLog
 from streamer.xdf import BELT_TYPE, CUES_TYPE, VERSION, RunHeader
 
-log = logging.getLogger(__name__)
+log = NoticeLog(__name__)
 
 _HEADER_BYTES = 2**20
 _BELT_STEP = 2 * MAX_BRIDGED_S  # from row to row, so that the aligner fills in no missing one

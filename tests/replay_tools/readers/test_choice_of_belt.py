@@ -118,7 +118,7 @@ def test_where_the_owner_is_not_known_the_user_chooses(xdf, caplog):
     assert "--resp (red, blue)" in caplog.text
     for resp, expected in {"BLUE": 2000, "blue/Flow": 2100, "Resp": 1000, "none": None}.items():
         assert level(fwave.read(path, stream="a", resp=resp)) == expected
-    with pytest.raises(InputError, match="red with Resp; blue with Force, Flow"):
+    with pytest.raises(InputError, match="red or blue or blue/Force or blue/Flow or none"):
         fwave.read(path, stream="a", resp="green")
 
 
@@ -179,12 +179,12 @@ def sleep_lab(tmp_path):
     return tmp_path / "psg.edf"
 
 
-def test_a_slow_channel_is_neither_lead_nor_belt(sleep_lab, caplog, capsys):
+def test_a_slow_channel_is_neither_lead_nor_belt(sleep_lab, capsys):
     inspect(sleep_lab, Options())
     said = " ".join(capsys.readouterr().out.split())
     assert "EKG_Off not used Resp not used EKG ECG lead" in said
     assert "Belt the channel Thor" in said
-    assert "not from Resp, Abdo" in caplog.text
+    assert "Warning psg.edf: the breathing is taken from Thor, and not from Resp, Abdo" in said
 
 
 @pytest.mark.parametrize(("resp", "taken"), [(None, "Thor"), ("abdo", "Abdo"), ("None", None)])
@@ -198,8 +198,28 @@ def test_the_summary_and_the_report_name_the_belt(sleep_lab, tmp_path, resp, tak
 
 @pytest.mark.parametrize("resp", ["Chest", "EKG"])
 def test_a_wrong_name_lists_what_there_is(sleep_lab, resp):
-    with pytest.raises(InputError, match="Thor or Abdo or none"):
+    with pytest.raises(InputError, match="give --resp Thor or Abdo or none"):
         fwave.read(sleep_lab, resp=resp)
+
+
+@pytest.mark.parametrize("resp", ["V1", "typo"])
+def test_a_wrong_name_offers_the_belt_streams_and_no_lead(xdf, resp):
+    path = xdf(ecg(labels=("V1", "II")), belt("B", 1000), belt("Summary", 0, fs=1))
+    with pytest.raises(InputError, match=r"give --resp B or none$"):
+        fwave.read(path, resp=resp)
+
+
+@pytest.mark.parametrize(("resp", "is_anothers"), [("Belt Ann", False), ("Belt Bob", True)])
+def test_the_ecg_is_named_and_anothers_belt_is_warned_of(xdf, tmp_path, capsys, resp, is_anothers):
+    path = xdf(ecg("Ann"), ecg("Bob"), belt("Belt Ann", 1000), belt("Belt Bob", 2000))
+    result = fwave.analyze(path, stream="Ann", resp=resp)
+    result.save(tmp_path / "out")
+    report = (tmp_path / "out/report.html").read_text("utf-8")
+    assert result.summary["source"]["stream"] == "Ann"
+    assert "ECG stream Ann" in report
+    assert ("belong with the ECG Bob, but is used with the ECG Ann" in report) == is_anothers
+    inspect(path, Options())
+    assert "Stream    Ann" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(("resp", "taken"), [("AUX", "AUX"), ("none", None)])

@@ -97,5 +97,5 @@ def test_of_several_topics_the_ecg_is_taken_and_between_two_fwave_asks(log, capl
 
 
 def test_messages_that_need_a_field_say_which_keys_they_have(log):
-    with pytest.raises(InputError, match=r"ns, uv.*--field"):
+    with pytest.raises(InputError, match=r"data\.ns, data\.uv.*--field"):
         read(log(PHONE))

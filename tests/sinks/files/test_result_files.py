@@ -44,6 +44,7 @@ def test_a_run_fills_the_folder(tmp_path):
     assert (written["schema"], written["complete"]) == (1, True)
     assert written["source"] == {
         "correction": None,
+        "stream": None,
         "belt": None,
         "fs": 250,
         "channels": ["II", "V1", "Resp"],
