@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fwave.api.analyzer import Analyzer
     from fwave.api.recording import Recording, read
     from fwave.api.result import Result, load
+    from fwave.api.study import Study, cohort, study
 
     __version__: str
 
@@ -29,18 +30,24 @@ __all__ = [
     "Recording",
     "Result",
     "Settings",
+    "Study",
     "analyze",
+    "cohort",
     "load",
     "read",
+    "study",
 ]
 
 _API_MODULES = {
     "Analyzer": "fwave.api.analyzer",
     "Recording": "fwave.api.recording",
     "Result": "fwave.api.result",
+    "Study": "fwave.api.study",
     "analyze": "fwave.api.analysis",
+    "cohort": "fwave.api.study",
     "load": "fwave.api.result",
     "read": "fwave.api.recording",
+    "study": "fwave.api.study",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

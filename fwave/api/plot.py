@@ -1,6 +1,5 @@
 """One figure of a whole run."""
 
-import io
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,21 +9,13 @@ from matplotlib.figure import Figure
 
 from dsp import PhaseSummary
 from dsp.results import ALPHA
+from fwave.figure import NotebookFigure
 from sinks import formatting
 from sinks.formatting import INTERVAL, cautions
 
 _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
 _MINUTES_FROM_S = 900
 _LABEL_SHARE = 0.18  # of the axis, which a phase's name and cautions may take
-
-
-class NotebookFigure(Figure):
-    """A notebook shows it even if pyplot has never been imported."""
-
-    def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
 
 
 def draw(

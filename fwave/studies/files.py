@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dsp import InputError
-from fwave.studies import findings, page, plot, statistics_text, tables
+from fwave.studies import findings, page, paper, plot, statistics_text, tables
 from fwave.studies.results import Results
 from sinks.formatting import printable
 
@@ -20,6 +20,7 @@ def write(results: Results, out: Path) -> findings.Review:
         (out / "statistics.txt").write_text(text, encoding="utf-8")
         page.write(review, text, out / "cohort.html")
         plot.draw(cohort, out / "cohort.png")
+        paper.write(review, out)
     except OSError as error:
         raise InputError(
             f"cannot write to {out}: {error.strerror}; choose another folder"

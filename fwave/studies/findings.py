@@ -275,7 +275,7 @@ class Review:
     """
 
     def __init__(self, results: Results) -> None:
-        self.cohort, self.problems = results.cohort, results.problems
+        self.results, self.cohort, self.problems = results, results.cohort, results.problems
         self.flags = flags(self.cohort)
         self.answer = Answer(results)
         self.unflagged: Answer | None = None
