@@ -71,5 +71,6 @@ class JournalFigure(NotebookFigure):
     def savefig(self, fname: Any, **options: Any) -> None:
         """As Matplotlib's."""
         kind = options.get("format") or Path(str(fname)).suffix[1:].lower()
+        options.setdefault("metadata", _METADATA.get(kind))
         with journal_style():
-            super().savefig(fname, **{"metadata": _METADATA.get(kind)} | options)
+            super().savefig(fname, **options)

@@ -125,8 +125,10 @@ def _design(cohort: Cohort, sides: Sides) -> Iterator[str]:
             for name in cohort.phases
         )
         yield f"The {_were('phase', list(facts))}."
+    if edited := sum(bool(each.excluded) for each in patients):
+        yield f"We excluded stretches of signal from {_count(edited, 'recording')}."
     if retried := sum(each.choice is not None for each in patients):
-        yield f"For {_count(retried, 'recording')}, one of several results was chosen."
+        yield f"For {_count(retried, 'recording')}, one of several tries or analyses was used."
 
 
 def _phase_facts(phases: Sequence[PhaseSummary]) -> str:

@@ -14,7 +14,7 @@ from dsp import Array, InputError, PhaseSummary, Settings
 from fwave.batch.result_folders import read_fingerprint, recording_behind
 from fwave.studies import tries
 from sinks.files.folders import FINGERPRINT_FILE, SUMMARY_FILE
-from sinks.files.summary import Summary
+from sinks.files.summary import Stretch, Summary
 from sinks.run_results import phases_not_run
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,7 @@ class Patient:
         software: The version of fwave that made the results.
         choice: Which of the patient's tries this is and why, if there were several.
         other_visit: The name of a folder that looks like another visit of the same person.
+        excluded: The stretches that the user left out.
         covariates: The numbers in the sheet's other columns, without the empty cells.
         columns: The text of all the sheet's other columns, covariates too, for cohort.csv.
     """
@@ -64,6 +65,7 @@ class Patient:
     covariates: dict[str, float] = field(default_factory=dict)
     columns: dict[str, str] = field(default_factory=dict)
     other_visit: str | None = None
+    excluded: tuple[Stretch, ...] = ()
 
     @property
     def label(self) -> str:
@@ -146,6 +148,7 @@ def patient_from(summary: Summary, name: str, folder: Path) -> Patient:
         tuple(phases_not_run(summary.protocol, summary.phases)),
         software=summary.software,
         protocol=summary.protocol.name if summary.protocol else None,
+        excluded=summary.excluded,
     )
 
 

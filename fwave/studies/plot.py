@@ -40,7 +40,8 @@ def draw(cohort: Cohort, path: Path) -> None:
 
 
 def _places(cohort: Cohort) -> list[tuple[str | None, str]]:
-    return list(itertools.product(cohort.visits or [None], cohort.phases))
+    visits: list[str | None] = [*cohort.visits] or [None]
+    return list(itertools.product(visits, cohort.phases))
 
 
 def _values(cohort: Cohort, measure: str) -> Array:

@@ -1,3 +1,4 @@
+import itertools
 import re
 from pathlib import Path
 
@@ -20,11 +21,22 @@ def _beside_a_recording(tmp_path, monkeypatch):
 
 
 def test_the_examples_run_in_order():
+    rows = ["recording,patient,visit"]
+    for seed, (patient, visit) in enumerate(itertools.product("ab", ("pre", "post")), 1):
+        afr_hz = 7 if visit == "pre" else 6
+        write_recording(
+            f"{seed}.hea", Patient(seed=seed, fs=200, leads=("II", "V1"), afr_hz=afr_hz), 50
+        )
+        rows.append(f"{seed}.hea,{patient},{visit}")
+    Path("study.csv").write_text("\n".join(rows))
     names = {}
     for example in EXAMPLES:
         if example != MNE_EXAMPLE:
             exec(example, names)
     assert Path("af.png").read_bytes().startswith(b"\x89PNG")
+    assert list(names["study"].contrasts["afr_hz"]) == approx([-1], abs=0.3)
+    assert Path("course.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("comparison/methods.txt").read_text("utf-8") == names["study"].methods
     assert list(names["again"].phases["name"]) == ["deep breathing", "baseline"]
     assert names["result"].phases["afr_hz"][0] == approx(PATIENT.afr_hz, abs=0.3)
     assert (names["message"]["t"], names["message"]["phase"]) == (75, "baseline")
