@@ -22,7 +22,7 @@ _MOST_PLACES_IN_ONE_COLUMN = 4
 _MOST_PLACES_ACROSS = 48
 _BAND_MM = 100
 _MARGINS_MM = 26
-_LETTER_MM = 1.45
+_LETTER_MM, _BOLD_LETTER_MM = 1.5, 1.9
 _LINE_MM = 3
 _POINTS_PER_MM = 72 / 25.4
 _DODGE = 0.16
@@ -79,11 +79,15 @@ def draw(results: Results) -> JournalFigure:
             _panel(below, rows, "afr_hz", [row.rate for row in rows], places)
             _name_places(below, places)
             if cohort.groups:
-                above.set_title(label(group or "Everyone", int(column_mm / 1.8)))
+                above.set_title(label(group or "Everyone", int(column_mm / _BOLD_LETTER_MM)))
             for axes, measure in ((above, "modulation_hz"), (below, "afr_hz")):
                 axes.set_ylabel("" if column else MEASURES[measure])
                 axes.tick_params(labelleft=not column)
-            if column == columns - 1 or number == len(groups) - 1:
+            if not np.isfinite(cohort.values("modulation_hz")).any():
+                above.set_yticks([])
+            if not np.isfinite(cohort.values("afr_hz")).any():
+                below.set_yticks([])
+            elif column == columns - 1 or number == len(groups) - 1:
                 both_ways = partial(np.multiply, 60), partial(np.multiply, 1 / 60)
                 below.secondary_yaxis("right", both_ways).set_ylabel("Per minute")
         top = figure.axes[0].get_ylim()[1]
@@ -138,7 +142,7 @@ def _name_places(axes: Axes, places: _Places) -> None:
     if places.run_labels and places.runs:
         lines = max(text.count("\n") + 1 for text in texts)
         depth_mm = lines * _LINE_MM if flat else max(map(len, texts)) * _LETTER_MM
-        room = max(int(places.runs[0].stop * places.each_mm / _LETTER_MM), 4)
+        room = max(int(places.runs[0].stop * places.each_mm / _BOLD_LETTER_MM), 4)
         middles = [(run.start + run.stop - 1) / 2 for run in places.runs]
         axes.xaxis.remove_overlapping_locs = False
         visits = [label(name, room) for name in places.run_labels]

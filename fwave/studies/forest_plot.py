@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,26 +22,30 @@ _LINE_MM = 3.1  # one row that has a label
 _FRAME_MM = 13  # a panel's title and scale
 _LEAST_LINES = 6  # for all the patients of a panel that does not name them
 _MOST_COLUMNS = 4
+_TITLE_LETTERS = 22
 _INK = "#0072b2"
 
 
 def draw(forests: Forests) -> JournalFigure:
     """Patients are named if the figure then fits a page. Otherwise they are drawn thin."""
-    columns = 2 if len(forests) == 4 else min(max(len(forests), 1), _MOST_COLUMNS)
-    bands = max(math.ceil(len(forests) / columns), 1)
+    count = max(len(forests), 1)
+    bands = 2 if count == 4 else math.ceil(count / _MOST_COLUMNS)  # a square has room for numbers
+    columns = math.ceil(count / bands)
+    titles = [textwrap.fill(label(title, 3 * _TITLE_LETTERS), _TITLE_LETTERS) for title in forests]
+    frame_mm = _FRAME_MM + _LINE_MM * max((title.count("\n") for title in titles), default=0)
     pooled = max((sum(map(_is_pooled, rows)) for rows in forests.values()), default=0)
     patients = max((len(rows) - sum(map(_is_pooled, rows)) for rows in forests.values()), default=1)
-    room = max(((_PAGE_MM - 6) / bands - _FRAME_MM) / _LINE_MM - 1.5 * pooled, _LEAST_LINES)
+    room = max(((_PAGE_MM - 6) / bands - frame_mm) / _LINE_MM - 1.5 * pooled, _LEAST_LINES)
     named = patients <= room
     pitch = 1 if named else min(room / patients, 0.4)
-    height_mm = bands * ((patients * pitch + 1.5 * pooled) * _LINE_MM + _FRAME_MM) + 6
+    height_mm = bands * ((patients * pitch + 1.5 * pooled) * _LINE_MM + frame_mm) + 6
     with journal_style():
         figure = JournalFigure.sized(TWO_COLUMNS_MM if columns > 1 else ONE_COLUMN_MM, height_mm)
         figure.set_layout_engine("constrained", wspace=0.05)
         reach = reach_hz(forests)
-        for number, (title, rows) in enumerate(forests.items(), 1):
+        for number, (title, rows) in enumerate(zip(titles, forests.values(), strict=True), 1):
             axes = figure.add_subplot(bands, columns, number)
-            axes.set_title(label(title, 72 // max(columns, 2)), loc="left" if columns < 3 else None)
+            axes.set_title(title, loc="left" if columns < 3 else "right")
             _panel(axes, rows if named else _ranked(rows), pitch, reach, roomy=columns < 3)
         if forests:
             figure.supxlabel(f"Modulation (Hz), with {INTERVAL}")

@@ -262,6 +262,9 @@ def _left_out(results: Results) -> Iterator[str]:
     if results.problems:
         left = _count(len(results.problems), "further recording")
         yield f"We left out {left} for which there was no complete, readable result."
+    if not cohort.phases:
+        yield "No recording had a phase to compare."
+        return
     lacking = {
         subject: _lacking(cohort, field)
         for field, subject in (("modulation_hz", "modulation"), ("afr_hz", "fibrillatory rate"))

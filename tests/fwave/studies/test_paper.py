@@ -167,6 +167,12 @@ def test_people_are_counted_once_for_each_cause_whatever_its_words():
         assert words in text
 
 
+def test_a_study_without_phases_claims_no_values(tmp_path):
+    paper.write(Review(compare([replace(each, phases=()) for each in trial(2)])), tmp_path)
+    text = (tmp_path / "methods.txt").read_text("utf-8")
+    assert "No recording had a phase" in text and "Every recording gave" not in text
+
+
 def test_every_cause_has_words():
     assert sorted(sum(methods_text.CAUSES.values(), ())) == sorted(Cause)
 
