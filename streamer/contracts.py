@@ -152,7 +152,12 @@ class Source(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class RunStarted:
-    """A new Analyzer has started, and signal time is 0. `excluded` is left out, in seconds."""
+    """A new Analyzer has started, and signal time is 0.
+
+    Attributes:
+        excluded: What is left out, in seconds.
+        corrections: A sentence for each correction that was made in a review.
+    """
 
     bed: str
     info: StreamInfo
@@ -161,6 +166,7 @@ class RunStarted:
     protocol: BreathingProtocol | None = None
     patient: str | None = None
     excluded: tuple[tuple[float, float], ...] = ()
+    corrections: tuple[str, ...] = ()
 
     @property
     def belt(self) -> Belt | None:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from dsp import InputError
 from fwave.batch.job import Job, JobExit, run_job
-from fwave.batch.result_folders import choose_folders, is_done
+from fwave.batch.result_folders import choose_folders
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
 
@@ -109,7 +109,7 @@ def _stop_flag() -> Iterator[ctypes.c_bool]:
 
 
 def _skip_if_done(job: Job) -> bool:
-    done = is_done(job.folder, job.recording, job.options)
+    done = job.is_done()
     if done:
         log.info("skipping %s: its results in %s are complete", job.recording, job.folder)
         print(job.folder, flush=True)

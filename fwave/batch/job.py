@@ -10,12 +10,15 @@ from pathlib import Path
 from dsp import Event, InputError, PhaseSummary, Protocol
 from dsp.ecg.channels import Montage
 from fwave.batch.exclusion import Exclusion
+from fwave.batch.provenance import remember
 from fwave.batch.result_folders import (
     claim_folder,
     hash_inputs,
     holds_results_of,
+    is_done,
     mark_done,
 )
+from fwave.config.corrections import NO_CORRECTIONS, Corrections
 from fwave.config.plan import Options, first_wait, make_plan
 from fwave.runtime import BAD_INPUT, DONE, FAILED
 from replay_tools.readers import open_recording
@@ -42,6 +45,16 @@ class Job:
     recording: Path
     folder: Path
     options: Options
+    corrections: Corrections = NO_CORRECTIONS
+
+    @property
+    def corrected_options(self) -> Options:
+        """What the recording is analysed with."""
+        return self.corrections.applied_to(self.options)
+
+    def is_done(self) -> bool:
+        """Whether the folder already holds the whole results."""
+        return is_done(self.folder, self.recording, self.corrected_options)
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,21 +75,25 @@ def run_job(
         return JobExit(FAILED)
     unreached = None
     try:
-        recording = open_recording(job.recording, job.options.device_for(job.recording))
-        items = bed_items(recording, job.options, job.recording.stem, report)
+        options = job.corrected_options
+        recording = open_recording(job.recording, options.device_for(job.recording))
+        items = bed_items(recording, options, job.recording.stem, report)
         started = next(items)  # before the folder is made, so that a refusal leaves nothing
-        inputs = hash_inputs(job.recording, job.options)
-        is_own = partial(holds_results_of, job.folder, job.recording, job.options)
+        if isinstance(started, RunStarted):
+            started = replace(started, corrections=job.corrections.sentences())
+        inputs = hash_inputs(job.recording, options)
+        is_own = partial(holds_results_of, job.folder, job.recording, options)
         claim_folder(job.folder, fingerprint(job.recording), is_own)
         with ResultFiles(job.folder) as files:
             files.handle(started)
+            remember(job.folder, job.recording, job.options, job.corrections)
             for item in items:
                 if stopped():
                     return JobExit(FAILED)
                 files.handle(item)
                 if isinstance(started, RunStarted) and isinstance(item, RunEnded):
                     too_short = shortness(item.rows / started.info.fs)
-                    has_own_phases = job.options.phases or job.options.every_s
+                    has_own_phases = options.phases or options.every_s
                     unreached = too_short or _unreached(
                         None if has_own_phases else started.protocol, item.phases
                     )

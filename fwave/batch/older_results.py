@@ -1,4 +1,4 @@
-"""Recognise the recording behind a result folder that has no fingerprint."""
+"""Tell a result folder's recording and options from its results, if it did not keep them."""
 
 import csv
 from pathlib import Path
@@ -7,18 +7,41 @@ import numpy as np
 
 from dsp import Array, Settings, Step
 from fwave.config.plan import Options
+from fwave.config.times import NamedSpan
 from fwave.runtime import without_warnings
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
 from sinks.files.folders import BEATS_FILE, FWAVE_FILE
 from sinks.files.summary import Summary
 from streamer.bed.bed import Bed
+from streamer.device import DeviceOptions
 
 _COMPARED_S = 60
 _MIN_BEATS = 5
 _BEAT_TOLERANCE_S = 0.03
 _MIN_SHARED = 0.9
 _FREQUENCY_TOLERANCE_HZ = 0.2
+
+
+def options_behind(summary: Summary) -> Options:
+    """Those that give these results again, but for a unit or a scale, which no summary holds."""
+    source, named = summary.source, {each.name.casefold() for each in summary.phases}
+    # Only a protocol repeats a phase, and then its cues are in the recording.
+    are_set = len(named) == len(summary.phases) and (summary.protocol or len(named) > 1)
+    return Options(
+        bed=summary.bed or None,
+        patient=summary.patient,
+        settings=summary.settings,
+        protocol=summary.protocol,
+        device=DeviceOptions(fs=source.fs, stream=source.stream),
+        corrections=DeviceOptions(),
+        exclude=tuple((each.start_s, each.end_s) for each in summary.excluded),
+        phases=tuple(
+            NamedSpan(each.name, each.start_s, each.end_s)
+            for each in summary.phases
+            if are_set and each.end_s - each.start_s >= 1
+        ),
+    )
 
 
 @without_warnings()

@@ -24,6 +24,7 @@ from streamer.version import SOFTWARE_VERSION
 log = logging.getLogger(__name__)
 
 DONE_FILE = ".done"
+PROVENANCE_FILE = ".provenance"
 _HEADER_BYTES = 2**16
 
 
@@ -76,7 +77,8 @@ def claim_folder(folder: Path, origin: Fingerprint, is_own: Callable[[], bool]) 
                     f"{folder} may hold another recording's results; choose another folder"
                 )
             replace_whole(folder / FINGERPRINT_FILE, mark)  # the recording may have grown
-        (folder / DONE_FILE).unlink(missing_ok=True)
+        for outdated in (DONE_FILE, PROVENANCE_FILE):
+            (folder / outdated).unlink(missing_ok=True)
 
 
 def read_fingerprint(folder: Path) -> Fingerprint | None:

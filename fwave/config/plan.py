@@ -1,7 +1,7 @@
 """How one session is run: the command line laid over what its recording remembers."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,10 @@ class Options:
         for name in ("device", "corrections"):
             if lead and (device := getattr(self, name)):
                 object.__setattr__(self, name, msgspec.structs.replace(device, lead=lead))
+
+    def with_phases(self, phases: tuple[NamedSpan, ...]) -> "Options":
+        """With these in place of whatever set the phases."""
+        return replace(self, phases=phases, start_s=None, next_s=(), every_s=None)
 
     def device_for(self, recording: Path) -> DeviceOptions:
         """What to open this file with."""

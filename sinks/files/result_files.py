@@ -217,6 +217,7 @@ class _RunFiles:
             settings=run.settings,
             protocol=run.protocol,
             excluded=tuple(Stretch(*each) for each in run.excluded),
+            corrections=run.corrections,
             phases=phases,
             phases_not_run=tuple(phases_not_run(run.protocol, phases) if ended else ()),
         ).encode()

@@ -52,6 +52,7 @@ class Summary(msgspec.Struct, frozen=True, kw_only=True):
     settings: Settings
     protocol: Protocol | None = None
     excluded: tuple[Stretch, ...] = ()
+    corrections: tuple[str, ...] = ()
     phases: tuple[PhaseSummary, ...]
     phases_not_run: tuple[str, ...] = ()
 
