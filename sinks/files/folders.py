@@ -16,6 +16,7 @@ METRICS_FILE = "metrics.jsonl"
 BEATS_FILE = "beats.csv"
 EVENTS_FILE = "events.csv"
 FWAVE_FILE = "fwave.csv"
+BREATHING_FILE = "breathing.csv"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
 # The summary is last, since it is what says that a folder is complete.
