@@ -14,8 +14,10 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from dsp import InputError
+from fwave.batch.corrected import CORRECTIONS_FILE, session_of
 from fwave.batch.job import Job, JobExit, run_job
 from fwave.batch.result_folders import choose_folders
+from fwave.config.corrections import NO_CORRECTIONS, Corrections
 from fwave.config.plan import Options
 from fwave.runtime import DONE, cores, stop_signals
 
@@ -31,13 +33,18 @@ def analyze(
     jobs: int | None,
     skip_done: bool = False,
     scheduler: str | None = None,
+    corrections: Corrections = NO_CORRECTIONS,
 ) -> int:
     """Analyse every recording that can be, print each folder, and return the exit status."""
     if options.patient is not None and len(recordings) > 1:
         raise InputError("--patient names one patient; give it with one recording at a time")
+    if corrections.sentences() and len(recordings) > 1:
+        raise InputError("--corrections belong to one recording; give one at a time")
     check_workers(jobs, scheduler)
     chosen = choose_folders(recordings, out, options)
-    work = [Job(path, folder, options) for path, folder in zip(recordings, chosen, strict=True)]
+    work = [Job(*each, options, corrections) for each in zip(recordings, chosen, strict=True)]
+    for job in work:
+        _warn_of_saved_corrections(job)
     if skip_done:
         work = [job for job in work if not _skip_if_done(job)]
     exits, stopped = run_batch(
@@ -106,6 +113,20 @@ def _stop_flag() -> Iterator[ctypes.c_bool]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _warn_of_saved_corrections(job: Job) -> None:
+    homes = [job.folder, *filter(None, [session_of(job.recording)])]
+    for file in filter(Path.exists, (home / CORRECTIONS_FILE for home in homes)):
+        try:
+            if Corrections.read(file).changes not in (job.corrections.changes, NO_CORRECTIONS):
+                log.warning(
+                    "the corrections saved in %s are kept, but the results in %s are made without "
+                    "them; to apply them, give that file with --corrections",
+                    *(file, job.folder),
+                )
+        except InputError as error:
+            log.warning("%s", error)
 
 
 def _skip_if_done(job: Job) -> bool:

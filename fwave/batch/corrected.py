@@ -19,7 +19,7 @@ from fwave.config.corrections import NO_CORRECTIONS, Corrections
 from fwave.runtime import DONE
 from replay_tools.readers import open_recording
 from replay_tools.recording import Recording
-from sinks.files.folders import SUMMARY_FILE
+from sinks.files.folders import RECORDING_FILE, SUMMARY_FILE
 from sinks.files.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -33,6 +33,12 @@ def original(folder: Path) -> Path:
     inner = folder.resolve()
     is_corrected = inner.name == CORRECTED_FOLDER and (inner / PROVENANCE_FILE).exists()
     return inner.parent if is_corrected and (inner.parent / SUMMARY_FILE).exists() else folder
+
+
+def session_of(recording: Path) -> Path | None:
+    """The folder of the live session that made this recording, if it still lies there."""
+    lies_there = recording.name == RECORDING_FILE and (recording.parent / SUMMARY_FILE).exists()
+    return recording.parent if lies_there else None
 
 
 def saved_corrections(folder: Path) -> Corrections:

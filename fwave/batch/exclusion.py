@@ -13,6 +13,9 @@ from dsp.ecg.condition import MISSING
 from dsp.session.phase_analysis import NO_SIGNAL
 from replay_tools.recording import Recording, length_up_to
 from streamer.contracts import BedItem, Block, RunEnded, RunStarted
+from streamer.notices import NoticeLog
+
+log = NoticeLog(__name__)
 
 LEFT_OUT = "left out on request"
 _EDGE_S = 1  # the filters spread a blank into the second on either side
@@ -28,6 +31,9 @@ class Exclusion:
     def __init__(self, ranges: Iterable[tuple[float, float]], recording: Recording) -> None:
         self._fs = recording.info.fs
         self.ranges = _within(_merged(ranges), recording)
+        left_out_s = sum(end_s - start_s for start_s, end_s in self.ranges)
+        if self.ranges and length_up_to(recording, left_out_s + 1) < left_out_s + 1:
+            log.warning("the whole recording is %s, so nothing can be measured", LEFT_OUT)
 
     def marks(self) -> list[Cue]:
         """One for the start of each range."""

@@ -24,7 +24,7 @@ _FREQUENCY_TOLERANCE_HZ = 0.2
 
 
 def options_behind(summary: Summary) -> Options:
-    """Those that give these results again, but for a unit or a scale, which no summary holds."""
+    """Those that give these results again, except for a unit, a scale or a rate."""
     source, named = summary.source, {each.name.casefold() for each in summary.phases}
     # Only a protocol repeats a phase, and then its cues are in the recording.
     are_set = len(named) == len(summary.phases) and (summary.protocol or len(named) > 1)
@@ -33,7 +33,7 @@ def options_behind(summary: Summary) -> Options:
         patient=summary.patient,
         settings=summary.settings,
         protocol=summary.protocol,
-        device=DeviceOptions(fs=source.fs, stream=source.stream),
+        device=DeviceOptions(stream=source.stream),
         corrections=DeviceOptions(),
         exclude=tuple((each.start_s, each.end_s) for each in summary.excluded),
         phases=tuple(

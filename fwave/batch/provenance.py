@@ -1,6 +1,7 @@
 """What a result folder remembers of how it was made, and how it finds its recording again."""
 
 import json
+import math
 import os
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +15,8 @@ from fwave.batch.result_folders import PROVENANCE_FILE, recording_behind
 from fwave.config import toml_file
 from fwave.config.corrections import NO_CORRECTIONS, Corrections
 from fwave.config.plan import Options
-from replay_tools.readers import main_file
+from fwave.runtime import without_warnings
+from replay_tools.readers import main_file, open_recording
 from replay_tools.readers.fingerprint import Fingerprint, fingerprint, matches
 from sinks.files import folders
 from sinks.files.disk import replace_whole
@@ -22,6 +24,7 @@ from sinks.files.summary import Summary
 from streamer.device import NO_OPTIONS, DeviceOptions
 
 VERSION = 1
+_RATE_TOLERANCE = 1e-4
 
 
 class Provenance(msgspec.Struct, frozen=True, kw_only=True):
@@ -88,6 +91,8 @@ def find_recording(folder: Path) -> Path:
     places = [Path(os.path.normpath(folder.resolve() / path)) for path in made.paths]
     files = [path for path in places if main_file(path).is_file()]
     if found := next((path for path in files if fingerprint(path) == made.fingerprint), None):
+        if not (folder / PROVENANCE_FILE).exists() and not folders.holds_live_session(folder):
+            _check_reading(folder, found, made.options)
         return found
     if files:
         why = f"was not made from the file that is now at {files[0]}"
@@ -115,5 +120,24 @@ def name_recording(folder: Path, recording: Path, device: DeviceOptions = NO_OPT
         made.fingerprint == found if made.fingerprint else made_from(folder, recording, options)
     ):
         raise InputError(f"{recording} is not the recording that {folder} was made from")
+    _check_reading(folder, recording, made.corrections.applied_to(options))
     with folders.writing_to(folder):
         remember(folder, recording, options, made.corrections)
+
+
+@without_warnings()
+def _check_reading(folder: Path, recording: Path, options: Options) -> None:
+    """Options that were not remembered must at least give the same rate and channels."""
+    source = Summary.read(folder).source
+    try:
+        info = open_recording(recording, options.device_for(recording)).info
+        same_rate = math.isclose(info.fs, source.fs or info.fs, rel_tol=_RATE_TOLERANCE)
+        same_samples = info.origin.correction == source.correction
+        if same_rate and same_samples and set(source.channels) <= set(info.channels):
+            return
+    except InputError:
+        pass
+    raise RecordingNotFound(
+        f"{folder} does not remember the options that {recording} was read with; "
+        "run `fwave analyze` on it again with those options"
+    )

@@ -50,6 +50,9 @@ def analyze(
         list[str] | None,
         Option(metavar="FROM-TO", help="A stretch to leave out, as in 2:10-2:25. Repeatable."),
     ] = None,
+    corrections: Annotated[
+        Path | None, Option(metavar="FILE", help="Apply the file that `fwave review` saved.")
+    ] = None,
     lead: Lead = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -63,6 +66,7 @@ def analyze(
 ) -> int:
     """Analyse recordings into result folders."""
     from fwave.batch.analyze import analyze
+    from fwave.config.corrections import NO_CORRECTIONS, Corrections
     from fwave.config.plan import load_options
 
     options = load_options(
@@ -78,4 +82,13 @@ def analyze(
         every_s=every,
         exclude=parsed(times.spans, exclude or (), "--exclude"),
     )
-    return analyze(recordings, out, options, jobs=jobs, skip_done=skip_done, scheduler=scheduler)
+    saved = Corrections.read(corrections) if corrections else NO_CORRECTIONS
+    return analyze(
+        recordings,
+        out,
+        options,
+        jobs=jobs,
+        skip_done=skip_done,
+        scheduler=scheduler,
+        corrections=saved,
+    )

@@ -84,6 +84,15 @@ class Corrections(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
             said.append(f"The breathing sensor is set to {self.belt}.")
         return tuple(said)
 
+    def disagreements(self, asked: Options) -> list[str]:
+        """Which of `phases`, `exclude` and `lead` both set, but differently."""
+        pairs = {
+            "phases": (self._in_order(), asked.phases),
+            "exclude": (set(self.exclude), set(asked.exclude)),
+            "lead": ((self.lead or "").casefold(), (asked.lead or "").casefold()),
+        }
+        return [name for name, (own, other) in pairs.items() if own and other and own != other]
+
     @classmethod
     def read(cls, path: Path) -> Self:
         """Those in the file, or an InputError that says what is wrong with it."""

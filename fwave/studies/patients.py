@@ -3,7 +3,7 @@
 import logging
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC
 from pathlib import Path
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dsp import Array, InputError, PhaseSummary, Settings
+from fwave.batch.corrected import analyze_again, original
 from fwave.batch.result_folders import read_fingerprint, recording_behind
 from fwave.studies import tries
 from sinks.files.folders import FINGERPRINT_FILE, SUMMARY_FILE
@@ -152,8 +153,13 @@ def patient_from(summary: Summary, name: str, folder: Path) -> Patient:
     )
 
 
-def read_tries(folders: Sequence[Path]) -> tuple[list[tries.Try], dict[Path, Summary], list[str]]:
-    """The results in or under these folders, their summaries, and why any could not be read."""
+def read_tries(
+    folders: Sequence[Path], results_of: Callable[[Path], Path] = lambda folder: folder
+) -> tuple[list[tries.Try], dict[Path, Summary], list[str]]:
+    """The results in or under these folders, their summaries, and why any could not be read.
+
+    `results_of` gives the folder that holds a folder's corrected results.
+    """
     found: dict[Path, None] = {}
     problems = []
     for folder in folders:
@@ -164,21 +170,37 @@ def read_tries(folders: Sequence[Path]) -> tuple[list[tries.Try], dict[Path, Sum
             continue
         if not inside:
             problems.append(f"{folder} holds no {SUMMARY_FILE}; give a result folder or its parent")
-        found |= dict.fromkeys(each.resolve() for each in inside)
+        found |= dict.fromkeys(original(each).resolve() for each in inside)
     names = dict(zip(found, _names(list(found)), strict=True))
-    summaries = {}
-    for folder in found:
+    summaries, every = {}, []
+    for folder, name in names.items():
         try:
             summaries[folder] = Summary.read(folder)
+            results = results_of(folder)
+            summaries[results] = Summary.read(results)
         except InputError as error:
             problems.append(str(error))
-    every = [_try(folder, names[folder], summary) for folder, summary in summaries.items()]
+            continue
+        every.append(own := _try(folder, name, summaries[folder]))
+        if results != folder:
+            again = _try(results, f"{name}/{results.name}", summaries[results])
+            every[-1] = replace(
+                again,
+                origin=folder,
+                corrects=(name,),
+                live=own.live,
+                reviewed=True,
+                fingerprint=own.fingerprint or again.fingerprint,
+            )
     return tries.corrected(every), summaries, problems
 
 
 def read_patients(folders: Sequence[Path]) -> tuple[list[Patient], list[str]]:
-    """The patients in or under these folders, and why any folder was left out."""
-    found, summaries, problems = read_tries(folders)
+    """The patients in or under these folders, and why any folder was left out.
+
+    Saved corrections are analysed first, if that has not been done.
+    """
+    found, summaries, problems = read_tries(folders, analyze_again)
     names = {each.origin: (each.corrects or [each.name])[0] for each in found}
     visits = tries.other_visits(found)
     patients, chosen = [], []
@@ -236,6 +258,7 @@ def _try(folder: Path, name: str, summary: Summary) -> tries.Try:
         origin=folder,
         live=read_fingerprint(folder) is None,
         amended=bool(summary.excluded or summary.source.correction),
+        reviewed=bool(summary.corrections),
         file=Path(summary.source.name).stem if summary.source.name else None,
         id=summary.patient,
         fingerprint=recording_behind(folder),

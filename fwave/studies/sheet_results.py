@@ -11,9 +11,18 @@ from pathlib import Path
 from dsp import InputError
 from dsp.ecg.channels import Montage
 from fwave.batch.analyze import check_workers, run_batch
+from fwave.batch.corrected import (
+    CORRECTIONS_FILE,
+    analyze_again,
+    original,
+    saved_corrections,
+    session_of,
+)
 from fwave.batch.exclusion import Exclusion
 from fwave.batch.job import Job
-from fwave.batch.result_folders import choose_folders, is_done, recording_behind
+from fwave.batch.provenance import find_recording, provenance
+from fwave.batch.result_folders import choose_folders, recording_behind
+from fwave.config.corrections import NO_CORRECTIONS, Corrections
 from fwave.config.plan import Options, make_plan
 from fwave.runtime import DONE, without_warnings
 from fwave.studies import tries
@@ -21,7 +30,7 @@ from fwave.studies.patients import Patient, patient_from
 from fwave.studies.sheet import BadCells, Row, read_sheet
 from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
-from sinks.files.folders import RECORDING_FILE, safe_name
+from sinks.files.folders import safe_name
 from sinks.files.summary import Summary
 
 log = logging.getLogger(__name__)
@@ -45,9 +54,10 @@ def read_study(
     """
     check_workers(jobs, scheduler)
     rows, bad = read_sheet(sheet), BadCells(sheet)
+    rows = [replace(row, recording=original(row.recording)) for row in rows]
     _check_distinct(rows, bad)
     work = _jobs(rows, sheet.parent, out / RESULTS_FOLDER, options or Options(), bad)
-    due = {n: job for n, job in work.items() if not is_done(job.folder, job.recording, job.options)}
+    due = {n: job for n, job in work.items() if not job.is_done()}
     for row in rows:
         if row.number in due and row.options:
             _check_against_recording(row, due[row.number], bad)
@@ -68,8 +78,7 @@ def read_study(
         try:
             if row.number in failed:  # the folder may still hold what an earlier row asked for
                 raise InputError(f"{row.recording} was not analysed: {failed[row.number]}")
-            job = work.get(row.number)
-            patients.append(_patient(row, job.folder if job else row.recording, rows))
+            patients.append(_patient(row, work.get(row.number), rows))
         except InputError as error:
             problems.append(f"row {row.number} ({row.patient}): {error}")
     return patients, problems
@@ -93,29 +102,31 @@ def _jobs(
     rows: Sequence[Row], home: Path, results: Path, options: Options, bad: BadCells
 ) -> dict[int, Job]:
     """By its number, the analysis of each row that is not a folder to use as it is."""
-    wanted: list[tuple[Row, Path, Options]] = []
+    jobs: dict[int, Job] = {}
     for row in rows:
         if not row.recording.is_dir():
-            wanted.append((row, row.recording, options))
-        elif corrected := _corrections(row):
-            if (recording := row.recording / RECORDING_FILE).is_file():
-                wanted.append((row, recording, Options()))  # the rest stays as in the session
-            else:
-                bad.add(
-                    row.number,
-                    corrected[0],
-                    f"{row.recording} was analysed otherwise, and holds no recording to analyse "
-                    "again; name the recording in place of the folder, or empty this cell",
-                )
-    names = [_folder_name(row.recording, home) for row, _, _ in wanted]
-    folders = choose_folders([path for _, path, _ in wanted], results, options, names)
-    return {
-        row.number: Job(path, folder, replace(usual, patient=row.patient, **row.options))
-        for (row, path, usual), folder in zip(wanted, folders, strict=True)
-    }
+            with bad.at(row.number, "recording"):
+                session = session_of(row.recording)
+                saved = saved_corrections(session) if session else NO_CORRECTIONS
+                jobs[row.number] = _job(row, row.recording, options, saved)
+        elif changed := _changed_columns(row):
+            with bad.at(row.number, changed[0]):
+                recording, made = find_recording(row.recording), provenance(row.recording)
+                saved = saved_corrections(row.recording)
+                jobs[row.number] = _job(row, recording, made.options, saved)
+    names = [_folder_name(row.recording, home) for row in rows if row.number in jobs]
+    folders = choose_folders([job.recording for job in jobs.values()], results, options, names)
+    return {n: replace(jobs[n], folder=folder) for n, folder in zip(jobs, folders, strict=True)}
 
 
-def _corrections(row: Row) -> list[str]:
+def _job(row: Row, recording: Path, usual: Options, saved: Corrections) -> Job:
+    """The row's cells take the place of the usual options. Its folder is yet to be chosen."""
+    if "phases" in row.options:
+        usual = usual.with_phases(())
+    return Job(recording, Path(), replace(usual, patient=row.patient, **row.options), saved)
+
+
+def _changed_columns(row: Row) -> list[str]:
     """The columns in which the row asks for something else than its folder holds."""
     try:
         summary = Summary.read(row.recording)
@@ -164,7 +175,27 @@ def _tell_of_columns(rows: Sequence[Row]) -> None:
         log.info("only copied to cohort.csv: %s", ", ".join(copied))
 
 
-def _patient(row: Row, folder: Path, rows: Sequence[Row]) -> Patient:
+def _correction(row: Row, job: Job | None, folder: Path) -> tries.Choice | None:
+    """Say which saved corrections were used, and where the row asks for something else."""
+    saved = saved_corrections(folder).changes
+    has_own = (folder / CORRECTIONS_FILE).exists()
+    text = f"the corrections saved in {folder if has_own else row.recording}"
+    overruled = job and job.corrections.changes not in (saved, NO_CORRECTIONS)
+    if overruled:
+        text += f", in place of those saved with {row.recording}"
+    elif saved == NO_CORRECTIONS:
+        return None
+    for column in (differing := saved.disagreements(Options(**row.options))):
+        outcome = "both are left out" if column == "exclude" else "the corrections count"
+        text += f". They disagree with the sheet's column {column}, and {outcome}"
+    level = logging.WARNING if differing or overruled else logging.INFO
+    log.log(level, "row %d (%s) uses %s", row.number, row.patient, text)
+    return tries.Choice(f"results with {text}", doubtful=False)
+
+
+def _patient(row: Row, job: Job | None, rows: Sequence[Row]) -> Patient:
+    analysed = job.folder if job else row.recording
+    folder = analyze_again(analysed)
     summary = Summary.read(folder)
     if not summary.complete:
         raise InputError(f"{folder} is incomplete; let it finish, or name its recording")
@@ -182,6 +213,7 @@ def _patient(row: Row, folder: Path, rows: Sequence[Row]) -> Patient:
     return replace(
         patient_from(summary, row.patient, folder),
         id=row.patient,
+        choice=_correction(row, job, analysed),
         visit=row.visit,
         group=row.group,
         covariates=row.covariates,

@@ -18,6 +18,7 @@ class Try:
         corrects: The names of those results.
         live: Whether the monitor wrote `origin`.
         amended: Whether a stretch was excluded, or the samples were corrected.
+        reviewed: Whether it has corrections that were saved in a review.
         file: The stem of the file that was analysed, if it is known.
         started: The time of its first sample in seconds since 1970, if that is known.
         complete: Whether its results were written to the end.
@@ -31,6 +32,7 @@ class Try:
     corrects: tuple[str, ...] = ()
     live: bool
     amended: bool
+    reviewed: bool = False
     file: str | None
     id: str | None
     fingerprint: Hashable
@@ -69,10 +71,11 @@ def corrected(found: Sequence[Try]) -> list[Try]:
     """The tries, with each corrected result in the place of those that it corrects.
 
     An analysis corrects the live results of its recording, and an amended one corrects a plain one.
+    What was corrected in a review comes before both.
     """
 
     def rank(each: Try) -> tuple[bool, ...]:
-        return each.complete, not each.live, each.amended
+        return each.complete, each.reviewed, not each.live, each.amended
 
     same: dict[Hashable, list[Try]] = {}
     for each in found:
@@ -83,7 +86,7 @@ def corrected(found: Sequence[Try]) -> list[Try]:
         older = sorted((each for each in results if rank(each) < best), key=lambda e: not e.live)
         for each in (each for each in results if rank(each) == best):
             if older:
-                names = tuple(old.name for old in older)
+                names = (*(old.name for old in older), *each.corrects)
                 each = replace(each, origin=older[0].origin, live=older[0].live, corrects=names)
             kept.append(each)
     return kept

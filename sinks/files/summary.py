@@ -41,7 +41,11 @@ class _AnySchema(msgspec.Struct):
 
 
 class Summary(msgspec.Struct, frozen=True, kw_only=True):
-    """A run's results. Give a new field a default, which older folders then get."""
+    """A run's results. Give a new field a default, which older folders then get.
+
+    Attributes:
+        corrections: A sentence for each correction that was made in a review.
+    """
 
     schema: int = SCHEMA
     bed: str = ""

@@ -25,7 +25,11 @@ class Line:
 
 @dataclass(frozen=True, slots=True)
 class Plot:
-    """A plot in the page's coordinates. Paths are in tenths of them."""
+    """A plot in the page's coordinates. Paths are in tenths of them.
+
+    Attributes:
+        times_s: The signal time at its left and right edge, if x is signal time.
+    """
 
     title: str
     width: int
@@ -34,6 +38,15 @@ class Plot:
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     marks: list[tuple[float, str]]
+    times_s: tuple[float, float] | None = None
+
+    def shades(self, stretches: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+        """The left edge and width of each stretch that it shows, wide enough to be seen."""
+        if not (span := self.times_s):
+            return []
+        shown = [each for each in stretches if each[0] < span[1] and each[1] > span[0]]
+        edges = np.interp(shown, span, (LEFT, self.width - RIGHT)).tolist()
+        return [(round(left, 1), max(1, round(right - left, 1))) for left, right in edges]
 
 
 def ticks(low: float, high: float, most: int) -> list[float]:
@@ -94,6 +107,7 @@ def plot(
         [(across(x), text) for x, text in x_ticks or [(x, label(x)) for x in round_xs]],
         [(up(y), _number(y)) for y in ticks(low, high, 5)] if scaled else [],
         [(across(x), text) for x, text in marks if start <= x <= end],
+        x_range if timed else None,
     )
 
 
