@@ -5,8 +5,6 @@ each answer is as new as it can be. The times in an answer let the page find the
 """
 
 import asyncio
-import logging
-import os
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Callable
@@ -16,19 +14,18 @@ from typing import Any
 
 import msgspec
 from aiohttp import WSMsgType, web
-from aiohttp.typedefs import Handler
 
-from dsp import InputError, Protocol
+from dsp import Protocol
 from dsp.protocol import PatientWords
 from sinks.bed_state.state import BedState
 from sinks.web.access import Access
 from sinks.web.bed import WebBed
 from sinks.web.operator_view import BedFeed, ward_view
 from sinks.web.patient_view import patient_view
+from sinks.web.site import drop, guarded_application, listening
 
 MAX_OPERATOR_PAGES = 8
 MAX_PATIENT_PAGES = 4  # for each bed, and apart from the operator's, which cannot crowd them out
-MAX_OTHER_CONNECTIONS = 64
 ANSWER_EVERY_S = 0.1
 OVERVIEW_EVERY_S = 0.5
 PATIENCE_S = 10.0
@@ -37,15 +34,6 @@ _LAST_ANSWER_S = 1.0
 _REPORT_S = 15.0
 _CLOSED_BEDS_KEPT = 20
 _PAGES = Path(__file__).with_name("pages")
-_STATIC = Path(__file__).with_name("static")
-_HEADERS = {
-    # Inline styles are the report's.
-    "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
-    "style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
-    "Cache-Control": "no-store",
-    "Referrer-Policy": "no-referrer",
-    "X-Content-Type-Options": "nosniff",
-}
 _NO_TOKEN = "This page needs its own token. Open the address that the monitor's terminal shows."
 _FOREIGN = "The monitor does not answer under this name. Behind a proxy, give it --web-url."
 
@@ -76,44 +64,9 @@ class WebServer:
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
         """Listen meanwhile. Afterwards the open pages get the last results and the report."""
-        logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # it logs each malformed request
-        runner = web.AppRunner(self._application(), access_log=None, shutdown_timeout=0.1)
-        await runner.setup()
-        try:
-            listener = await self._listen(runner)
-            try:
-                yield
-                await self._see_pages_off()
-            finally:
-                listener.close()
-        finally:
-            for connection in runner.server.connections if runner.server else ():
-                _drop(connection)
-            await runner.cleanup()
-
-    async def _listen(self, runner: web.AppRunner) -> asyncio.Server:
-        server, access = runner.server, self.access
-        assert server
-
-        def accept() -> web.RequestHandler:
-            """The oldest idle connection gives way, so that idle ones lock nobody out."""
-            others = [each for each in server.connections if each not in self._conversations]
-            for connection in others[:-MAX_OTHER_CONNECTIONS]:
-                _drop(connection)
-            return server()
-
-        try:
-            loop = asyncio.get_running_loop()
-            listener = await loop.create_server(accept, access.host, access.port)
-        except (OSError, UnicodeError) as error:
-            number = getattr(error, "errno", None) or 0
-            cause = os.strerror(number) if number > 0 else "there is no such host"
-            raise InputError(
-                f"cannot listen on {access.host}:{access.port} ({cause}); "
-                "give --web a free port, and no host or one of this machine's"
-            ) from error
-        access.port = listener.sockets[0].getsockname()[1]
-        return listener
+        async with listening(self._application(), self.access, self._conversations):
+            yield
+            await self._see_pages_off()
 
     async def _see_pages_off(self) -> None:
         self._closing = True
@@ -124,24 +77,12 @@ class WebServer:
             await asyncio.sleep(ANSWER_EVERY_S)
 
     def _application(self) -> web.Application:
-        @web.middleware
-        async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-            reached_at = request.get_extra_info("sockname", ("",))[0]
-            if self.access.is_foreign(request.headers, reached_at):
-                raise web.HTTPForbidden(text=_FOREIGN)
-            return await handler(request)
-
-        async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
-            response.headers.update(_HEADERS)
-
-        app = web.Application(middlewares=[guard])
-        app.on_response_prepare.append(add_headers)
+        app = guarded_application(self.access, _FOREIGN)
         app.router.add_get("/", self._operator_page)
         app.router.add_get("/feed", self._operator_feed)
         app.router.add_get("/report", self._report)
         app.router.add_get("/patient", self._patient_page)
         app.router.add_get("/patient-feed", self._patient_feed)
-        app.router.add_static("/static", _STATIC)
         return app
 
     def _admit(self, request: web.Request, patient_of: str | None) -> None:
@@ -223,7 +164,7 @@ class WebServer:
             self._open_pages -= Counter([patient_of])
             self._conversations.discard(request.protocol)
             self._owed_reports.discard(request.protocol)
-            _drop(request.protocol)
+            drop(request.protocol)
         return socket
 
     async def _answer(self, socket: web.WebSocketResponse, every_s: float, view: View) -> None:
@@ -238,9 +179,3 @@ class WebServer:
                 due = now + every_s
                 answer = view(now) | {"asked": asked, "answered": now, "closing": self._closing}
                 await socket.send_frame(msgspec.json.encode(answer), WSMsgType.TEXT)
-
-
-def _drop(connection: web.RequestHandler) -> None:
-    """An ordinary close would wait for a stuck browser to take what is unsent."""
-    if connection.transport:
-        connection.transport.abort()

@@ -1,12 +1,12 @@
 // Every lead on the usual grid, then the analysed lead with its f-waves under it.
 
 import { INK, label, line, penOf } from "./canvas.js";
+import { interpolated, rule, sampled } from "./paper.js";
 
 const MM = 3.6; // CSS pixels
 const MARGIN_MM = 10; // for the calibration pulse
 const FWAVE_GAIN = 4;
 const TWO_COLUMNS_FROM = 760;
-const LOBES = 4;
 const FWAVE_LAG_S = 3.2;
 const LETTER = 8;
 
@@ -69,12 +69,7 @@ function drawGrid(canvas, width, height) {
   if (canvas.dataset.size === size) return;
   canvas.dataset.size = size;
   const pen = penOf(canvas, height);
-  const sharp = (mm) => Math.round(mm * MM * devicePixelRatio) / devicePixelRatio;
-  for (const [step, colour] of [[1, "#fbe6e4"], [5, "#f0b5b0"]]) {
-    pen.fillStyle = colour;
-    for (let mm = 0; mm * MM < width; mm += step) pen.fillRect(sharp(mm), 0, 1, height);
-    for (let mm = 0; mm * MM < height; mm += step) pen.fillRect(0, sharp(mm), width, 1);
-  }
+  rule(pen, { x: 0, y: 0, width, height }, MM, MM);
 }
 
 function drawStrip(pen, { x, y, span, endTime, gain, speed }, trace, reader, colour, pulseUv) {
@@ -90,30 +85,4 @@ function drawStrip(pen, { x, y, span, endTime, gain, speed }, trace, reader, col
     points.push([x + span - (last - index) * perSample, y - uv * perUv]);
   });
   line(pen, points, colour);
-}
-
-// Every sample, or where several share a pixel, their lowest and highest.
-function sampled(trace, first, last, pixelsPerSample, add) {
-  const pool = Math.max(Math.floor(1 / pixelsPerSample), 1);
-  for (let start = Math.ceil(first / pool) * pool; start + pool <= last; start += pool) {
-    let [low, high] = [start, start];
-    for (let i = start + 1; i < start + pool; i++) {
-      if (trace.at(i) < trace.at(low)) low = i;
-      if (trace.at(i) > trace.at(high)) high = i;
-    }
-    add(Math.min(low, high), trace.at(Math.min(low, high)));
-    if (low !== high) add(Math.max(low, high), trace.at(Math.max(low, high)));
-  }
-}
-
-// The f-waves have some eight samples to a wave, so straight lines would make corners of them.
-function interpolated(trace, first, last, pixelsPerSample, add) {
-  const sinc = (x) => (x ? Math.sin(Math.PI * x) / (Math.PI * x) : 1);
-  for (let at = Math.ceil(first); at < last; at += 0.25) {
-    let value = 0;
-    for (let i = Math.floor(at) - LOBES + 1; i <= Math.floor(at) + LOBES; i++) {
-      value += trace.at(i) * sinc(at - i) * sinc((at - i) / LOBES);
-    }
-    add(at, value);
-  }
 }

@@ -2,11 +2,11 @@
 
 export const element = (id) => document.getElementById(id);
 
-function make(tag, text, className = "") {
+export function make(tag, text, className = "") {
   return Object.assign(document.createElement(tag), { textContent: text ?? "", className });
 }
 
-function row(...cells) {
+export function row(...cells) {
   const tr = make("tr");
   tr.append(...cells.map((cell) => (cell instanceof Node ? cell : make("td", cell ?? "–"))));
   return tr;
@@ -19,7 +19,7 @@ export function say(target, text, className = target.className) {
 
 // Only when the items have changed, so that text can be selected.
 const filled = new Map();
-function fill(id, items, build) {
+export function fill(id, items, build) {
   const key = JSON.stringify(items);
   if (filled.get(id) !== key) element(id).replaceChildren(...items.map(build));
   filled.set(id, key);

@@ -184,7 +184,7 @@ async def test_a_stuck_page_loses_its_place(monkeypatch):
 
 
 async def test_idle_connections_are_bounded_and_lock_nobody_out(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_OTHER_CONNECTIONS", 3)
+    monkeypatch.setattr("sinks.web.site.MAX_OTHER_CONNECTIONS", 3)
     async with served() as (access, _, client):
         idle = [await asyncio.open_connection("127.0.0.1", access.port) for _ in range(10)]
         assert await status(client, "/") == 200
