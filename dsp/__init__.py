@@ -4,7 +4,7 @@ from dsp.analyzer import Analyzer
 from dsp.core.signals import Array
 from dsp.errors import InputError
 from dsp.protocol import Cue, Phase, Position, Protocol
-from dsp.results import Beat, Event, Metrics, PhaseSummary, Spectrum, Step, Trace
+from dsp.results import Beat, Event, Metrics, PhaseSummary, SettledBreathing, Spectrum, Step, Trace
 from dsp.settings import Settings
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "Position",
     "Protocol",
     "Settings",
+    "SettledBreathing",
     "Spectrum",
     "Step",
     "Trace",

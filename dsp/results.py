@@ -146,6 +146,19 @@ class Trace:
 
 
 @dataclass(frozen=True, slots=True)
+class SettledBreathing:
+    """Whole seconds at 5 Hz that no later estimate will change.
+
+    Attributes:
+        signal: The respiration signal, in standard deviations.
+        pacer: From 0 where a breath in starts to 1 where it ends, if the pacer's timing is known.
+    """
+
+    signal: Trace
+    pacer: Trace
+
+
+@dataclass(frozen=True, slots=True)
 class Spectrum:
     """Power against frequency."""
 
@@ -195,6 +208,8 @@ class Step:
         leads_with_fwaves: The leads in which there is evidence of f-waves.
         forecasts: For a running phase that awaits its floor, or outside a phase, for those to come.
         cues: Those that the Analyzer gave itself in this second. A recording keeps them too.
+        settled_breathing: Later than `breathing` and in uneven pieces, but with the start and the
+            end of each phase, which that lacks.
     """
 
     metrics: Metrics | None
@@ -211,3 +226,4 @@ class Step:
     leads_with_fwaves: tuple[str, ...] = ()
     forecasts: tuple[Forecast, ...] = ()
     cues: tuple[Cue, ...] = ()
+    settled_breathing: SettledBreathing | None = None

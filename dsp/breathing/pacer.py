@@ -42,6 +42,14 @@ class Pacer(NamedTuple):
             return cls(phase.inhale_s, phase.pacer_hz, origin_s, is_assumed)
         return None
 
+    def fullness(self, times_s: Array) -> Array:
+        """Where the breath should be: 0 at the start of breathing in, and 1 at its end."""
+        breath_s = 1 / self.rate_hz
+        into_s = (times_s - self.origin_s) % breath_s
+        half_turns = np.interp(into_s, (0, self.inhale_s, breath_s), (0, 1, 2))
+        fullness: Array = (1 - np.cos(np.pi * half_turns)) / 2
+        return fullness
+
 
 def pacer_during(
     position: Position, runs: Sequence[Cue], protocol: Protocol | None

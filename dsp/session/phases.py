@@ -17,6 +17,7 @@ from dsp.results import Event, Forecast, PhaseSummary, Rhythm
 from dsp.rhythm.heart_rate import HeartRate
 from dsp.session.forecast import forecast
 from dsp.session.phase_analysis import PhaseAnalysis
+from dsp.session.settled_breathing import BreathingLog
 from dsp.session.withholding import to_fields
 from dsp.settings import Settings
 
@@ -50,6 +51,7 @@ class Session:
         finished: The results of the phases that are over.
         own_cues: The `floor` cues that it has given itself, for the caller to take away.
         pacer_runs: The `pacer` cues, for the caller to add to.
+        breathing_log: The breathing that each phase has used, for the caller to take from.
     """
 
     def __init__(
@@ -59,6 +61,8 @@ class Session:
         self.own_cues: list[Cue] = []
         self.pacer_runs: list[Cue] = []
         self.deferred = DeferredWork()
+        self.breathing_log = BreathingLog(settings.resp_window_s)
+        self._analysed_s = 0
         self._montage, self._settings, self._protocol = montage, settings, protocol
         first = Position(None, 0, protocol.phases[0] if protocol else None)
         self._open = deque([self._stretch(first)])
@@ -130,8 +134,10 @@ class Session:
         oldest = self._open[0]
         oldest.analysis.push(frame, rhythm, flutter_hz)
         oldest.is_precise = not self._cued_floors and _has_reached_floor(oldest)
-        if oldest.end_s == frame.second + 1:
-            self._open.popleft().analysis.finish()
+        self._analysed_s = frame.second + 1
+        self._log_breathing(oldest)
+        if oldest.end_s == self._analysed_s:
+            self._finish(self._open.popleft())
             if oldest.position.phase:
                 self.finished += (self._summary(oldest, oldest.end_s),)
 
@@ -160,7 +166,15 @@ class Session:
     def finish(self) -> None:
         """No more frames will come."""
         for stretch in self._open:
-            stretch.analysis.finish()
+            self._finish(stretch)
+
+    def _finish(self, stretch: _Stretch) -> None:
+        stretch.analysis.finish()
+        self._log_breathing(stretch, is_over=True)
+
+    def _log_breathing(self, stretch: _Stretch, *, is_over: bool = False) -> None:
+        wave = stretch.analysis.breathing.wave
+        self.breathing_log.settle(self._analysed_s, wave, stretch.pacer, is_over=is_over)
 
     def summary(self, now_s: float) -> tuple[PhaseSummary, ...]:
         """Every phase so far. A stream in which none has begun is one phase."""

@@ -120,6 +120,7 @@ class StepAssembler:
             leads_with_fwaves=tuple(compress(self._leads, has_fwaves)),
             forecasts=self._session.forecasts(int(end_s)),
             cues=cues,
+            settled_breathing=self._session.breathing_log.take(),
         )
 
     def _gap_events(self) -> list[Event]:

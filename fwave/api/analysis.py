@@ -1,13 +1,11 @@
 """`fwave.analyze`: the run of `fwave analyze`, with its results kept in memory."""
 
 import logging
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,7 +15,8 @@ from threadpoolctl import threadpool_limits
 from dsp import Array, InputError, Settings, Step
 from fwave.api.analyzer import ProtocolLike, as_protocol
 from fwave.api.array_source import ARRAY_NAME, open_array
-from fwave.api.options import StrPath, reading_options
+from fwave.api.options import StrPath, parsed, reading_options, time_s
+from fwave.api.origin import FromArray, FromFile, Origin
 from fwave.api.progress import progress_line
 from fwave.api.recording import Recording
 from fwave.api.result import Result, read_files
@@ -28,7 +27,7 @@ from fwave.config.plan import Options
 from fwave.config.times import Time
 from replay_tools import recording as readers
 from replay_tools.readers import open_recording
-from replay_tools.readers.fingerprint import Fingerprint, fingerprint
+from replay_tools.readers.fingerprint import fingerprint
 from sinks.files.result_files import ResultFiles
 from streamer.contracts import BedItem, RunEnded, RunStarted
 
@@ -36,7 +35,6 @@ log = logging.getLogger(__name__)
 
 Source = StrPath | Recording | ArrayLike
 Stretch = tuple[Time, Time] | str
-Parsed = TypeVar("Parsed")
 
 
 def analyze(
@@ -102,36 +100,38 @@ def analyze(
         options,
         settings=settings or options.settings,
         protocol=as_protocol(protocol),
-        start_s=None if start is None else _seconds("start", start),
-        next_s=tuple(_seconds("next", t) for t in np.ravel(next).tolist()),
-        phases=_parsed("phase", times.named_spans, phase),
-        every_s=None if every is None else _parsed("every", times.seconds, every),
-        exclude=_parsed("exclude", times.spans, exclude),
+        start_s=None if start is None else time_s("start", start),
+        next_s=tuple(time_s("next", t) for t in np.ravel(next).tolist()),
+        phases=parsed("phase", times.named_spans, phase),
+        every_s=None if every is None else parsed("every", times.seconds, every),
+        exclude=parsed("exclude", times.spans, exclude),
         patient=None if patient is None else str(patient),
         known_af=bool(known_af),
     )
-    recording, name, content = _open(source, options)
+    recording, name, origin = _open(source, options)
     with (
         TemporaryDirectory(prefix="fwave-") as folder,
         threadpool_limits(1),  # as in the command, so that every sum is taken in the same order
         progress_line(f"Analysing {name}", progress) as report,
     ):
         fwaves = _write(bed_items(recording, options, name, report), Path(folder))
-        result = Result(read_files(Path(folder)), content, fwaves)
+        result = Result(read_files(Path(folder)), origin, fwaves)
     if missing := result.summary["phases_not_run"]:
         log.warning("%s: these phases never began: %s", name, ", ".join(missing))
     return result
 
 
-def _open(source: Source, options: Options) -> tuple[readers.Recording, str, Fingerprint]:
+def _open(source: Source, options: Options) -> tuple[readers.Recording, str, Origin]:
     if isinstance(source, Recording):
         source.refuse_other_reading(options)
-        return source, source.path.stem, source.fingerprint
+        as_read = replace(options, device=source.device, corrections=source.device)
+        return source, source.path.stem, FromFile(source.fingerprint, source.absolute_path, as_read)
     if isinstance(source, str | PathLike):
         path = Path(source)
-        return open_recording(path, options.device_for(path)), path.stem, fingerprint(path)
+        opened = open_recording(path, options.device_for(path))
+        return opened, path.stem, FromFile(fingerprint(path), path.absolute(), options)
     recording, content = open_array(source, options.device)
-    return recording, ARRAY_NAME, content
+    return recording, ARRAY_NAME, FromArray(content, source, options.device)
 
 
 def _write(items: Iterable[BedItem], folder: Path) -> pd.DataFrame:
@@ -147,16 +147,3 @@ def _write(items: Iterable[BedItem], folder: Path) -> pd.DataFrame:
             elif isinstance(item, RunEnded) and (lack := shortness(item.rows / run.info.fs)):
                 log.warning("%s: %s", run.bed, lack)
     return lead_table(np.concatenate(pieces), run.ecg_leads)
-
-
-def _seconds(name: str, value: object) -> float:
-    if (seconds := _parsed(name, times.seconds, value)) == math.inf:
-        raise InputError(f"{name} must be a time within the recording")
-    return seconds
-
-
-def _parsed(name: str, parse: Callable[[Any], Parsed], value: object) -> Parsed:
-    try:
-        return parse(value)
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None

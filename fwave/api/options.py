@@ -1,13 +1,17 @@
 """Keyword arguments to the options that the commands run on."""
 
+import math
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dsp import InputError
+from fwave.config import times
 from fwave.config.plan import Options, load_options
 
 StrPath = str | PathLike[str]
+Parsed = TypeVar("Parsed")
 
 
 def reading_options(config: StrPath | None, lead: str | None, **device: Any) -> Options:
@@ -25,3 +29,18 @@ def number(name: str, value: Any) -> float:
         return float(value)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number, not {value!r}") from None
+
+
+def time_s(name: str, value: object) -> float:
+    """The argument of this name as a time."""
+    if (seconds := parsed(name, times.seconds, value)) == math.inf:
+        raise InputError(f"{name} must be a time within the recording")
+    return seconds
+
+
+def parsed(name: str, parse: Callable[[Any], Parsed], value: object) -> Parsed:
+    """What `parse` makes of the argument of this name."""
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None

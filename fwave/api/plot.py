@@ -13,7 +13,7 @@ from fwave.figure import NotebookFigure
 from sinks import formatting
 from sinks.formatting import INTERVAL, cautions
 
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#777777"
 _MINUTES_FROM_S = 900
 _LABEL_SHARE = 0.18  # of the axis, which a phase's name and cautions may take
 
@@ -32,16 +32,16 @@ def draw(
 
     each_second = trend.groupby(trend["time_s"] // 1)["frequency_hz"].median()
     middles = (each_second.index + 0.5) / unit_s
-    frequency.plot(middles, each_second, ".", ms=2, color=_GREY, label="Median of each second")
-    frequency.plot(time, metrics["afr_hz"], color=_BLUE, label="Running fibrillatory rate")
+    frequency.plot(middles, each_second, ".", ms=2, color=GREY, label="Median of each second")
+    frequency.plot(time, metrics["afr_hz"], color=BLUE, label="Running fibrillatory rate")
     low, high = metrics["modulation_low_hz"], metrics["modulation_high_hz"]
-    modulation.plot(time, metrics["modulation_hz"], color=_BLUE, label="Running estimate")
-    modulation.fill_between(time, low, high, color=_BLUE, alpha=0.15, lw=0, label=f"Its {INTERVAL}")
+    modulation.plot(time, metrics["modulation_hz"], color=BLUE, label="Running estimate")
+    modulation.fill_between(time, low, high, color=BLUE, alpha=0.15, lw=0, label=f"Its {INTERVAL}")
     modulation.plot(
-        time, metrics["modulation_floor_hz"], ":", color=_GREY, label=f"Floor (p = {ALPHA})"
+        time, metrics["modulation_floor_hz"], ":", color=GREY, label=f"Floor (p = {ALPHA})"
     )
-    heart.plot(time, metrics["heart_rate_bpm"], color=_BLUE)
-    breathing.plot(time, metrics["resp_rate_hz"] * 60, color=_BLUE)
+    heart.plot(time, metrics["heart_rate_bpm"], color=BLUE)
+    breathing.plot(time, metrics["resp_rate_hz"] * 60, color=BLUE)
     crowded = any(phase.end_s - phase.start_s < _LABEL_SHARE * end_s for phase in phases)
     label_lines = max((1 + len(list(cautions(phase))) for phase in phases), default=0)
     for number, phase in enumerate(phases):
@@ -92,18 +92,18 @@ def _draw_phase(panels: Sequence[Axes], phase: PhaseSummary, unit_s: int, lift: 
         parse_math=False,
     )
     if phase.afr_hz is not None:
-        frequency.plot(span, [phase.afr_hz] * 2, color=_ORANGE, label="Whole phase")
+        frequency.plot(span, [phase.afr_hz] * 2, color=ORANGE, label="Whole phase")
     if found := formatting.modulation(phase):
-        modulation.vlines(span.mean(), found.low, found.high, color=_ORANGE, lw=2)
+        modulation.vlines(span.mean(), found.low, found.high, color=ORANGE, lw=2)
         modulation.plot(
-            span.mean(), found.value, "o", color=_ORANGE, label=f"Whole phase, {INTERVAL}"
+            span.mean(), found.value, "o", color=ORANGE, label=f"Whole phase, {INTERVAL}"
         )
     if phase.pacer_hz:
-        breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=_ORANGE, label="Paced rate")
+        breathing.plot(span, [phase.pacer_hz * 60] * 2, "--", color=ORANGE, label="Paced rate")
 
 
-def _finish_panel(panel: Axes, metrics: pd.DataFrame, field: str) -> None:
-    """Add the legend, and say why the running value is missing if it always is."""
+def add_legend(panel: Axes) -> None:
+    """Beside the panel, with each label once."""
     handles, labels = panel.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
         panel.legend(
@@ -114,9 +114,18 @@ def _finish_panel(panel: Axes, metrics: pd.DataFrame, field: str) -> None:
             frameon=False,
             fontsize="small",
         )
+
+
+def say(panel: Axes, text: str) -> None:
+    """In place of what is missing."""
+    panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", parse_math=False)
+    if not np.isfinite(panel.dataLim.intervaly).all():
+        panel.set_yticks([])
+
+
+def _finish_panel(panel: Axes, metrics: pd.DataFrame, field: str) -> None:
+    """Add the legend, and say why the running value is missing if it always is."""
+    add_legend(panel)
     if metrics[field].isna().all():
         reasons = metrics["withheld"].map(lambda withheld: withheld.get(field)).dropna()
-        text = f"Withheld: {reasons.iloc[-1]}" if len(reasons) else "Withheld"
-        panel.text(0.5, 0.5, text, transform=panel.transAxes, ha="center", parse_math=False)
-        if not np.isfinite(panel.dataLim.intervaly).all():
-            panel.set_yticks([])
+        say(panel, f"Withheld: {reasons.iloc[-1]}" if len(reasons) else "Withheld")

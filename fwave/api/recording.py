@@ -36,7 +36,8 @@ class Recording(readers.Recording):
     def __init__(
         self, path: Path, device: DeviceOptions, opened: readers.Recording, blocks: Sequence[Block]
     ) -> None:
-        self.path, self.fingerprint, self._device = path, fingerprint(path), device
+        self.path, self.fingerprint, self.device = path, fingerprint(path), device
+        self.absolute_path = path.absolute()
         self.info, self.session = opened.info, opened.session
         self.cues, self.markers = opened.cues, opened.markers
         self.notices = opened.notices
@@ -74,7 +75,7 @@ class Recording(readers.Recording):
     def refuse_other_reading(self, options: Options) -> None:
         """Raise InputError if these options would have read the file differently."""
         device = options.device_for(self.path)
-        asked, used = (msgspec.structs.replace(d, lead=None) for d in (device, self._device))
+        asked, used = (msgspec.structs.replace(d, lead=None) for d in (device, self.device))
         if asked not in (NO_OPTIONS, used):
             raise InputError(
                 f"{self.path} has been read already; give fs, channels, unit, scale, stream "
@@ -82,7 +83,7 @@ class Recording(readers.Recording):
             )
         wanted, converted = (
             set(lead_columns(self.info.channels, each.lead, self.info.types))
-            for each in (device, self._device)
+            for each in (device, self.device)
         )
         if not self.session and not wanted <= converted:
             raise InputError(

@@ -4,7 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp import Cue, Position, Protocol
+from dsp.breathing.pacer import Pacer
 
 _SETTLE_S = 2.0
 _MAX_SLEW = 0.1  # the guide runs at most this much faster or slower than the clock
@@ -52,13 +55,11 @@ def schedule(position: Position, protocol: Protocol | None) -> Iterator[Position
 def guide_at(position: Position, time_s: float) -> Guide | None:
     """The guide at a signal time, if the phase has a pacer."""
     phase = position.phase
-    if not (phase and phase.inhale_s and phase.exhale_s):
+    pacer = Pacer.of(phase, 0)
+    if not (pacer and phase and phase.inhale_s and phase.exhale_s):
         return None
     # The end of a phase is heard a moment late, and must not start one more breath.
     time_s = min(time_s, (position.end_s or math.inf) - 1e-3)
     breaths, into_s = divmod(max(time_s - position.start_s, 0), phase.inhale_s + phase.exhale_s)
     exhaling = into_s >= phase.inhale_s
-    half_turns = (
-        1 + (into_s - phase.inhale_s) / phase.exhale_s if exhaling else into_s / phase.inhale_s
-    )
-    return Guide(2 * int(breaths) + exhaling, (1 - math.cos(math.pi * half_turns)) / 2)
+    return Guide(2 * int(breaths) + exhaling, float(pacer.fullness(np.array(into_s))))

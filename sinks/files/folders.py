@@ -19,8 +19,17 @@ FWAVE_FILE = "fwave.csv"
 BREATHING_FILE = "breathing.csv"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+BREATHING_HEADER = b"time_s,breathing,pacer\n"
 # The summary is last, since it is what says that a folder is complete.
-RESULT_FILES = (METRICS_FILE, BEATS_FILE, EVENTS_FILE, FWAVE_FILE, REPORT_FILE, SUMMARY_FILE)
+RESULT_FILES = (
+    METRICS_FILE,
+    BEATS_FILE,
+    EVENTS_FILE,
+    FWAVE_FILE,
+    BREATHING_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+)
 
 # A claim leaves one of these marks: the monitor's, or that of a stored recording.
 _LIVE_MARK = ".live"

@@ -13,7 +13,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from dsp import Event, InputError, PhaseSummary, Step
+from dsp import Event, InputError, PhaseSummary, Step, Trace
 from sinks.files import folders
 from sinks.files.disk import Disk, GrowingFile, replace_whole
 from sinks.files.folders import BEATS_FILE, EVENTS_FILE, FWAVE_FILE
@@ -113,6 +113,12 @@ def _warn_of_undone_correction(folder: Path, run: RunStarted) -> None:
             )
 
 
+def _rows(row: bytes, *traces: Trace) -> bytes:
+    """The time and then each trace, with an empty cell where there is no value."""
+    table = np.column_stack((traces[0].times_s, *(trace.values for trace in traces)))
+    return (row * len(table) % tuple(table.ravel().tolist())).replace(b"nan", b"")
+
+
 class _RunFiles:
     """The files of one run. Every write is whole lines, so an interrupt cannot split one."""
 
@@ -131,6 +137,7 @@ class _RunFiles:
             self._metrics = start(folders.METRICS_FILE, b"")
             self._beats = start(BEATS_FILE, b"time_s,kind\n")
             self._fwave = start(FWAVE_FILE, b"time_s,fwave_uv,frequency_hz\n")
+            self._breathing = start(folders.BREATHING_FILE, folders.BREATHING_HEADER)
             self._events = start(EVENTS_FILE, b"time_s,kind,text,time\n")
             self._opened = opened.pop_all()
 
@@ -170,15 +177,16 @@ class _RunFiles:
         self._opened.close()
 
     def _write_step(self, step: Step) -> None:
-        fwave = step.fwave_uv
-        table = np.column_stack((fwave.times_s, fwave.values, step.frequency_hz.values))
-        rows = b"%.2f,%.2f,%.4f\n" * len(table) % tuple(table.ravel().tolist())
+        settled = step.settled_breathing
         written = (
             self._metrics.append(
                 msgspec.json.encode(step.metrics) + b"\n" if step.metrics else b""
             ),
             self._beats.append("".join(f"{b.time_s:.3f},{b.kind}\n" for b in step.beats).encode()),
-            self._fwave.append(rows.replace(b"nan", b"")),
+            self._fwave.append(_rows(b"%.2f,%.2f,%.4f\n", step.fwave_uv, step.frequency_hz)),
+            self._breathing.append(
+                _rows(b"%.1f,%.3f,%.3f\n", settled.signal, settled.pacer) if settled else b""
+            ),
         )
         if not all(written):
             self._whole = False

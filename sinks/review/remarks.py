@@ -9,13 +9,22 @@ from dsp import Array
 from dsp.core.withheld import Cause
 from sinks.files.summary import Stretch
 from sinks.review.shapes import Remark
-from sinks.review.stored import Course, Reason
+from sinks.review.stored import NO_CAUSE, Course, Reason
 
 _LARGE = 3  # times the median size of the f-waves
 _LEAST_UNUSABLE_S = 3  # an unusual beat or two cost less
 _SETTLING_S = 2  # of the filters, at the start
 _APART_S = 5  # stretches that are closer are one look
-_NO_FAULT = (Cause.COUNTDOWN, Cause.EXCLUDED, Cause.RHYTHM_UNKNOWN)
+# Every phase starts with a wait, and without a stored cause nothing can be told from that.
+_WAITS = (
+    Cause.COUNTDOWN,
+    Cause.RHYTHM_UNKNOWN,
+    Cause.WAITING_FOR_FWAVES,
+    Cause.LITTLE_SIGNAL,
+    NO_CAUSE,
+)
+# A message names a fault some seconds late. The hole in the f-waves shows where it really was.
+_FAULTS = (Cause.LEAD_FAULT, Cause.MISSING_SAMPLES, Cause.EXCLUDED)
 
 
 def stretches(seconds: Sequence[Reason | None], first_s: int = 0) -> list[Remark]:
@@ -51,7 +60,7 @@ def looks(course: Course, sizes_uv: Array, excluded: Sequence[Stretch]) -> list[
     ]
     holes = [None if each else ("noise", "no usable f-waves") for each in usable]
     holes[:_SETTLING_S] = [None] * len(holes[:_SETTLING_S])
-    withheld = [None if why and why[0] in _NO_FAULT else why for why in course.withheld]
+    withheld = [None if why and why[0] in _WAITS + _FAULTS else why for why in course.withheld]
     cautions = list(course.cautions)
     for seconds in (noise, holes, withheld, cautions):
         for each in excluded:

@@ -15,6 +15,7 @@ from dsp import Array, Event
 from dsp.core.signals import FWAVE_FS
 
 Reason = tuple[str, str]  # a cause, and its words
+NO_CAUSE = "unknown"  # earlier releases stored none
 _PIECE_BYTES = 1 << 20
 
 
@@ -112,7 +113,7 @@ class Course:
         for piece in _pieces(file):
             for message in decoder.decode_lines(piece):
                 for each in (*[lost] * (message.t - 1 - len(leads)), message):
-                    why = (each.withheld_cause.afr_hz or "unknown", each.withheld.afr_hz or "")
+                    why = (each.withheld_cause.afr_hz or NO_CAUSE, each.withheld.afr_hz or "")
                     caution = each.modulation_caution
                     afr_hz.append(each.afr_hz)
                     leads.append(each.lead)
