@@ -72,7 +72,9 @@ class Corrections(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fiel
 
     def sentences(self) -> tuple[str, ...]:
         """One for each change."""
-        said = [f"{clock(a)} to {clock(b)} is left out." for a, b in self.changes.exclude]
+        said = [
+            f"The stretch {clock(a)} to {clock(b)} is left out." for a, b in self.changes.exclude
+        ]
         said += [
             f"The phase {n} is set to {clock(a)} to {clock(b)}." for n, a, b in self._in_order()
         ]

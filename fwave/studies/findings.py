@@ -303,8 +303,11 @@ class Review:
         if self.cohort.visits:
             text += f" Recordings: {len(patients)}."
         text += f" Flagged: {len(self.flags)}."
-        if retried := sum(each.choice is not None for each in patients):
+        tries = [each.choice.tries for each in patients if each.choice]
+        if retried := sum(count > 1 for count in tries):
             text += f" With several tries, of which one is used: {retried}."
+        if corrected := tries.count(1):
+            text += f" With one try, which was corrected: {corrected}."
         return f"{text} Folders left out: {len(self.problems)}."
 
     @property

@@ -44,10 +44,15 @@ class Try:
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    """Which try is used and why. It is `doubtful` if another had as good a claim."""
+    """Which try is used and why. It is `doubtful` if another had as good a claim.
+
+    Attributes:
+        tries: How many there were. A single one is used in its corrected form.
+    """
 
     text: str
     doubtful: bool
+    tries: int = 1
 
 
 def run_number(folder: Path) -> int:
@@ -179,7 +184,7 @@ def choose(group: Sequence[Try]) -> tuple[Try, Choice | None]:
     text = f"{len(group)} tries {_link(group)}: {names}. The one used is {used.name}, {why}"
     if used.corrects:
         text += f". It is {correction}"
-    return used, Choice(text, doubtful=len(through) != 1)
+    return used, Choice(text, doubtful=len(through) != 1, tries=len(group))
 
 
 def _known_earlier(one: Try, other: Try) -> bool:

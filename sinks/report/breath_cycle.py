@@ -93,6 +93,7 @@ def _plot(phase: PhaseSummary, protocol: Protocol | None, shared_hz: float) -> P
         y_range=(-reach_hz, reach_hz),
         marks=marks,
         size=(WIDTH // 2, 160),
+        timed=False,
         x_ticks=[(each, f"{each}°") for each in range(0, 361, 90)],
     )
 

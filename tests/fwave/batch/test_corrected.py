@@ -94,6 +94,13 @@ def test_a_moved_folder_is_corrected_with_the_options_that_it_was_read_with(tmp_
     assert current_results(folder) == folder
 
 
+def test_the_report_shades_only_plots_against_time(tmp_path):
+    page = (analysed(tmp_path, Options(exclude=((2, 4),)), 90) / "report.html").read_text()
+    shaded = {each.split("<")[0]: "<rect" in each for each in page.split("<figcaption>")[1:]}
+    assert shaded["Heart rate (per minute)"]
+    assert [found for title, found in shaded.items() if "against" in title] == [False]
+
+
 def test_stopped_or_outdated_results_are_not_taken_for_corrected(tmp_path):
     save_corrections(folder := analysed(tmp_path), COUGH)
     with pytest.raises(InputError, match="stopped"):
