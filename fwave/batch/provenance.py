@@ -112,7 +112,12 @@ def name_recording(folder: Path, recording: Path, device: DeviceOptions = NO_OPT
     """
     made, found = provenance(folder), fingerprint(recording)
     options = made.options
-    if device != NO_OPTIONS:
+    if device not in (NO_OPTIONS, options.device):
+        if (folder / PROVENANCE_FILE).exists():
+            raise InputError(
+                f"{folder} remembers how its recording was read; give --recording alone, "
+                "or run `fwave analyze` with the other options"
+            )
         options = replace(options, device=device, corrections=device)
     if made.fingerprint and made.fingerprint != found and matches(recording, made.fingerprint):
         raise InputError(f"{recording} has grown since {folder} was made; analyse it again")
@@ -139,5 +144,5 @@ def _check_reading(folder: Path, recording: Path, options: Options) -> None:
         pass
     raise RecordingNotFound(
         f"{folder} does not remember the options that {recording} was read with; "
-        "run `fwave analyze` on it again with those options"
+        f"give them with `fwave review {folder} --recording FILE`"
     )

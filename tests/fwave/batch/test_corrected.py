@@ -130,6 +130,11 @@ def test_an_older_folder_is_not_read_with_other_options_than_it_had(tmp_path):
     ((folder := analysed(tmp_path)) / ".provenance").unlink()
     with pytest.raises(InputError, match="does not remember the options"):
         name_recording(folder, tmp_path / "raw/r.hea")
+    name_recording(folder, tmp_path / "raw/r.hea", RENAMED.device)
+    with pytest.raises(InputError, match="remembers how"):
+        name_recording(folder, tmp_path / "raw/r.hea", DeviceOptions(scale=2))
+    save_corrections(folder, COUGH)
+    assert Summary.read(analyze_again(folder)).source.channels == ("II", "V2")
 
 
 @pytest.mark.parametrize("release", ["22e291b", "9f72a30"])
