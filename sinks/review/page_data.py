@@ -1,9 +1,11 @@
 """What the review page is sent. A result that is still hidden is left out here, and never sent.
 
 Hidden are the numbers of each phase, and whatever they can be read from: the rate's trend, its
-mark in the spectrum, and the frequency beside the breathing. The signals and their faults are not.
+mark in the spectrum, the frequency beside the breathing, and any rate that a remark quotes. The
+signals and their faults are not.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,10 +14,11 @@ import msgspec
 from dsp import PhaseSummary
 from dsp.core.withheld import Cause
 from sinks import formatting
-from sinks.review.shapes import CloseView, Curve, Overview
+from sinks.review.shapes import CloseView, Curve, Overview, Remark
 
 Data = dict[str, Any]
 
+_MEASURED = re.compile(r"\d+\.\d+(?= Hz)|\d+(?=/min)")
 _BEAT_MARKS = {"dominant": "N", "ectopic": "E", "paced": "P", "unclassified": "?"}
 # The overview has a colour for each of these. Any other cause is "other".
 _KINDS_OF_CAUSE = {
@@ -33,16 +36,21 @@ _KIND = {cause.value: kind for kind, causes in _KINDS_OF_CAUSE.items() for cause
 
 def overview_data(overview: Overview, *, with_results: bool) -> Data:
     """The whole recording."""
+
+    def told(remark: Remark) -> Data:
+        return msgspec.structs.asdict(remark) | {"text": _words(remark.text, with_results)}
+
     return {
         "rate": _trace(overview.afr_hz) if with_results else None,
         "usable": _trace(overview.usable),
         "withheld": [
-            msgspec.structs.asdict(each) | {"kind": _KIND.get(each.cause, "other")}
-            for each in overview.withheld
+            told(each) | {"kind": _KIND.get(each.cause, "other")} for each in overview.withheld
         ],
-        "cautions": overview.cautions,
-        "events": [(event.t, event.text) for event in overview.events],
-        "looks": overview.looks,
+        "cautions": [*map(told, overview.cautions)],
+        "events": [
+            (e.t, _words(e.text, with_results or e.kind == "mark")) for e in overview.events
+        ],
+        "looks": [*map(told, overview.looks)],
     }
 
 
@@ -59,7 +67,7 @@ def close_data(view: CloseView, *, with_results: bool) -> Data:
         "fwave": _trace(view.fwave_uv),
         "frequency": _trace(view.frequency_hz) if with_results else None,
         "breathing": _trace(view.breathing),
-        "withheld": list(dict.fromkeys(each.text for each in view.withheld)),
+        "withheld": list(dict.fromkeys(_words(e.text, with_results) for e in view.withheld)),
         "pacer": _trace(view.pacer),
         "spectrum": view.spectrum,
         "reported": phase and (phase.afr_hz, f"Reported for {phase.name}: {phase.rate}"),
@@ -85,6 +93,10 @@ def result_rows(
     ]
     names = [row[0] for row in rows]
     return sorted(rows, key=lambda row: names.index(row[0]))
+
+
+def _words(text: str, with_results: bool) -> str:
+    return text if with_results else _MEASURED.sub("…", text)
 
 
 def _trace(curve: Curve) -> Data:

@@ -3,11 +3,10 @@
 import asyncio
 import json
 import re
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from dsp import Cue, Settings
 from fwave.live.outputs import result_sinks
@@ -40,31 +39,6 @@ window.tones = 0;
 const start = OscillatorNode.prototype.start;
 OscillatorNode.prototype.start = function (when) { tones++; start.call(this, when); };
 """
-
-
-@pytest.fixture
-def open_page():
-    """Opens a page, and afterwards checks that none failed or fetched from elsewhere."""
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("Chromium is not installed, so the web pages were not tried in a browser")
-    expect.set_options(timeout=60_000)
-    errors, requests = [], []
-
-    def open_page(url, script=""):
-        page = browser.new_page()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        page.add_init_script(script)
-        page.goto(url)
-        return page
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program)
-        yield open_page
-        browser.close()
-    assert not errors
-    assert all(url.startswith(("http://127.0.0.1:", "blob:", "data:")) for url in requests)
 
 
 def addresses(monitor, count=2):
