@@ -67,9 +67,10 @@ class ReviewedFolder:
         with self._changing:
             saved, progress = self._saved(), self._progress
             current = corrected.current_results(self.path) if progress is None else None
-            self._shown = current or self._shown
+            is_there = (self._shown / SUMMARY_FILE).exists()
+            self._shown = current or (self._shown if is_there else self.path)
             first = Summary.read(self.path)
-            after = Summary.read(current).phases if current and current != self.path else None
+            after = Summary.read(self._shown).phases if self._shown != self.path else None
             analysis = _version(self._shown)
         own = [NamedSpan(p.name, p.start_s, p.end_s) for p in first.phases if p.compared]
         phases = saved.changes.phases or own
@@ -111,7 +112,7 @@ class ReviewedFolder:
             expected, wanted = (msgspec.convert(each, Corrections) for each in (was, now))
         except msgspec.ValidationError as error:
             raise InputError(str(error)) from error
-        starts = [each.start_s for each in (*wanted.exclude, *wanted.phases)]
+        starts = [each.start_s for each in wanted.exclude] + [e.start_s for e in wanted.phases]
         if any(start_s >= self._duration_s for start_s in starts):
             raise InputError(f"the recording ends at {clock(self._duration_s)}")
         with self._changing:

@@ -37,7 +37,7 @@ export class Axis {
     if (to <= this.start || from >= this.end) return;
     const [left, right] = [this.x(Math.max(from, this.start)), this.x(Math.min(to, this.end))];
     pen.fillStyle = colour;
-    pen.fillRect(left, top, Math.max(right - left, 1.5), height);
+    pen.fillRect(Math.floor(left), top, Math.max(Math.ceil(right) - Math.floor(left), 1), height);
   }
 
   // Only if they fit into the stretch.

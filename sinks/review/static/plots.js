@@ -110,7 +110,7 @@ export function drawClose(canvas, view, scene) {
     const values = known(trace);
     if (values.length) plot(pen, axis, trace, [values[0], values.at(-1) + 1e-9], top + 16, ROW.slow - 20, colour);
   }
-  const title = (breathing.length ? "Breathing" : "Breathing: none here") + (known(view.pacer).length ? "; the pacer is grey" : "");
+  const title = (breathing.length ? "Breathing (up may be in or out)" : "Breathing: none here") + (known(view.pacer).length ? "; the pacer is grey" : "");
   label(pen, title, axis.left + 5, top + 13, INK.breath);
   axis.frame(pen, height, scene);
 }

@@ -50,6 +50,10 @@ function draw() {
   if (!state?.edits) return;
   const exclude = [...state.excluded_by_options, ...state.edits.exclude];
   const scene = { span, selection, whole: whole(), phases: state.phases, exclude, isRevealed: isRevealed() };
+  // So that one patient's signals never stand under another's name.
+  for (const [id, data] of Object.entries({ overview, events: overview, close: view, spectrum: view, reported: view })) {
+    element(id).style.visibility = data ? "" : "hidden";
+  }
   if (overview) drawOverview(element("overview"), overview, scene);
   if (view) drawClose(element("signals"), view, scene);
   if (view) drawSpectrum(element("spectrum"), view.spectrum, view.reported?.[0]);
@@ -194,8 +198,10 @@ const act = {
           ? phases.with(index, { ...phases[index], name: text.trim() })
           : withEdgeMoved(phases, index, field, secondsIn(text)),
     })),
-  removePhase: (index) =>
-    correct(`removing the phase '${state.phases[index].name}'`, ({ phases }) => ({ phases: phases.toSpliced(index, 1) })),
+  removePhase: (index) => {
+    const { name, start_s } = state.phases[index];
+    correct(`removing the phase '${name}'`, ({ phases }) => ({ phases: phases.filter((each) => each.start_s !== start_s) }));
+  },
 };
 
 // What is typed counts, even before its field is left.
@@ -231,6 +237,7 @@ const changes = {
   folders: ({ value }) => openFolder(value),
   reveal: () => {
     [overview, view, overviewKey] = [null, null, ""];
+    draw();
     loadState();
   },
   reviewed: ({ checked }) => correct("whether it is reviewed", () => ({ reviewed: checked })),
@@ -271,7 +278,8 @@ addEventListener("keydown", (event) => {
     problem = "";
     showStatus();
   }
-  if (event.target.matches("input:not([type=checkbox]), select")) {
+  const isMenuKey = event.target.matches("select") && key.startsWith("arrow");
+  if (isMenuKey || event.target.matches("input:not([type=checkbox])")) {
     if (key === "enter" || key === "escape") event.target.blur();
     return;
   }

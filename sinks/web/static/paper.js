@@ -1,19 +1,18 @@
 // ECG paper, and how a trace is put on it.
 
 const LOBES = 4;
-const FINEST = 2.5; // CSS pixels between lines that can still be told apart
 
 // Small squares of `across` by `down` CSS pixels, five to a large one. The lines are counted from
-// `before` pixels left of the box.
+// `before` pixels left of the box, and left out where they would be too close to tell apart.
 export function rule(pen, { x, y, width, height }, across, down, before = 0) {
   const sharp = (at) => Math.round(at * devicePixelRatio) / devicePixelRatio;
-  for (const [squares, colour] of [[1, "#fbe6e4"], [5, "#f0b5b0"]]) {
+  for (const [squares, colour, closest] of [[1, "#fbe6e4", 2.5], [5, "#f0b5b0", 8]]) {
     const [dx, dy] = [squares * across, squares * down];
     pen.fillStyle = colour;
-    for (let at = (dx - (before % dx)) % dx; dx >= FINEST && at < width; at += dx) {
+    for (let at = (dx - (before % dx)) % dx; dx >= closest && at < width; at += dx) {
       pen.fillRect(sharp(x + at), y, 1, height);
     }
-    for (let at = 0; dy >= FINEST && at < height; at += dy) pen.fillRect(x, sharp(y + at), width, 1);
+    for (let at = 0; dy >= closest && at < height; at += dy) pen.fillRect(x, sharp(y + at), width, 1);
   }
 }
 

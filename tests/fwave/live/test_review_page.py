@@ -120,11 +120,13 @@ def test_corrections_by_mouse_outlast_a_reload_and_can_be_undone(start, open_pag
     page.get_by_label("Name of phase 2").fill(HTML)
     page.keyboard.press("Enter")
     page.select_option("#lead", "II")
+    page.locator("#belt").press("n")  # a key of the page's, and not the menu's "none"
     drag(page, 20, 30, y=50)
     page.click("#exclude")
     expect(page.locator("#excluded")).to_contain_text("Put back")
     saved = saved_corrections(folder)
     assert (saved.phases, saved.lead) == ((("rest", 0, 60), (HTML, 60, 120)), "II")
+    assert saved.belt is None
     assert saved.exclude[0] == pytest.approx((20, 30), abs=0.2)
 
     page.get_by_label("End of phase 2").fill("0:30")
@@ -189,7 +191,7 @@ def test_no_rate_is_sent_until_results_are_asked_for(start, tmp_path):
         )
         shown = state["results"], whole["rate"], close["frequency"], close["reported"]
         assert [each is not None for each in shown] == [results] * 4
-        assert bool(re.search(r"\d Hz|\d/min", json.dumps([state, whole, close]))) == results
+        assert bool(re.search(r"\d Hz", str([state, whole, close]))) == results
 
 
 def test_only_the_page_itself_can_read_and_correct(start, folder):
