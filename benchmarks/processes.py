@@ -59,6 +59,17 @@ def resident_mib(pid: int) -> float:
     return pages * os.sysconf("SC_PAGE_SIZE") / 2**20 + sum(map(resident_mib, _children(pid)))
 
 
+def peak_mib(pid: int) -> float:
+    """The most memory that a running process has held."""
+    return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def free_port() -> int:
+    """On loopback."""
+    with socket.create_server((HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
 @contextmanager
 def running(
     command: Sequence[object], terminal: int | None = None, folder: Path | None = None
@@ -80,8 +91,7 @@ def mosquitto() -> Iterator[int]:
     program = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
     if program is None:
         raise SystemExit("this benchmark needs mosquitto")
-    with socket.create_server((HOST, 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     with TemporaryDirectory() as folder:
         config = Path(folder) / "mosquitto.conf"
         settings = "allow_anonymous true\nset_tcp_nodelay true\nlog_dest none"
