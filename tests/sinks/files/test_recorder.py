@@ -106,7 +106,14 @@ async def test_analyze_gives_the_live_results_byte_for_byte(tmp_path):
         await sink.run(stream(*items))
     command = "-m", "fwave", "analyze", live / "recording.xdf", "--out", tmp_path
     assert await (await asyncio.create_subprocess_exec(sys.executable, *command)).wait() == 0
-    for name in ("metrics.jsonl", "summary.json", "beats.csv", "fwave.csv", "events.csv"):
+    for name in (
+        "metrics.jsonl",
+        "summary.json",
+        "beats.csv",
+        "fwave.csv",
+        "breathing.csv",
+        "events.csv",
+    ):
         assert (tmp_path / "recording" / name).read_bytes() == (live / name).read_bytes()
     assert len(json.loads((live / "summary.json").read_text())["phases"]) == 2
 
