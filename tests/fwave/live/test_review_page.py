@@ -133,9 +133,10 @@ def test_corrections_by_mouse_outlast_a_reload_and_can_be_undone(start, open_pag
     page.keyboard.press("Enter")
     expect(page.locator("#alerts")).to_contain_text(f"nothing of the phase '{HTML}'")
     expect(page.get_by_label("End of phase 2")).to_have_value("2:00")
-    page.keyboard.press("ArrowRight")
+    for key in ("g", "9", "0", "Enter", "ArrowRight"):
+        page.keyboard.press(key)
     page.reload()
-    expect(page.locator("#from")).to_have_value("0:05")
+    expect(page.locator("#from")).to_have_value("1:30")
     expect(page.get_by_label("Name of phase 2")).to_have_value(HTML)
     for _ in range(4):
         page.keyboard.press("u")
