@@ -11,8 +11,8 @@ the weight w_i ∝ 1 / (Σ V_i + θ²), where θ is the mean power of all sides.
 
     a_i                                       their share in the weighted mean, or in a slope
     S = Σ a_i² e_i² / (1 − h_i)               what the people's scatter shows
-    P = Σ a_i² (q Σ V_i + (Σ c)² θ² / 2)      what the noise and a modest spread of powers predict
-    λ = θ² Σ a_i² / Σ a_i² (Σ V_i + θ²)       how far people can truly differ
+    P = Σ a_i² (q Σ c² V_i + (Σ c)² θ² / 2)   what the noise and a modest spread of powers predict
+    λ = θ² Σ a_i² / Σ a_i² (Σ c² V_i + θ²)    how far people can truly differ
 
 Without a modulation they cannot differ, so the floors give the error. The larger it is, the more
 the error is read from the scatter, with Satterthwaite's degrees of freedom. A side that is high by
@@ -22,7 +22,9 @@ that all fall short leave less room for a change.
 
 The result is Σ c √θ_side, in hertz. Its interval adds the distances to the ends of the sides' own
 intervals as errors add (MOVER), with the correlation that the people's readings show. It is then
-made to leave out 0 exactly when the test does.
+made to leave out 0 exactly when the test does. Equal changes in hertz are unequal changes in power
+if they start from different levels. So in the test of a difference of differences, the c of each
+pair of sides are divided by the sum of that pair's modulations.
 
 A slope stays a slope of the power, in Hz² for each unit of the covariate. Every result for the
 fibrillatory rate is the random-effects fit of pooling.py.
@@ -82,7 +84,7 @@ class _Powers(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, sides: list[Evidence], signs: Sequence[int], level: float) -> "_Powers":
+    def of(cls, sides: list[Evidence], signs: Sequence[float], level: float) -> "_Powers":
         total = np.sum([side.variance(level) for side in sides], axis=0) + level**2
         readings = np.array([side.readings(level, total / len(sides)) for side in sides])
         return cls(sides, np.array(signs, float), readings, 1 / total / (1 / total).sum())
@@ -90,7 +92,7 @@ class _Powers(NamedTuple):
     def change(self, level: float, shortfall: float, covariate: Array | None) -> Fit:
         """D, where `level` is θ and `shortfall` is q."""
         scatter, a = pooling.weighted_fit(self.signs @ self.readings, self.weights, covariate)
-        noise = sum(side.variance(level) @ a**2 for side in self.sides)
+        noise = self.signs**2 @ [side.variance(level) @ a**2 for side in self.sides]
         apart = float(level**2 * (a @ a))
         share = apart / (apart + float(noise))
         predicted = float(shortfall * noise + self.signs.sum() ** 2 * apart / 2)
@@ -125,13 +127,17 @@ def change_of_power(evidence: Sequence[list[Evidence]], signs: Sequence[Sequence
 
 def contrast_of(evidence: Sequence[list[Evidence]], signs: Sequence[Sequence[int]]) -> Pooled:
     """The same contrast in hertz."""
-    change, samples = _change_of_power(evidence, signs)
     alone = [[pooling.modulation_of(side) for side in sample] for sample in evidence]
     ends = [np.array([(each.value, each.low, each.high) for each in sides]).T for sides in alone]
+    (size, low, high), c = np.hstack(ends), np.concatenate(signs)
+    # √θ′ − √θ = (θ′ − θ) / (√θ′ + √θ), so each pair's change of power counts over its own level.
+    # A level that is small beside the sides' common doubt is not known to be small.
+    levels_hz = np.hypot(size, np.mean(high - low)).reshape(-1, 2).sum(axis=1).repeat(2)
+    scaled = np.split(c * levels_hz.mean() / levels_hz, len(signs))
+    change, samples = _change_of_power(evidence, [each.tolist() for each in scaled])
     correlation = linalg.block_diag(
         *(sample.correlation(own[0]) for sample, own in zip(samples, ends, strict=True))
     )
-    (size, low, high), c = np.hstack(ends), np.concatenate(signs)
     down, up = (c * np.where(way * c > 0, high - size, size - low) for way in (-1, 1))
     value = c @ size
     lowest = value - np.sqrt(abs(down @ correlation @ down))
@@ -147,7 +153,7 @@ def contrast_of(evidence: Sequence[list[Evidence]], signs: Sequence[Sequence[int
 
 def _change_of_power(
     evidence: Sequence[list[Evidence]],
-    signs: Sequence[Sequence[int]],
+    signs: Sequence[Sequence[float]],
     covariate: Array | None = None,
 ) -> tuple[Pooled, list[_Powers]]:
     everyone = _joined([side for sample in evidence for side in sample])

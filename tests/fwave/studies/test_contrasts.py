@@ -16,6 +16,7 @@ from fwave.studies.contrasts import Sample
         ("Modulation, groups: 0.15, 0.15 Hz", 6),
         ("Modulation, visits: 0.05, 0.1 Hz", 16),
         ("Modulation, effect by group: 0.05, 0.1, 0.05, 0.1 Hz", 16),
+        ("Modulation, effect by group: 0.05, 0.1, 0.15, 0.2 Hz", 40),
         ("Modulation, no slope: 0 Hz", 16),
         ("Rate, visits that vary by 0.03 Hz", 16),
         ("Rate, a slope", 16),
