@@ -1,7 +1,7 @@
 """Leave stretches of a recording out of its analysis, while signal time runs on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -11,7 +11,9 @@ from dsp import Cue, Event, InputError, Metrics, PhaseSummary, Step
 from dsp.core.withheld import Cause
 from dsp.ecg.condition import MISSING
 from dsp.session.phase_analysis import NO_SIGNAL
+from fwave.config.times import as_written
 from replay_tools.recording import Recording, length_up_to
+from sinks.formatting import clock
 from streamer.contracts import BedItem, Block, RunEnded, RunStarted
 
 LEFT_OUT = "left out on request"
@@ -27,7 +29,7 @@ class Exclusion:
 
     def __init__(self, ranges: Iterable[tuple[float, float]], recording: Recording) -> None:
         self._fs = recording.info.fs
-        self.ranges = _within(_merged(ranges), recording)
+        self.ranges = _within(list(ranges), recording)
 
     def marks(self) -> list[Cue]:
         """One for the start of each range."""
@@ -102,16 +104,16 @@ def _merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _within(
-    ranges: list[tuple[float, float]], recording: Recording
+    given: Sequence[tuple[float, float]], recording: Recording
 ) -> tuple[tuple[float, float], ...]:
     """Checked beforehand, since a late refusal would cost old results."""
-    if not ranges:
+    if not (ranges := _merged(given)):
         return ()
     start_s, end_s = ranges[-1]
     length_s = length_up_to(recording, end_s)
     if start_s >= length_s:
         raise InputError(
-            f"--exclude {start_s:g}-{end_s:g} lies after the recording's end at {length_s:g} s; "
-            "give times from the first sample"
+            f"--exclude {as_written(max(given))} lies after the recording's end at "
+            f"{length_s:g} s ({clock(length_s)}); give times from the first sample"
         )
     return (*ranges[:-1], (start_s, length_s))

@@ -11,7 +11,7 @@ from dsp import Cue, InputError, Protocol, Settings
 from fwave.config.config_file import load_device, load_settings
 from fwave.config.protocol_files import load_protocol
 from fwave.config.steering import Steering, check_every, check_phases, steer
-from fwave.config.times import NamedSpan
+from fwave.config.times import NamedSpan, as_written
 from replay_tools.readers.xdf.recording import is_own_recording
 from replay_tools.recording import Recording
 from streamer.device import NO_OPTIONS, DeviceOptions
@@ -40,10 +40,10 @@ class Options:
 
     def __post_init__(self) -> None:
         """Check the ranges, and tell the readers which lead is chosen, for its units."""
-        for start_s, end_s in self.exclude:
-            if not 0 <= start_s < end_s:
+        for span in self.exclude:
+            if not 0 <= span[0] < span[1]:
                 raise InputError(
-                    f"--exclude {start_s:g}-{end_s:g} must start at 0 s or later, "
+                    f"--exclude {as_written(span)} must start at 0 s or later, "
                     "and end after it starts"
                 )
         check_phases(self.phases)

@@ -12,6 +12,7 @@ from dsp import Cue, InputError, Phase, Protocol
 from dsp.protocol import course
 from fwave.config.times import NamedSpan
 from replay_tools.recording import Recording, length_up_to
+from sinks.formatting import clock
 from streamer.limits import MAX_GAP_S
 from streamer.markers import MAX_MARKER_AGE_S, Marker, marker_cue, phase_like, with_ends
 from streamer.notices import NoticeLog
@@ -22,7 +23,9 @@ _STARTING = ("next", "phase", "repeat")
 _STEERING = (*_STARTING, "end", "floor")
 _MOST_LISTED = 10
 _SHORTEST_PART_S = 30  # a fibrillatory rate needs nearly so long
+_SHORTEST_PHASE_S = 10  # less never gives a rate or a modulation
 _MOST_PARTS = 1000
+_CLOCK_HINT = "a plain number is seconds, so write minutes as m:ss, as in 1:40"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,13 +47,26 @@ def check_phases(phases: Sequence[NamedSpan]) -> None:
     for each in phases:
         Phase(name=each.name)
         if not (each.end_s < math.inf and math.ceil(each.start_s) < math.ceil(each.end_s)):
-            raise InputError(f"--phase {each} must end at least a second after it starts")
+            hint = f"; {_CLOCK_HINT}" * (each.start_s < each.end_s < math.inf)
+            raise InputError(f"--phase {each} must end at least a second after it starts{hint}")
     for earlier, later in pairwise(phases):
         if later.start_s < earlier.end_s:
             raise InputError(f"--phase {earlier} and {later} overlap; let one end before the other")
     for name, count in Counter(each.name.casefold() for each in phases).items():
         if count > 1:
             raise InputError(f"--phase names {name} {count} times; give each phase its own name")
+
+
+def too_short(phases: Sequence[NamedSpan]) -> str | None:
+    """What to say of phases that can give no result, or are short with a dot for the colon."""
+    short = [
+        str(each)
+        for each in phases
+        if each.end_s - each.start_s
+        < (_SHORTEST_PART_S if "." in each.written else _SHORTEST_PHASE_S)
+    ]
+    listed = "; ".join(short[:_MOST_LISTED])
+    return f"too short to measure ({listed}); {_CLOCK_HINT}" if short else None
 
 
 def check_every(every_s: float) -> None:
@@ -113,6 +129,8 @@ def steer(
             log.warning("%s: it is too short for --every %g s to divide it", name, every_s)
     elif phases:
         _check_reach(recording, phases)
+        if problem := too_short(phases):
+            log.warning("%s: --phase is %s", name, problem)
     given = [Cue(each.start_s, "phase", each.name, until=each.end_s) for each in phases]
     given = given or _set_changes(own, protocol, start_s, next_s)
     kept = [cue for cue in recorded if cue.kind not in (*_STEERING, "pacer")]
@@ -125,8 +143,8 @@ def _check_reach(recording: Recording, phases: Sequence[NamedSpan]) -> None:
     for each in phases:
         if math.ceil(each.start_s) >= length_s or each.end_s > math.ceil(length_s):
             raise InputError(
-                f"--phase {each} reaches past the recording's end at {length_s:g} s; "
-                "give times from the first sample"
+                f"--phase {each} reaches past the recording's end at {length_s:g} s "
+                f"({clock(length_s)}); give times from the first sample"
             )
 
 

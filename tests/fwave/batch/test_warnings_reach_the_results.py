@@ -10,7 +10,7 @@ import fwave
 from dsp import InputError, Phase, Protocol
 from fwave.batch.inspection import inspect
 from fwave.config.plan import Options, make_plan
-from fwave.config.times import NamedSpan
+from fwave.config.times import NamedSpan, named_spans
 from replay_tools.readers import open_recording
 from replay_tools.simulator import Patient, simulate
 from sinks.run_results import RunResults
@@ -52,6 +52,12 @@ def test_markers_on_another_clock_are_told_of(marked, onset_s, protocol):
         (text,) = _warnings(recording, Options(protocol=protocol, phases=phases))
         assert "another clock" in text
         assert ("--phase" in text) == (not phases)
+
+
+@pytest.mark.parametrize("given", ["rest=0.00-1.40", "rest=0.00-15.00", "rest=0-5"])
+def test_a_phase_that_is_too_short_is_told_of(marked, given):
+    (text,) = _warnings(marked(), Options(phases=named_spans(given)))
+    assert f"too short to measure ({given})" in text and "m:ss" in text
 
 
 def test_a_phase_that_is_not_the_protocols_is_told_of(marked):

@@ -37,3 +37,16 @@ def test_stretches_and_phases_come_as_texts_or_pairs():
     assert named_spans({"rest": (30, 330), "deep-breathing": "6:00-11:00"}) == wanted
     with pytest.raises(ValueError, match="NAME=FROM-TO"):
         named_spans("0:30-5:30")
+
+
+def test_a_comma_between_phases_separates_them():
+    assert named_spans("a=0-1:40, b=1:40-3:20,c=200-300") == named_spans(
+        "a=0-100;b=100-200;c=200-300"
+    )
+    assert named_spans("rest, supine=0-60") == (("rest, supine", 0, 60),)
+
+
+@pytest.mark.parametrize("text", ["a=0-60 b=60-90", "a=0-60,5b=70-90", "a=0-60, 70-80, b=90-99"])
+def test_no_name_holds_an_equals_sign(text):
+    with pytest.raises(ValueError, match="put ; between"):
+        named_spans(text)
