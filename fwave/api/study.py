@@ -72,7 +72,7 @@ class Study:
     @property
     def methods(self) -> str:
         """The text of `methods.txt`."""
-        return methods_text.text(self._results, self.flags)
+        return methods_text.text(self._review)
 
     def plot(self, kind: str = "course") -> "Figure":
         """The patients across phases and visits, or with "forest" the forest plot."""
@@ -84,7 +84,9 @@ class Study:
 
     def __repr__(self) -> str:
         review = self._review
-        lines = (review.answer.headline, review.counts, review.warning)
+        answer = review.answer
+        main = map(review.line, answer.main[:6])
+        lines = (answer.question, *main, answer.headline, review.counts, review.warning)
         return "\n".join(map(printable, filter(None, lines)))
 
 

@@ -16,6 +16,7 @@ from fwave.studies.patients import MEASURES, Cohort
 from fwave.studies.plot import label
 from fwave.studies.pooling import Pooled
 from fwave.studies.results import Results, Row
+from sinks.formatting import INTERVAL
 
 _MOST_COLUMNS = 4
 _MOST_PLACES_IN_ONE_COLUMN = 4
@@ -32,7 +33,7 @@ class _Places(NamedTuple):
     """The horizontal axis: the phases of each visit in turn, or just the visits.
 
     Attributes:
-        runs: The places that a line joins.
+        runs: The places that a solid line joins. A dashed one leads from each run to the next.
         each_mm: The width that one place has in print.
     """
 
@@ -49,6 +50,18 @@ class _Places(NamedTuple):
         labels = phases * max(len(visits), 1)
         runs = [slice(at, at + len(phases)) for at in range(0, len(labels), max(len(phases), 1))]
         return cls(labels, runs, visits, width_mm / max(len(labels), 1))
+
+
+def legend(cohort: Cohort) -> str:
+    """What the figure's marks mean."""
+    bridged = len(_Places.of(cohort, ONE_COLUMN_MM).runs) > 1
+    return (
+        "The modulation (above) and the fibrillatory rate (below). Each grey line or dot is one "
+        f"patient{', and the line is dashed between visits' * bridged}. Black diamonds and bars "
+        f"are the pooled estimates and their {INTERVAL}s, from n patients. The pooled modulation "
+        "is a weighted root mean square with the noise taken off, and so differs from the mean of "
+        "the grey dots."
+    )
 
 
 def draw(results: Results) -> JournalFigure:
@@ -108,8 +121,10 @@ def _panel(
     if len(rows) == 1:  # lone dots would hide behind the interval
         spread = spread / 2 - _DODGE
     thin = float(np.clip(20 / max(len(values), 1), 0.3, 1))
-    lines = [line for run in places.runs for line in np.dstack([spread, values])[:, run]]
-    axes.add_collection(LineCollection(lines, color="0.68", linewidth=0.5 * thin))
+    bridges = [slice(run.start - 1, run.start + 1) for run in places.runs[1:]]
+    for parts, style in ((places.runs, "solid"), (bridges, (0, (4, 3)))):
+        lines = [line for part in parts for line in np.dstack([spread, values])[:, part]]
+        axes.add_collection(LineCollection(lines, color="0.68", linewidth=0.5 * thin, ls=style))
     axes.plot(spread.ravel(), values.ravel(), "o", color="0.5", ms=2.4 * thin**0.7, mew=0)
 
     ends = [(it.value, it.low, it.high) if it else (np.nan,) * 3 for it in pooled]

@@ -1,6 +1,6 @@
 """The group's results in plain words, and how far they rest on flagged patients."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +31,15 @@ _MEASURED = {"heart_rate_bpm": "the heart rate", "afr_hz": "the fibrillatory rat
 _MOST_NAMED = 8
 # What the study was designed to ask comes before what fwave adds to every study.
 _ASKED = ("interactions", "contrasts", "differences", "covariates", "pooled")
+# By the factors that a study has besides its phases.
+_QUESTIONS = {
+    ("visit", "group"): (
+        "The main comparison is the difference between the groups' changes from visit to visit. "
+        "It is the one that answers whether a treatment had an effect."
+    ),
+    ("visit",): "The main comparison is between the visits.",
+    ("group",): "The main comparison is between the groups.",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +74,12 @@ class Answer:
     """The results in words. `lists` has the names and the rows of `Results.lists`."""
 
     def __init__(self, results: Results) -> None:
+        self._groups = results.cohort.groups
+        levels = {"visit": results.cohort.visits, "group": self._groups}
+        self._design = tuple(by for by, names in levels.items() if len(names) > 1)
+        self._changes = {
+            (row.cell, row.steps): row for row in (*results.differences, *results.contrasts)
+        }
         pooled = list(map(_pooled, results.pooled))
         self.modulations = {each.row.cell: each.modulation for each in pooled}
         self.lists = {
@@ -80,42 +95,68 @@ class Answer:
 
     def ranked(self, names: Sequence[str] = _ASKED) -> list[Finding]:
         """The tests of these lists: what holds, then what else is detected, then the rest."""
-        worded = (each for name in names for each in self.lists[name])
-        found = (one for each in worded for one in (each.modulation, each.rate))
-        tested = (each for each in found if each.holm_p is not None)
-        return sorted(tested, key=lambda each: (not each.holds, not each.detected))
+        worded = [each for name in names for each in self.lists[name]]
+        worded.sort(key=lambda each: self._mixes_groups(each.row))
+        return _by_strength(one for each in worded for one in (each.modulation, each.rate))
+
+    def _mixes_groups(self, row: Row) -> bool:
+        apart = row.cell.group or row.covariate or any(step.by == "group" for step in row.steps)
+        return bool(self._groups) and not apart
+
+    @property
+    def main(self) -> list[Finding]:
+        """The tests that step along the visits and the groups, whichever the study has."""
+        worded = [
+            each
+            for each in (*self.lists["interactions"], *self.lists["contrasts"])
+            if tuple(step.by for step in each.row.steps) == self._design
+        ]
+        return _by_strength([each.modulation for each in worded] + [each.rate for each in worded])
+
+    @property
+    def question(self) -> str:
+        """What the `main` findings answer, if there are any."""
+        return _QUESTIONS[self._design] if self.main else ""
 
     @property
     def headline(self) -> str:
-        """Whether the f-wave frequency follows breathing. A group is named if it says more."""
-        detected = [
-            each
+        """Whether the f-wave frequency follows breathing, group by group."""
+        told = list(map(self._headline_of, self._groups))
+        detected = {cell.group for cell, each in self.modulations.items() if each.detected}
+        # Groups taken together hide how they differ, so that is only for those too small to tell.
+        if not told or detected == {None}:
+            told.append(self._headline_of(None))
+        return " ".join(told)
+
+    def _headline_of(self, group: str | None) -> str:
+        who = f"the group {group}" if group else "the whole study" if self._groups else "this group"
+        own = {
+            place(cell._replace(group=None)): each
             for cell, each in self.modulations.items()
-            if each.detected
-            and not (
-                cell.group and self.modulations[cell._replace(group=None)].verdict == each.verdict
-            )
-        ]
+            if cell.group == group
+        }
+        if not any(each.pooled for each in own.values()):
+            whose = who if self._groups else "the group"
+            return f"Too few patients have a measured modulation to give an answer for {whose}."
+        if not (detected := [name for name, each in own.items() if each.detected]):
+            subject = who[0].upper() + who[1:]
+            return f"{subject} cannot tell whether the f-wave frequency follows breathing."
+        doubted = [name for name in detected if own[name].verdict == _MAYBE_NOT_ATRIAL]
         sentences = {
-            "In this group, the f-wave frequency follows breathing in": [
-                each for each in detected if each.verdict != _MAYBE_NOT_ATRIAL
+            f"In {who}, the f-wave frequency follows breathing in": [
+                name for name in detected if name not in doubted
             ],
-            "A modulation follows breathing, but may not be atrial, in": [
-                each for each in detected if each.verdict == _MAYBE_NOT_ATRIAL
-            ],
+            f"In {who}, a modulation follows breathing, but may not be atrial, in": doubted,
             "This does not hold after Holm's correction in": [
-                each for each in detected if not each.holds
+                name for name in detected if not own[name].holds
+            ],
+            "No modulation was detected in": [
+                name for name, each in own.items() if each.pooled and not each.detected
             ],
         }
-        if detected:
-            return " ".join(
-                f"{words}: {_named([each.subject for each in found], ', ')}."
-                for words, found in sentences.items()
-                if found
-            )
-        if any(each.pooled for each in self.modulations.values()):
-            return "This group cannot tell whether the f-wave frequency follows breathing."
-        return "Too few patients have a measured modulation to give an answer for the group."
+        return " ".join(
+            f"{words}: {_named(names, ', ')}." for words, names in sentences.items() if names
+        )
 
     def _compared(self, row: Row) -> Worded:
         modulation = _tested(row, _MODULATION, row.modulation, row.modulation_holm_p)
@@ -124,7 +165,31 @@ class Answer:
         rate = _tested(row, _RATE, row.rate, row.rate_holm_p)
         if row.covariate == "afr_hz":
             rate = replace(rate, verdict="")
+        if len(row.steps) == 2:
+            modulation = self._with_changes(modulation, row, "modulation")
+            rate = self._with_changes(rate, row, "rate")
         return Worded(row, _subject(row), modulation, rate)
+
+    def _with_changes(self, finding: Finding, row: Row, measure: str) -> Finding:
+        """A difference of differences is understood from the two changes that it compares."""
+        over, across = row.steps
+        changes = {
+            level: getattr(self._changes[row.cell._replace(**{across.by: level}), (over,)], measure)
+            for level in (across.later, across.earlier)
+        }
+        if not (finding.pooled and all(changes.values())):
+            return finding
+        # A change that rests on more people than the difference does would not add up to it.
+        if across.by != "group" and any(
+            each.patients != finding.pooled.patients for each in changes.values()
+        ):
+            return finding
+        both = " and ".join(
+            f"by {estimate(each, signed=True).size} Hz in {level}"
+            for level, each in changes.items()
+        )
+        words = f"From {over.earlier} to {over.later} it changed {both}; the difference is"
+        return replace(finding, numbers=f"{words} {finding.numbers}")
 
     def _cautions(self, row: Row) -> Iterator[str]:
         """What is doubted on any side is doubted in their comparison."""
@@ -138,6 +203,11 @@ class Answer:
         sides = (self.modulations[cell] for cell, _ in corners(row.cell, row.steps))
         if names := [each.subject for each in sides if each.verdict == _MAYBE_NOT_ATRIAL]:
             yield f"The modulation may not be atrial in: {', '.join(names)}."
+
+
+def _by_strength(findings: Iterable[Finding]) -> list[Finding]:
+    tested = (each for each in findings if each.holm_p is not None)
+    return sorted(tested, key=lambda each: (not each.holds, not each.detected))
 
 
 def place(cell: Cell) -> str:
@@ -231,16 +301,15 @@ def _tested(row: Row, measure: str, pooled: Pooled | None, holm_p: float | None)
     subject = f"{measure}, {_subject(row)}"
     if pooled is None:
         return Finding(subject, _TOO_FEW + (" that varies" if row.covariate else ""))
-    up, of_change = pooled.value > 0, len(row.steps) > (0 if row.covariate else 1)
+    up, numbers = pooled.value > 0, _numbers(pooled, signed=True)
     if row.covariate:
-        verdict = f"{'rises' if up else 'falls'} with {_covariate(row)}"
+        moves = f"{'rises' if up else 'falls'} with {_covariate(row)}"
+        verdict = f"“{_minus(row.steps[0])}” {moves}" if row.steps else moves[0].upper() + moves[1:]
         numbers = _slope_numbers(pooled, "Hz" if measure == _RATE else "Hz²")
+    elif len(row.steps) == 2:
+        verdict = "The changes differ"
     else:
-        verdict = f"{'is ' * of_change}{'higher' if up else 'lower'} in {row.steps[-1].later}"
-        numbers = _numbers(pooled, signed=True)
-    verdict = (
-        f"“{_minus(row.steps[0])}” {verdict}" if of_change else verdict[0].upper() + verdict[1:]
-    )
+        verdict = f"{'Higher' if up else 'Lower'} in {row.steps[0].later}"
     detected = estimate(pooled).detected
     finding = Finding(subject, verdict if detected else _CANNOT_TELL, numbers, detected, "", pooled)
     return _corrected(finding, holm_p)
@@ -264,6 +333,10 @@ def _numbers(pooled: Pooled, decimals: int = DECIMALS, *, signed: bool = False) 
     return f"{estimate(pooled, decimals, signed=signed)}, n = {pooled.patients}"
 
 
+def _opposite(first: Pooled | None, second: Pooled | None) -> bool:
+    return bool(first and second and first.value * second.value < 0)
+
+
 class Review:
     """What the page and the terminal both tell.
 
@@ -283,17 +356,23 @@ class Review:
         others = [each for each in self.cohort.patients if each.label not in self.flags]
         if self.flags and others:
             self.unflagged = Answer(results_of(self.cohort.only(others)))
-            self.fragile = {
-                first.subject: second
-                for first, second in zip(self.answer.findings, self.unflagged.findings, strict=True)
-                if first.verdict != second.verdict and (first.detected or second.detected)
-            }
+            for first, second in zip(self.answer.findings, self.unflagged.findings, strict=True):
+                if first.verdict != second.verdict and (first.detected or second.detected):
+                    self.fragile[first.subject] = second
+                elif first.detected and _opposite(first.pooled, second.pooled):
+                    verdict = f"{second.verdict} the other way"
+                    self.fragile[first.subject] = replace(second, verdict=verdict)
 
     def caution(self, finding: Finding) -> str:
         """Its own caution, and what becomes of it without the flagged patients."""
         without = self.fragile.get(finding.subject)
         change = f"Without the flagged patients: {without.verdict}." if without else ""
         return f"{finding.caution} {change}".strip()
+
+    def line(self, finding: Finding) -> str:
+        """The finding and its caution, for a list in plain text."""
+        told = f"  {finding.subject}: {finding.verdict}. {finding.numbers}."
+        return f"{told} {self.caution(finding)}".rstrip()
 
     @property
     def counts(self) -> str:
@@ -339,15 +418,17 @@ class Review:
 
 def terminal_lines(review: Review, out: Path, room: int) -> list[str]:
     """The answer in at most `room` lines; the results that do not fit are left to the page."""
-    ranked = review.answer.ranked()
-    shown, hidden = ranked[: room - 3], ranked[room - 3 :]
-    lines = (
-        f"  {each.subject}: {each.verdict}. {each.numbers}. {review.caution(each)}".rstrip()
-        for each in shown
-    )
+    answer = review.answer
+    main, question = answer.main, [answer.question] if answer.question else []
+    ranked = main + [each for each in answer.ranked() if each not in main]
+    fit = room - 3 - len(question)
+    shown, hidden = ranked[:fit], ranked[fit:]
+    lines = list(map(review.line, shown))
+    lines.insert(len(main), answer.headline)
     counts = f"{review.counts} {review.warning or ''}".rstrip()
     more = f"{len(hidden)} more results" if hidden else "the details"
     if detected := sum(each.detected for each in hidden):
         more += f", {detected} of them with p < {ALPHA}"
     saved = f"Saved in {out}. Open {out / 'cohort.html'} for {more}."
-    return [printable(line) for line in (review.answer.headline, *lines, counts, saved)]
+    saved += " For a paper, there are methods.txt, cohort-course.pdf and cohort-forest.pdf."
+    return [printable(line) for line in (*question, *lines, counts, saved)]

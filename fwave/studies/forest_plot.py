@@ -4,7 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,8 +26,17 @@ _TITLE_LETTERS = 22
 _INK = "#0072b2"
 
 
-def draw(forests: Forests) -> JournalFigure:
-    """Patients are named if the figure then fits a page. Otherwise they are drawn thin."""
+class _Layout(NamedTuple):
+    """`pitch` is the share of a line that a patient takes, and is 1 if they are named."""
+
+    bands: int
+    columns: int
+    titles: list[str]
+    pitch: float
+    height_mm: float
+
+
+def _layout(forests: Forests) -> _Layout:
     count = max(len(forests), 1)
     bands = 2 if count == 4 else math.ceil(count / _MOST_COLUMNS)  # a square has room for numbers
     columns = math.ceil(count / bands)
@@ -36,9 +45,37 @@ def draw(forests: Forests) -> JournalFigure:
     pooled = max((sum(map(_is_pooled, rows)) for rows in forests.values()), default=0)
     patients = max((len(rows) - sum(map(_is_pooled, rows)) for rows in forests.values()), default=1)
     room = max(((_PAGE_MM - 6) / bands - frame_mm) / _LINE_MM - 1.5 * pooled, _LEAST_LINES)
-    named = patients <= room
-    pitch = 1 if named else min(room / patients, 0.4)
+    pitch = 1 if patients <= room else min(room / patients, 0.4)
     height_mm = bands * ((patients * pitch + 1.5 * pooled) * _LINE_MM + frame_mm) + 6
+    return _Layout(bands, columns, titles, pitch, height_mm)
+
+
+def legend(forests: Forests) -> str:
+    """It explains only the marks that this figure has."""
+    patients = [row for rows in forests.values() for row in rows if not _is_pooled(row)]
+    named, reach = _layout(forests).pitch == 1, reach_hz(forests)
+    sentences = {
+        "The modulation of the f-wave frequency by breathing.": True,
+        f"Each circle and line is one patient's estimate and {INTERVAL}.": patients,
+        "The circle is open if the interval includes zero.": any(
+            not row.estimate.detected for row in patients
+        ),
+        "An arrow means that the interval runs off the scale.": any(
+            row.estimate.high > reach for row in patients
+        ),
+        f"A diamond spans a pooled {INTERVAL}.": any(
+            map(_is_pooled, itertools.chain(*forests.values()))
+        ),
+        "† marks a patient whom fwave flagged.": named
+        and any(row.style == "flagged" for row in patients),
+        "The patients are in the order of their estimates.": not named,
+    }
+    return " ".join(words for words, shown in sentences.items() if shown)
+
+
+def draw(forests: Forests) -> JournalFigure:
+    """Patients are named if the figure then fits a page. Otherwise they are drawn thin."""
+    bands, columns, titles, pitch, height_mm = _layout(forests)
     with journal_style():
         figure = JournalFigure.sized(TWO_COLUMNS_MM if columns > 1 else ONE_COLUMN_MM, height_mm)
         figure.set_layout_engine("constrained", wspace=0.05)
@@ -46,7 +83,7 @@ def draw(forests: Forests) -> JournalFigure:
         for number, (title, rows) in enumerate(zip(titles, forests.values(), strict=True), 1):
             axes = figure.add_subplot(bands, columns, number)
             axes.set_title(title, loc="left" if columns < 3 else "right")
-            _panel(axes, rows if named else _ranked(rows), pitch, reach, roomy=columns < 3)
+            _panel(axes, rows if pitch == 1 else _ranked(rows), pitch, reach, roomy=columns < 3)
         if forests:
             figure.supxlabel(f"Modulation (Hz), with {INTERVAL}")
         else:

@@ -7,10 +7,12 @@ from statistics import median
 from dsp import PhaseSummary, Settings
 from dsp.core.withheld import Cause
 from dsp.results import ALPHA
+from fwave.studies import course_plot, forest, forest_plot
+from fwave.studies.findings import Review
 from fwave.studies.patients import Cohort, Patient
 from fwave.studies.pooling import has_modulation
-from fwave.studies.results import Results, Row
-from sinks.formatting import INTERVAL, flutter_sentence, printable
+from fwave.studies.results import MEASURED_COVARIATES, Results, Row
+from sinks.formatting import flutter_sentence, printable
 from streamer.version import SOFTWARE_VERSION
 
 # As in docs/methods.md, by the words that cite each.
@@ -68,23 +70,13 @@ _PUBLISHED = {
 }
 _COVARIATES = {"heart_rate_bpm": "the heart rate", "afr_hz": "the fibrillatory rate"}
 _MOST_PHASES_NAMED = 6
-_LEGENDS = (
-    "cohort-forest. The modulation of the f-wave frequency by breathing. Each circle and line is "
-    f"one patient's estimate and {INTERVAL}. The circle is open if the interval includes zero, and "
-    f"an arrow means that it runs off the scale. A diamond spans a pooled {INTERVAL}. Where "
-    "patients are named, † marks one who is flagged. Otherwise they are ordered by value.",
-    "cohort-course. The modulation (above) and the fibrillatory rate (below). Each grey line or "
-    f"dot is one patient. Black diamonds and bars are the pooled estimates and their {INTERVAL}s, "
-    "from n patients. The pooled modulation is a weighted root mean square with the noise taken "
-    "off, and so differs from the mean of the grey dots.",
-)
 
 Sides = Sequence[tuple[Patient, PhaseSummary]]
 
 
-def text(results: Results, flagged: Collection[str]) -> str:
+def text(review: Review) -> str:
     """The paragraph, the references that it cites, and a legend for each figure."""
-    cohort = results.cohort
+    results, cohort, flagged = review.results, review.cohort, review.flags
     sides = [side for row in results.pooled if not row.cell.group for (side,) in row.people]
     sentences = (
         *_design(cohort, sides),
@@ -96,7 +88,11 @@ def text(results: Results, flagged: Collection[str]) -> str:
     )
     paragraph = printable(" ".join(sentences))
     cited = [source for citation, source in REFERENCES.items() if citation in paragraph]
-    parts = ("Methods", paragraph, "References", *cited, "Figure legends", *_LEGENDS)
+    legends = (
+        f"cohort-forest. {forest_plot.legend(forest.forests(review))}",
+        f"cohort-course. {course_plot.legend(cohort)}",
+    )
+    parts = ("Methods", paragraph, "References", *cited, "Figure legends", *legends)
     return "\n\n".join(parts) + "\n"
 
 
@@ -125,6 +121,8 @@ def _design(cohort: Cohort, sides: Sides) -> Iterator[str]:
             for name in cohort.phases
         )
         yield f"The {_were('phase', list(facts))}."
+    if by_hand := sum(each.phases_by_hand for each in patients):
+        yield f"We set the times of the phases by hand in {_count(by_hand, 'recording')}."
     if edited := sum(bool(each.excluded) for each in patients):
         yield f"We excluded stretches of signal from {_count(edited, 'recording')}."
     if retried := sum(each.choice is not None for each in patients):
@@ -255,6 +253,10 @@ def _slopes(rows: Sequence[Row]) -> Iterator[str]:
             also = f", as was its change between {_listed(changes)}" if changes else ""
             singly = ", one at a time" if len(names) > 1 else ""
             yield f"The {subject} was regressed on {along}{singly}{also}."
+    used = [name for name in MEASURED_COVARIATES if any(row.covariate == name for row in rows)]
+    if used:
+        along = _listed([_COVARIATES[name] for name in used])
+        yield f"The regressions on {along} were exploratory."
 
 
 def _left_out(results: Results) -> Iterator[str]:

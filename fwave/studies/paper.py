@@ -15,7 +15,7 @@ FIGURES: dict[str, Callable[[Review], JournalFigure]] = {
 
 def write(review: Review, out: Path) -> None:
     """Write methods.txt, and each figure as PDF and SVG."""
-    text = methods_text.text(review.results, review.flags)
+    text = methods_text.text(review)
     (out / "methods.txt").write_text(text, encoding="utf-8")
     for name, draw in FIGURES.items():
         figure = draw(review)

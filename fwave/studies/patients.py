@@ -47,6 +47,7 @@ class Patient:
         choice: Which of the patient's tries this is and why, if there were several.
         other_visit: The name of a folder that looks like another visit of the same person.
         excluded: The stretches that the user left out.
+        phases_by_hand: Whether the sheet gives the times of the phases.
         covariates: The numbers in the sheet's other columns, without the empty cells.
         columns: The text of all the sheet's other columns, covariates too, for cohort.csv.
     """
@@ -66,6 +67,7 @@ class Patient:
     columns: dict[str, str] = field(default_factory=dict)
     other_visit: str | None = None
     excluded: tuple[Stretch, ...] = ()
+    phases_by_hand: bool = False
 
     @property
     def label(self) -> str:

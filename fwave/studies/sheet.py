@@ -1,6 +1,7 @@
 """The study sheet: a row for each recording, read and checked before any work starts."""
 
 import difflib
+import itertools
 import logging
 import math
 import re
@@ -15,6 +16,8 @@ from dsp import InputError
 from fwave.config import times
 from fwave.config.plan import Options
 from fwave.config.protocol_files import load_protocol
+from fwave.config.steering import too_short
+from fwave.studies.slips import is_slip
 from fwave.studies.spreadsheet import Grid, column_letters, grids
 from replay_tools.readers import main_file
 from replay_tools.readers.text import cells
@@ -32,6 +35,7 @@ _NEAR = 0.75  # difflib's ratio for two letters swapped in a word of four
 # Leading zeros, a last full stop, and what only separates a word from the next word or number.
 _SPELLING = re.compile(r"(?<![\d.,])0+(?=\d)|\.$|(?<=[^\W\d])[-_. ](?=\w)|[_ ](?=[^\W\d])")
 _ONLY_COPIED = "#"
+_MEANT = "!"
 _MOST_LISTED = 20
 
 
@@ -94,11 +98,14 @@ def read_sheet(path: Path) -> list[Row]:
     rows = [_row(number, named, path.parent, bad) for number, named in table.items()]
     for name in rows[0].columns:
         _read_covariate(name, rows, bad)
+    meant = _take_marks(rows)
     _settle_groups(rows, bad)
     for column in ("visit", "group"):
         _settle_levels(column, rows, bad)
     for column in ("patient", "visit", "group"):
         _check_spellings(column, rows, bad)
+    for column in ("visit", "group", "phases"):
+        _check_slips(column, rows, meant, bad)
     _check_visits(rows, bad)
     bad.refuse()
     return rows
@@ -199,6 +206,8 @@ def _row(number: int, named: dict[str, str], home: Path, bad: BadCells) -> Row:
             with bad.at(number, name):
                 row.options[name] = _option(name, cell, home)
                 Options(**{name: row.options[name]})
+                if name == "phases" and (problem := too_short(row.options[name])):
+                    raise ValueError(f"a phase is {problem}")
     return row
 
 
@@ -283,14 +292,63 @@ def _check_spellings(column: str, rows: Sequence[Row], bad: BadCells) -> None:
     first: dict[str, Row] = {}
     for row in rows:
         name = getattr(row, column) or ""
-        bare = _SPELLING.sub("", unicodedata.normalize("NFKC", name).casefold())
-        other = first.setdefault(bare, row)
+        other = first.setdefault(_bare(name), row)
         if name and (earlier := getattr(other, column)) and earlier != name:
             bad.add(
                 row.number,
                 column,
                 f"is {name!r} the same {column} as {earlier!r} in row {other.number}? "
                 "If so, write them alike, as text; if not, make them differ more",
+            )
+
+
+def _bare(name: str) -> str:
+    return _SPELLING.sub("", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _take_marks(rows: Sequence[Row]) -> set[str]:
+    """Take the mark off the names that the user insists on, and return those in lower case."""
+    meant = set()
+
+    def unmarked(name: str) -> str:
+        if name.endswith(_MEANT) and (plain := name.removesuffix(_MEANT).strip()):
+            meant.add(plain.casefold())
+            return plain
+        return name
+
+    for row in rows:
+        row.visit, row.group = (each and unmarked(each) for each in (row.visit, row.group))
+        if phases := row.options.get("phases"):
+            written = [f"{unmarked(each.name)}={each.written}" for each in phases]
+            row.options["phases"] = times.named_spans(written)
+    return meant
+
+
+def _check_slips(column: str, rows: Sequence[Row], meant: set[str], bad: BadCells) -> None:
+    """Ask about the rarer of two names that are nearly the same, unless someone has both."""
+    users: dict[str, list[Row]] = {}
+    for row in rows:
+        if column == "phases":
+            names = [each.name for each in row.options.get(column, ())]
+        else:
+            names = [getattr(row, column)]
+        for name in filter(None, names):
+            users.setdefault(name, []).append(row)
+    owners = {
+        name: {row.number if column == "phases" else row.patient for row in own}
+        for name, own in users.items()
+    }
+    for usual, rare in itertools.combinations(sorted(users, key=lambda n: -len(users[n])), 2):
+        pair = {usual.casefold(), rare.casefold()}
+        if len(pair) == 1 or pair & meant or owners[usual] & owners[rare]:
+            continue
+        # Levels that differ only in spelling are asked about with the ids.
+        if is_slip(usual, rare) or (column == "phases" and _bare(usual) == _bare(rare)):
+            bad.add(
+                users[rare][0].number,
+                column,
+                f"is {rare!r} meant as {usual!r}, as in row {users[usual][0].number}? "
+                f"If so, correct it; if not, write it once as {rare + _MEANT!r}",
             )
 
 

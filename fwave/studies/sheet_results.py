@@ -17,16 +17,18 @@ from fwave.batch.result_folders import choose_folders, is_done, recording_behind
 from fwave.config.plan import Options, make_plan
 from fwave.runtime import DONE, without_warnings
 from fwave.studies import tries
-from fwave.studies.patients import Patient, patient_from
+from fwave.studies.patients import Cohort, Patient, patient_from
 from fwave.studies.sheet import BadCells, Row, read_sheet
 from replay_tools.readers import open_recording
 from replay_tools.readers.fingerprint import fingerprint
 from sinks.files.folders import RECORDING_FILE, safe_name
 from sinks.files.summary import Summary
+from sinks.formatting import printable
 
 log = logging.getLogger(__name__)
 
 RESULTS_FOLDER = "results"
+_MOST_NAMED = 12
 _NAMED_PARTS = 3  # of a recording's path, in the name of its result folder
 
 
@@ -72,6 +74,7 @@ def read_study(
             patients.append(_patient(row, job.folder if job else row.recording, rows))
         except InputError as error:
             problems.append(f"row {row.number} ({row.patient}): {error}")
+    _tell_of_design(Cohort(patients))
     return patients, problems
 
 
@@ -164,6 +167,30 @@ def _tell_of_columns(rows: Sequence[Row]) -> None:
         log.info("only copied to cohort.csv: %s", ", ".join(copied))
 
 
+def _tell_of_design(cohort: Cohort) -> None:
+    """A name that few have stands out beside its count."""
+    every = cohort.patients
+    found = {
+        "patients in each group": [
+            (name, len({p.name for p in every if p.group == name})) for name in cohort.groups
+        ],
+        "recordings at each visit": [
+            (name, sum(p.visit == name for p in every)) for name in cohort.visits
+        ],
+        "recordings with each phase": [
+            (name, sum(p.phase(name) is not None for p in every)) for name in cohort.phases
+        ],
+    }
+    told = [
+        f"{what}: {', '.join(f'{name} ({n})' for name, n in counts[:_MOST_NAMED])}"
+        + f" and {len(counts) - _MOST_NAMED} more" * (len(counts) > _MOST_NAMED)
+        for what, counts in found.items()
+        if counts
+    ]
+    if told:
+        log.info("%s", printable("; ".join(told)))
+
+
 def _patient(row: Row, folder: Path, rows: Sequence[Row]) -> Patient:
     summary = Summary.read(folder)
     if not summary.complete:
@@ -186,4 +213,5 @@ def _patient(row: Row, folder: Path, rows: Sequence[Row]) -> Patient:
         group=row.group,
         covariates=row.covariates,
         columns=row.columns,
+        phases_by_hand="phases" in row.options,
     )

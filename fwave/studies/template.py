@@ -54,7 +54,9 @@ def write_template(folder: Path, sheet: Path, options: Options) -> None:
     except OSError as error:
         raise InputError(f"cannot write {sheet} ({error.strerror}); name another sheet") from error
     log.info(
-        "listed %d recordings. The patients and visits are guessed from the paths, so check them",
+        "listed %d recordings. The patients and visits are guessed from the paths, so check them. "
+        "The first group and the first visit are the reference, so put the control group and the "
+        "baseline visit first",
         len(rows),
     )
 

@@ -134,7 +134,7 @@ def test_a_modulation_that_needs_the_patients_with_a_caution_may_not_be_atrial(t
         result(tmp_path / "study" / f"plain{number}", 0, phase={"follows_pacer": False})
         result(tmp_path / "study" / f"moved{number}", phase={"modulation_caution": "it moves"})
     html = page(tmp_path)
-    assert "A modulation follows breathing, but may not be atrial, in: rest" in html
+    assert "a modulation follows breathing, but may not be atrial, in: rest" in html
     assert "the f-wave frequency follows breathing in" not in html
     assert "3 of 6 did not follow the pacer. The modulation has a caution in 3 of 6." in html
 

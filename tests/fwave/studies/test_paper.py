@@ -72,8 +72,7 @@ def figure(kind, patients):
 
 
 def methods(patients, problems=()):
-    results = compare(patients, problems)
-    return methods_text.text(results, Review(results).flags)
+    return methods_text.text(Review(compare(patients, problems)))
 
 
 def test_the_files_have_a_columns_width_the_version_and_names_as_text(tmp_path):
@@ -101,6 +100,22 @@ def test_the_course_shows_each_groups_own_estimates_in_the_order_of_its_labels()
         assert diamonds == [each.value for each in found]
         bars = np.array(axes.containers[0].lines[2][0].get_segments())[:, :, 1]
         assert bars == approx(np.array([(each.low, each.high) for each in found]))
+
+
+def test_the_course_follows_each_patient_from_visit_to_visit():
+    pre, post = trial()[:2]
+    lines = figure("course", trial()).axes[0].collections[1].get_segments()
+    assert len(lines) == 6
+    assert list(lines[0][:, 1]) == [pre.phases[-1].modulation_hz, post.phases[0].modulation_hz]
+
+
+def test_the_forests_legend_explains_only_what_is_drawn():
+    first, *others = recordings(4)
+    plain = methods([first, *others])
+    odd = methods([changed(first, cut_short=True, modulation_high_hz=5), *others])
+    assert all(words in odd and words not in plain for words in ("†", "An arrow"))
+    many = methods([changed(each, cut_short=True) for each in recordings(90, ("rest",))])
+    assert "order of their estimates" in many and "†" not in many and "order of" not in plain
 
 
 def test_the_forest_puts_each_patient_above_their_own_group():
@@ -133,6 +148,8 @@ def test_the_methods_tell_only_what_was_run():
         "compared phases and visits within",
         "between visits across groups",
         "Holm's correction",
+        "on the fibrillatory rate were exploratory",
+        "dashed between visits",
         "regressed on the fibrillatory rate",
     ):
         assert words in full and words not in plain

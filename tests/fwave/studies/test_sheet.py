@@ -96,8 +96,12 @@ def test_what_a_spreadsheet_made_of_a_time_is_refused(tmp_path, value, words):
         ("patient", "who", "column patient: there is no such heading"),
         ("sex", "Age", "column H: 'Age' is there twice"),
         ("2:10-2:25", "00:30:00", "row 2, column exclude: .*time of day"),
-        ("2:10-2:25", "2:25-2:10", "row 2, column exclude: .*end after it starts"),
-        ("6:00", "5:00", "row 2, column phases: .*overlap"),
+        ("2:10-2:25", "2:25-2:10", "row 2, column exclude: 2:25-2:10 .*end after it starts"),
+        ("6:00", "5:00", "row 2, column phases: rest=0:30-5:30 and paced=5:00-11:00 overlap"),
+        ("0:30-5:30", "0.00-1.40", "phases: .*too short .*rest=0.00-1.40.* m:ss"),
+        ("post,drug,", "post,drug,pacd=0-60", "row 3, column phases: is 'pacd' meant as 'paced'"),
+        ("none", "durg", "row 4, column group: is 'durg' meant as 'drug', as in row 2"),
+        ("pre,none", "pst,none", "row 4, column visit: is 'pst' meant as 'post'"),
         ("007,post", "7,post", "row 3, column patient: is '7' the same patient as '007' in row 2"),
         ("data/b.edf", "7", "row 3, column recording: .* but 007 does"),
         ("post,drug", "post,sham", "row 3, column group: 007 is in 'sham' here"),
@@ -121,7 +125,20 @@ def test_all_bad_cells_are_named_at_once_by_the_spreadsheets_rows(tmp_path):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize("pair", [("1.05", "1.5"), ("1-1", "11"), ("HF+", "HF-"), ("-1", "1")])
+def test_a_near_miss_can_be_insisted_on(tmp_path):
+    text = PLAIN.replace("none,", "drum!,test!=0-60").replace("paced", "best")
+    first, _, last = read(tmp_path, text)
+    assert (last.group, last.options["phases"]) == ("drum", (("test", 0, 60),))
+    assert [each.name for each in first.options["phases"]] == ["rest", "best"]
+
+
+LABELS = [("dose1", "dose2"), ("hour 1", "hour 2"), ("A", "B"), ("drugA", "drugB")]
+WORDS = [("pre", "post"), ("male", "female"), ("class II", "class III")]
+
+
+@pytest.mark.parametrize(
+    "pair", [*LABELS, *WORDS, ("1.05", "1.5"), ("1-1", "11"), ("HF+", "HF-"), ("-1", "1")]
+)
 def test_levels_that_truly_differ_are_not_asked_about(tmp_path, pair):
     rows = read(tmp_path, PLAIN.replace("drug", pair[0]).replace("none", pair[1]))
     assert (rows[0].group, rows[2].group) == pair

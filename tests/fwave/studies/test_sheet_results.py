@@ -8,8 +8,10 @@ from dsp import InputError
 from fwave.batch.analyze import analyze
 from fwave.config.config_file import load_patient
 from fwave.config.plan import Options
-from fwave.studies import study
+from fwave.studies import methods_text, study
+from fwave.studies.findings import Review
 from fwave.studies.patients import read_patients
+from fwave.studies.results import compare
 from fwave.studies.sheet_results import read_study
 from fwave.studies.template import write_template
 from replay_tools.simulator import write_recording
@@ -56,13 +58,31 @@ def test_cells_that_do_not_fit_the_recordings_stop_all_work(tmp_path, caplog):
         record(tmp_path / f"{name}/r.hea", seed)
     shutil.copytree(tmp_path / "a", tmp_path / "copy")
     result(tmp_path / "done")
-    rows = ("a/r,1", "b/r,2,x=0-5:00", "c/r,3,,60-70", "d/r,4,,,V9", "copy/r,5", "done,6,,1-2")
+    rows = ("a/r,1", "b/r,2,x=0-5:00", "c/r,3,,1:00-1:10", "d/r,4,,,V9", "copy/r,5", "done,6,,1-2")
     path = sheet(tmp_path, "recording,patient,phases,exclude,lead", *rows)
     assert study(path, tmp_path / "out") == 2
     columns = ("phases", "exclude", "lead", "recording", "exclude")
     for number, (message, column) in enumerate(zip(caplog.messages, columns, strict=True), 3):
         assert f"row {number}, column {column}" in message
+    assert "x=0-5:00 reaches past the recording's end at 12 s (0:12)" in caplog.text
+    assert "1:00-1:10 lies after" in caplog.text
     assert "same recording" in caplog.text and not (tmp_path / "out").exists()
+
+
+def test_the_design_is_told_and_so_are_phases_set_by_hand(tmp_path, caplog):
+    caplog.set_level("INFO")
+    record(tmp_path / "rec/a.hea", 0)
+    result(tmp_path / "b")
+    write_template(tmp_path / "rec", tmp_path / "first.csv", Options())
+    assert "first visit are the reference" in caplog.text
+    rows = ("rec/a,A,pre,drug,rest=0-12", "b,A,post,drug")
+    path = sheet(tmp_path, "recording,patient,visit,group,phases", *rows)
+    patients, _ = read_study(path, tmp_path / "out")
+    assert caplog.messages[-1] == (
+        "patients in each group: drug (1); recordings at each visit: pre (1), post (1); "
+        "recordings with each phase: rest (2), paced (1)"
+    )
+    assert "phases by hand in 1 recording." in methods_text.text(Review(compare(patients)))
 
 
 def test_a_row_that_fails_is_left_out_and_the_others_are_compared(tmp_path):

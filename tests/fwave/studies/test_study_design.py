@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -143,10 +144,37 @@ def test_very_many_phases_are_compared_with_the_first_only(phases, pairs):
 
 def test_the_terminal_puts_findings_first():
     lines = findings.terminal_lines(findings.Review(compare(trial())), Path("out"), 10)
-    assert lines[1].startswith("  Fibrillatory rate, post minus pre, drug minus placebo (rest)")
-    assert "“post minus pre” is lower in drug" in lines[1]
-    assert not any("Cannot tell" in line for line in lines)
+    assert "answers whether a treatment had an effect" in lines[0] and len(lines) == 10
+    assert lines[1].startswith("  Modulation, post minus pre, drug minus placebo (paced)")
+    quoted = r"changed by (\S+) Hz in drug and by (\S+) Hz in placebo; the difference is (\S+) Hz"
+    sizes = [float(each.replace("−", "-")) for each in re.search(quoted, lines[1]).groups()]
+    assert sizes == approx([-0.15, 0, -0.15], abs=0.04)
+    assert "(rest): Cannot tell" in lines[4] and lines[5].startswith("In the group placebo")
+    assert not any("Cannot tell" in line for line in lines[5:]) and "methods.txt" in lines[-1]
     assert "Patients: 16. Recordings: 32." in lines[-2] and "with p < 0.05" in lines[-1]
+
+
+def test_the_headline_does_not_pool_a_group_that_lost_its_modulation(tmp_path):
+    rng, rows = np.random.default_rng(1), []
+    for each in trial():
+        size_hz = 0 if (each.group, each.visit) == ("drug", "post") else 0.3
+        where = {"visit": each.visit, "group": each.group}
+        rows.append(recording(rng, each.name, {"rest": (size_hz, 6)}, **where))
+    review = findings.Review(compare(rows))
+    assert review.answer.headline == (
+        "In the group placebo, the f-wave frequency follows breathing in: rest (pre), rest (post). "
+        "In the group drug, the f-wave frequency follows breathing in: rest (pre). "
+        "No modulation was detected in: rest (post)."
+    )
+    page.write(review, "", tmp_path / "page")
+    text = (tmp_path / "page").read_text(encoding="utf-8")
+    assert text.index("had an effect") < text.index("Hz in drug and") < text.index("In the group")
+
+
+def test_changes_are_quoted_only_if_they_rest_on_the_same_people():
+    for rows, quoted in ((trial(), True), (trial()[:-1], False)):
+        last = findings.Review(compare(rows)).answer.lists["interactions"][-1]
+        assert last.row.steps[-1].by == "visit" and ("changed by" in last.rate.numbers) == quoted
 
 
 def test_cautions_and_flags_carry_over_to_a_contrast():
