@@ -77,6 +77,7 @@ def run(main: Callable[[asyncio.Event], Awaitable[T]]) -> T:
 @contextmanager
 def prepare_for_real_time() -> Iterator[None]:
     """Use one BLAS thread, and spare the garbage collector everything that has been imported."""
+    import scipy.signal  # noqa: F401  The first samples must not wait for it.
     from threadpoolctl import threadpool_limits
 
     gc.freeze()

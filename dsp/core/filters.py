@@ -5,11 +5,10 @@ that is several times faster than a convolution, and the matrices stay in the pr
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import signal
 
 from dsp.core.signals import Array, Samples
 
@@ -66,14 +65,16 @@ class HighPass:
     """A first-order high-pass: y[n] = p y[n-1] + g (x[n] - x[n-1])."""
 
     def __init__(self, cutoff_hz: float, fs: int, columns: int) -> None:
+        from scipy.signal import lfilter  # Slow to import, and only an analysis needs it.
+
         pole = math.exp(-2 * math.pi * cutoff_hz / fs)
-        self._filter = np.array([1, -1]) * (1 + pole) / 2, np.array([1, -pole])
+        self._filter = partial(lfilter, np.array([1, -1]) * (1 + pole) / 2, [1, -pole], axis=0)
         self._state = np.zeros((1, columns))
 
     def push(self, values: Samples) -> Array:
         """The next rows."""
         output: Array
-        output, self._state = signal.lfilter(*self._filter, values, axis=0, zi=self._state)
+        output, self._state = self._filter(values, zi=self._state)
         return output
 
 

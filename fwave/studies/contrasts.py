@@ -86,7 +86,7 @@ class _Powers(NamedTuple):
     @classmethod
     def of(cls, sides: list[Evidence], signs: Sequence[float], level: float) -> "_Powers":
         total = np.sum([side.variance(level) for side in sides], axis=0) + level**2
-        readings = np.array([side.readings(level, total / len(sides)) for side in sides])
+        readings = np.array([side.readings(level, total) for side in sides])
         return cls(sides, np.array(signs, float), readings, 1 / total / (1 / total).sum())
 
     def change(self, level: float, shortfall: float, covariate: Array | None) -> Fit:

@@ -8,7 +8,6 @@ With y the frequency trend behind a Butterworth band-pass around the breathing r
 import math
 
 import numpy as np
-from scipy import signal
 
 from dsp.core.ring import Ring
 from dsp.core.signals import SLOW_FS, Array
@@ -56,6 +55,8 @@ class BandPass:
 
     def push(self, trend_hz: Array, rate_hz: float | None, energies: Array) -> None:
         """Take a row for each second: of the 5 Hz trend, NaN where unknown, and S's energies."""
+        from scipy.signal import lfilter  # Slow to import, and only an analysis needs it.
+
         if rate_hz is not None and rate_hz != self._rate_hz:
             self._rate_hz = rate_hz
             self._filter = coefficients(rate_hz, self._settings.bandpass_width_hz)
@@ -69,7 +70,7 @@ class BandPass:
                 self._mean_hz += (sum(known) / len(known) - self._mean_hz) / memory_s
             trend += [hz - self._mean_hz if counts and not math.isnan(hz) else 0.0 for hz in second]
             self._counts.append(counts and self._known_s > _SETTLING_S)
-        filtered, self._state = signal.lfilter(*self._filter, trend, zi=self._state)
+        filtered, self._state = lfilter(*self._filter, trend, zi=self._state)
         passed = np.append(self._passed, filtered)
         self._passed, reach = passed[len(trend) :], len(_HILBERT) // 2
         envelope = np.hypot(passed[reach:-reach], np.convolve(passed, _HILBERT, "valid"))
