@@ -54,7 +54,9 @@ def looks(course: Course, sizes_uv: Array, excluded: Sequence[Stretch]) -> list[
         sizes_uv: Of the f-waves in each second of the course, with NaN where they were unusable.
     """
     usable = np.isfinite(sizes_uv)
-    large = sizes_uv > _LARGE * (np.median(sizes_uv[usable]) if usable.any() else np.inf)
+    in_af = usable & np.isfinite(course.afr_hz)  # in other rhythms there are no f-waves to go by
+    usual = sizes_uv[in_af if in_af.any() else usable]
+    large = sizes_uv > _LARGE * (np.median(usual) if len(usual) else np.inf)
     noise: list[Reason | None] = [
         ("noise", "far larger than the usual f-waves") if is_large else None for is_large in large
     ]
