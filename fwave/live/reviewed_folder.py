@@ -16,9 +16,9 @@ from fwave.batch.job import KeptLog
 from fwave.batch.provenance import find_recording, provenance
 from fwave.config.corrections import Corrections
 from fwave.config.times import NamedSpan, Span
-from sinks.files.folders import SUMMARY_FILE
+from sinks.files.folders import REPORT_FILE, SUMMARY_FILE
 from sinks.files.summary import Summary
-from sinks.formatting import clock
+from sinks.formatting import clock, printable
 from sinks.review.ecg import EcgCache
 from sinks.review.page_data import Data, result_rows
 from sinks.review.views import Views
@@ -72,6 +72,9 @@ class ReviewedFolder:
             first = Summary.read(self.path)
             after = Summary.read(self._shown).phases if self._shown != self.path else None
             analysis = _version(self._shown)
+            report = (
+                f"The {'' if after is None else 'corrected '}report is {self._shown / REPORT_FILE}"
+            )
         own = [NamedSpan(p.name, p.start_s, p.end_s) for p in first.phases if p.compared]
         phases = saved.changes.phases or own
         belt = first.source.belt
@@ -91,6 +94,7 @@ class ReviewedFolder:
             "analysis": analysis,
             "problem": self._problem,
             "notices": [*filter(None, [self.why_no_recording]), *self._notices(saved)],
+            "report": printable(report),
             "results": result_rows(first.phases, after) if with_results else None,
         }
 

@@ -84,6 +84,7 @@ def result_rows(
             phase.name,
             version,
             f"{formatting.clock(phase.start_s)}–{formatting.clock(phase.end_s)}",
+            f"{phase.seconds['usable']} s" if "usable" in phase.seconds else "",
             formatting.rate_result(phase),
             "; ".join([formatting.modulation_result(phase), *formatting.cautions(phase)]),
         ]

@@ -47,6 +47,7 @@ export function showState(state, leads, act) {
   );
   showPhases(state.phases, act);
   element("results").hidden = !state.results;
+  say(element("report"), state.report);
   fill("result-rows", state.results ?? [], (cells) => row(...cells));
 }
 

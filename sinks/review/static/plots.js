@@ -11,7 +11,7 @@ export const LEGEND = {
   rhythm: ["not in AF", "#a58bcb"],
   fwaves: ["no clear f-waves", "#8a5a2b"],
   signal: ["poor or missing signal", "#d1374b"],
-  excluded: ["excluded", "#8d959e"],
+  excluded: ["excluded, or starting again after that", "#8d959e"],
   other: ["no rate, for another reason", "#3d6c88"],
   caution: ["caution", "#ffb95e"],
 };
@@ -95,9 +95,9 @@ export function drawClose(canvas, view, scene) {
   label(pen, "beats", axis.left - 4, ecgTop - 4, INK.muted, "right");
   axis.within(pen, PHASES_HEIGHT, ROW.beats, () => {
     for (const [t, mark] of view.beats) {
-      const isUsual = mark === "N";
-      const text = hasRoom || !isUsual ? mark : "·";
-      label(pen, text, axis.x(t), ecgTop - 4, isUsual ? INK.muted : INK.fault, "center");
+      const isDominant = mark === "N";
+      const text = hasRoom || !isDominant ? mark : "·";
+      label(pen, text, axis.x(t), ecgTop - 4, isDominant ? INK.muted : INK.fault, "center");
     }
   });
   const reader = axis.perSecond > view.fwave?.fs ? interpolated : sampled;

@@ -22,7 +22,6 @@ const outbox = new Outbox((error, words) => fail(error, `Not saved: ${words}. `)
 const isRevealed = () => element("reveal").checked;
 const query = () => ({ folder, results: Number(isRevealed()) });
 const whole = () => [0, state?.duration_s || USUAL_S];
-const chosen = () => selection ?? span;
 
 function fail(error, prefix = "") {
   if (error instanceof Unreachable) isLost = true;
@@ -134,7 +133,7 @@ function move(to, reason = null) {
 
 function select(stretch) {
   selection = stretch;
-  [element("from").value, element("to").value] = chosen().map(clock);
+  [element("from").value, element("to").value] = stretch?.map(clock) ?? ["", ""];
   draw();
 }
 
@@ -150,7 +149,8 @@ function nextLook(step) {
   const looks = overview?.looks ?? [];
   const at = looks.findIndex((each) => each.start_s === look?.start_s && each.text === look.text);
   const nearest = step > 0 ? looks.find((each) => each.start_s >= span[0]) : looks.findLast((each) => each.start_s < span[0]);
-  const found = at < 0 ? nearest : looks[at + step];
+  const isDropped = step < 0 && !selection; // Back then returns to it
+  const found = at < 0 ? nearest : looks[isDropped ? at : at + step];
   if (found) move(padded([found.start_s, found.end_s]), found);
   else say(element("why"), `Nothing ${step > 0 ? "later" : "earlier"} is flagged.`);
 }
@@ -186,6 +186,19 @@ function correct(words, change) {
 
 const without = (stretches, one) => stretches.filter((each) => String(each) !== String(one));
 
+// A stretch that is no longer excluded is selected again, so that X redoes what was undone.
+async function undo(asked) {
+  const before = await ask("state", asked);
+  await ask("undo", asked, {});
+  // The undoing is saved, and must not be sent again if this question fails.
+  const after = await ask("state", asked).catch(() => before);
+  const [stretch] = (after.edits?.exclude ?? []).reduce(without, before.edits?.exclude ?? []);
+  if (!stretch || asked.folder !== folder) return;
+  selection = stretch;
+  goTo(padded(stretch));
+  say(element("why"), `${range(stretch)} is no longer excluded`);
+}
+
 const act = {
   show: (stretch) => move(padded(stretch)),
   centre: (time) => move(around(time, span[1] - span[0])),
@@ -206,7 +219,11 @@ const act = {
 
 // What is typed counts, even before its field is left.
 function typed() {
-  const stretch = ["from", "to"].map((id) => secondsIn(element(id).value));
+  const texts = ["from", "to"].map((id) => element(id).value);
+  if (!texts.every(Boolean)) {
+    throw new RangeError("Select a stretch first: press N, drag over a plot, or type both its times.");
+  }
+  const stretch = texts.map(secondsIn);
   if (stretch[0] >= stretch[1]) throw new RangeError("The stretch must end after it starts.");
   return stretch;
 }
@@ -220,7 +237,7 @@ const clicks = {
   wider: () => zoom(2),
   "next-patient": () => openFolder(neighbour(1)),
   "previous-patient": () => openFolder(neighbour(-1)),
-  undo: () => send("the undoing", (asked) => ask("undo", asked, {})),
+  undo: () => send("the undoing", undo),
   analyse: () => send("the request to analyse again", (asked) => ask("analyse", asked, {})),
   exclude: (stretch = typed()) => {
     correct(`excluding ${range(stretch)}`, ({ edits }) => ({ exclude: [...without(edits.exclude, stretch), stretch] }));
@@ -244,6 +261,12 @@ const changes = {
   lead: ({ value }) => correct("the choice of lead", () => ({ lead: value || null })),
   belt: ({ value }) => correct("the choice of belt", () => ({ belt: value || null })),
   go: ({ value }) => act.centre(secondsIn(value)),
+  // The end may still be to come, so only a whole stretch is shown.
+  from: ({ value }) => {
+    const start = secondsIn(value);
+    selection = selection && start < selection[1] ? [start, selection[1]] : null;
+    draw();
+  },
   to: () => {
     selection = typed();
     goTo(padded(selection));

@@ -108,9 +108,32 @@ def test_noise_is_found_excluded_blind_and_analysed_by_keys(start, open_page, fo
     for version, results in enumerate((folder, folder / "corrected")):
         rate = f"{Summary.read(results).phases[0].afr_hz:.2f} Hz"
         expect(page.locator("#result-rows tr").nth(version)).to_contain_text(rate)
+        usable = f"{Summary.read(results).phases[0].seconds['usable']} s"
+        expect(page.locator("#result-rows tr").nth(version)).to_contain_text(usable)
+    expect(page.locator("#report")).to_contain_text(str(Path("p01/corrected/report.html")))
     expect(page.locator("#reported")).to_contain_text(rate)
     assert (folder / "summary.json").read_bytes() == first
     assert page.locator("img").count() == 0
+
+
+def test_only_a_selection_is_excluded_and_undoing_brings_it_back(start, open_page, folder):
+    page = ready(open_page(address(start("review", folder))))
+    for key in "nx":
+        page.keyboard.press(key)
+    expect(page.locator("#excluded")).to_contain_text("Put back")
+    flagged = saved_corrections(folder).exclude
+    page.keyboard.press("x")
+    expect(page.locator("#alerts")).to_contain_text("Select a stretch first")
+    for redo in ("x", "nx"):
+        page.keyboard.press("u")
+        expect(page.locator("#excluded")).to_be_empty()
+        expect(page.locator("#why")).to_contain_text("no longer excluded")
+        for key in redo:
+            page.keyboard.press(key)
+        expect(page.locator("#excluded")).to_contain_text("Put back")
+        assert saved_corrections(folder).exclude == flagged
+    page.keyboard.press("b")
+    expect(page.locator("#from")).to_have_value(f"0:{flagged[0].start_s:.0f}")
 
 
 def test_corrections_by_mouse_outlast_a_reload_and_can_be_undone(start, open_page, folder):
@@ -135,8 +158,8 @@ def test_corrections_by_mouse_outlast_a_reload_and_can_be_undone(start, open_pag
     expect(page.get_by_label("End of phase 2")).to_have_value("2:00")
     for key in ("g", "9", "0", "Enter", "ArrowRight"):
         page.keyboard.press(key)
-    page.reload()
-    expect(page.locator("#from")).to_have_value("1:30")
+    with page.expect_request(re.compile("/close.*start=90&end=100")):
+        page.reload()
     expect(page.get_by_label("Name of phase 2")).to_have_value(HTML)
     for _ in range(4):
         page.keyboard.press("u")
@@ -148,7 +171,8 @@ def test_corrections_by_mouse_outlast_a_reload_and_can_be_undone(start, open_pag
 def test_a_killed_server_loses_nothing_silently(start, open_page, folder):
     review = start("review", folder)
     page = ready(open_page(url := address(review)))
-    page.keyboard.press("x")
+    for step in ("f", "0", "Tab", "1", "0", "Enter", "x"):
+        page.keyboard.press(step)
     expect(page.locator("#excluded")).to_contain_text("0:00–0:10")
     review.kill()
     expect(page.locator("#alerts")).to_contain_text("Every correction so far is saved")
