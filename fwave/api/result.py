@@ -15,6 +15,7 @@ from dsp import InputError
 from fwave.api import overview, tables
 from fwave.api.options import StrPath, time_s
 from fwave.api.origin import FromFolder, Origin
+from fwave.batch.corrected import superseded
 from fwave.batch.result_folders import claim_folder, read_fingerprint
 from fwave.config.times import Time
 from replay_tools.readers.fingerprint import FilePrint, Fingerprint
@@ -172,6 +173,8 @@ def load(folder: StrPath) -> Result:
         raise InputError(f"in {path}, {error}") from error
     if not result.summary["complete"]:
         log.warning("%s is not complete: its run was cut off, or is still going", path)
+    if advice := superseded(path):
+        log.warning("%s", advice)
     return result
 
 

@@ -5,6 +5,7 @@ the corrected results in a result folder of their own, `corrected`, inside it.
 """
 
 import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -66,6 +67,21 @@ def current_results(folder: Path) -> Path | None:
         if (again.fingerprint, again.options, again.corrections) == asked:
             return corrected if Summary.read(corrected).complete else None
     return None
+
+
+def superseded(folder: Path) -> str | None:
+    """What to tell whoever reads the folder's own results, if they lack its saved corrections."""
+    try:
+        current = current_results(folder)
+    except InputError as error:
+        return f"the results in {folder} may lack its saved corrections: {error}"
+    if current == folder:
+        return None
+    lack = f"the results in {folder} lack its saved corrections, which cohort and study use"
+    where = f"{folder / CORRECTED_FOLDER}{os.sep}"
+    if current:
+        return f"{lack}; the corrected results are in {where}"
+    return f"{lack}; analyse again in `fwave review` to get the corrected results in {where}"
 
 
 def analyze_again(

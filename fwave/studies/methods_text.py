@@ -125,7 +125,10 @@ def _design(cohort: Cohort, sides: Sides) -> Iterator[str]:
         yield f"We set the times of the phases by hand in {_count(by_hand, 'recording')}."
     if edited := sum(bool(each.excluded) for each in patients):
         yield f"We excluded stretches of signal from {_count(edited, 'recording')}."
-    if retried := sum(each.choice is not None for each in patients):
+    tries = [each.choice.tries for each in patients if each.choice]
+    if corrected := tries.count(1):
+        yield f"For {_count(corrected, 'recording')}, a corrected analysis replaced the first."
+    if retried := sum(count > 1 for count in tries):
         yield f"For {_count(retried, 'recording')}, one of several tries or analyses was used."
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from dsp import Array, InputError, PhaseSummary, Settings
 from fwave.batch.corrected import analyze_again, original
 from fwave.batch.result_folders import read_fingerprint, recording_behind
+from fwave.config.corrections import Corrections
+from fwave.config.times import Span
 from fwave.studies import tries
 from sinks.files.folders import FINGERPRINT_FILE, SUMMARY_FILE
 from sinks.files.summary import Stretch, Summary
@@ -49,6 +51,7 @@ class Patient:
         other_visit: The name of a folder that looks like another visit of the same person.
         excluded: The stretches that the user left out.
         phases_by_hand: Whether the sheet gives the times of the phases.
+        corrections: A sentence for each excluded stretch, and for each correction from a review.
         covariates: The numbers in the sheet's other columns, without the empty cells.
         columns: The text of all the sheet's other columns, covariates too, for cohort.csv.
     """
@@ -69,6 +72,7 @@ class Patient:
     other_visit: str | None = None
     excluded: tuple[Stretch, ...] = ()
     phases_by_hand: bool = False
+    corrections: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -143,6 +147,7 @@ class Cohort:
 
 def patient_from(summary: Summary, name: str, folder: Path) -> Patient:
     """The patient whose results these are."""
+    left_out = Corrections(exclude=tuple(Span(e.start_s, e.end_s) for e in summary.excluded))
     return Patient(
         name,
         folder,
@@ -152,6 +157,7 @@ def patient_from(summary: Summary, name: str, folder: Path) -> Patient:
         software=summary.software,
         protocol=summary.protocol.name if summary.protocol else None,
         excluded=summary.excluded,
+        corrections=tuple(dict.fromkeys((*left_out.sentences(), *summary.corrections))),
     )
 
 

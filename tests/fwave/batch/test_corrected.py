@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+import fwave
 from dsp import InputError
 from fwave.batch.analyze import analyze
 from fwave.batch.corrected import (
@@ -16,6 +17,7 @@ from fwave.batch.provenance import RecordingNotFound, find_recording, name_recor
 from fwave.config.corrections import Corrections
 from fwave.config.plan import Options
 from fwave.config.times import NamedSpan, Span
+from fwave.studies import cohort
 from fwave.studies.patients import read_patients
 from fwave.studies.sheet_results import read_study
 from replay_tools.simulator import Patient, write_recording
@@ -94,6 +96,22 @@ def test_a_moved_folder_is_corrected_with_the_options_that_it_was_read_with(tmp_
     assert current_results(folder) == folder
 
 
+def test_loading_uncorrected_results_warns_of_the_corrected_ones(tmp_path, caplog):
+    def warning(folder):
+        caplog.clear()
+        assert bool(fwave.load(folder).summary.get("excluded")) == (folder.name == "corrected")
+        return caplog.text
+
+    save_corrections(folder := analysed(tmp_path), Corrections(reviewed=True))
+    assert not warning(folder)
+    save_corrections(folder, COUGH)
+    assert "analyse again" in warning(folder)
+    assert not warning(corrected := analyze_again(folder))
+    assert f"the corrected results are in {corrected}" in warning(folder)
+    (folder / "corrections.toml").write_text("nonsense")
+    assert "may lack" in warning(folder)
+
+
 def test_the_report_shades_only_plots_against_time(tmp_path):
     page = (analysed(tmp_path, Options(exclude=((2, 4),)), 90) / "report.html").read_text()
     shaded = {each.split("<")[0]: "<rect" in each for each in page.split("<figcaption>")[1:]}
@@ -148,6 +166,17 @@ def test_a_cohort_analyses_a_sessions_saved_corrections(tmp_path, request, relea
     assert contents(released).items() <= contents(session).items()
     for row in ("p01,A", "p01/recording.xdf,A"):
         assert study(tmp_path, "recording,patient", row)[0].excluded == patient.excluded
+
+
+def test_a_cohort_says_what_was_corrected_and_calls_it_no_try(tmp_path):
+    save_corrections(folder := analysed(tmp_path), Corrections(exclude=COUGH.exclude, lead="II"))
+    cohort([folder], tmp_path / "cohort")
+    page = (tmp_path / "cohort/cohort.html").read_text()
+    told, rest = page.split("<h2>Corrections and repeated tries</h2>")[1].split("<h2>", 1)
+    assert "The stretch 0:02 to 0:04 is left out. The lead is set to II." in told
+    assert "corrected result" not in rest.split("<h2")[0]
+    methods = (tmp_path / "cohort/methods.txt").read_text()
+    assert "a corrected analysis replaced the first" in methods and "several tries" not in methods
 
 
 def test_corrections_that_cannot_be_analysed_leave_the_patient_out(tmp_path):
