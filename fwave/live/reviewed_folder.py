@@ -72,9 +72,8 @@ class ReviewedFolder:
             first = Summary.read(self.path)
             after = Summary.read(self._shown).phases if self._shown != self.path else None
             analysis = _version(self._shown)
-            report = (
-                f"The {'' if after is None else 'corrected '}report is {self._shown / REPORT_FILE}"
-            )
+            which = "report" if after is None else "corrected report"
+            report = f"The {which} is {self._shown / REPORT_FILE}"
         own = [NamedSpan(p.name, p.start_s, p.end_s) for p in first.phases if p.compared]
         phases = saved.changes.phases or own
         belt = first.source.belt
