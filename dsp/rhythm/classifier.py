@@ -42,10 +42,11 @@ class RhythmDecision(Struct, frozen=True):
 
 
 NOT_IN_AF = Withheld(Cause.NOT_AF, "not in AF")
+NO_ECG = Withheld(Cause.LEAD_FAULT, "no ECG: check the electrodes")
 _AF = RhythmDecision("af")
 _NOT_AF = RhythmDecision("not_af", NOT_IN_AF)
 _DOUBT = RhythmDecision("unknown", Withheld(Cause.RHYTHM_UNKNOWN, "cannot tell whether this is AF"))
-_NO_SIGNAL = RhythmDecision("unknown", Withheld(Cause.LEAD_FAULT, "no ECG: check the electrodes"))
+_NO_SIGNAL = RhythmDecision("unknown", NO_ECG)
 _NO_BEATS = RhythmDecision(
     "unknown", Withheld(Cause.NO_BEATS, "no heartbeats found: check the patient")
 )

@@ -10,6 +10,7 @@ import numpy as np
 from dsp import Cue, Event, InputError, Metrics, PhaseSummary, Step
 from dsp.core.withheld import Cause
 from dsp.ecg.condition import MISSING
+from dsp.rhythm.classifier import NO_ECG
 from dsp.session.phase_analysis import NO_SIGNAL
 from fwave.config.times import as_written
 from replay_tools.recording import Recording, length_up_to
@@ -21,6 +22,9 @@ log = NoticeLog(__name__)
 
 LEFT_OUT = "left out on request"
 _EDGE_S = 1  # the filters spread a blank into the second on either side
+_STARTING_AGAIN = f"starting again after a stretch that is {LEFT_OUT}"
+_BEATS_BACK_S = 4  # until beats are trusted again after a blank
+_RATE_BACK_S = 25  # 15 s to know the rhythm again, then a part and a whole of a 5 s stretch
 
 
 class Exclusion:
@@ -65,14 +69,23 @@ class Exclusion:
         return item
 
     def _with_reasons(self, metrics: Metrics) -> Metrics:
-        if not self._seconds_touched(metrics.t - 1, metrics.t):
+        def is_within(seconds: int) -> bool:
+            return bool(self._seconds_touched(metrics.t - seconds, metrics.t))
+
+        if not is_within(_RATE_BACK_S):
             return metrics
-        causes = metrics.withheld_cause
-        blank = [name for name, cause in causes.items() if cause is Cause.MISSING_SAMPLES]
+        is_blank, reasons = is_within(1), {}
+        for name, cause in metrics.withheld_cause.items():
+            # A fault that is found in a lead has other words, and keeps them.
+            lacks_beats = cause is Cause.NO_BEATS or metrics.withheld[name] == NO_ECG.reason
+            if cause is Cause.MISSING_SAMPLES and is_blank:
+                reasons[name] = f"{metrics.lead} is {LEFT_OUT}"
+            elif cause is Cause.LITTLE_SIGNAL or (lacks_beats and is_within(_BEATS_BACK_S)):
+                reasons[name] = _STARTING_AGAIN
         return msgspec.structs.replace(
             metrics,
-            withheld=metrics.withheld | dict.fromkeys(blank, f"{metrics.lead} is {LEFT_OUT}"),
-            withheld_cause=causes | dict.fromkeys(blank, Cause.EXCLUDED),
+            withheld=metrics.withheld | reasons,
+            withheld_cause=metrics.withheld_cause | dict.fromkeys(reasons, Cause.EXCLUDED),
         )
 
     def _reworded(self, event: Event) -> Event:

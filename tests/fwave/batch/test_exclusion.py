@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from dsp import InputError, Step
+from dsp.core.withheld import Cause
 from fwave.batch.job import Job, bed_items, run_job
 from fwave.config.plan import Options
 from replay_tools.readers import open_recording
@@ -38,6 +39,27 @@ def test_excluded_samples_count_for_nothing(tmp_path):
     left_out = metrics(coughing, (30.5, 33))
     assert left_out == metrics(clean, (30.5, 33)) != metrics(coughing)
     assert [each.t for each in left_out] == list(range(1, 41))
+
+
+class Unplugged(Coughing):
+    def blocks(self):
+        for block in self._clean.blocks():
+            t = (block.index + np.arange(len(block.samples))) / self.info.fs
+            is_off = (t >= self._span[0]) & (t < self._span[1])
+            yield replace(block, samples=np.where(is_off[:, None], 0, block.samples))
+
+
+@pytest.mark.parametrize("end_s", [45, 46.5, 48])
+def test_only_a_real_fault_is_blamed_after_a_long_exclusion(tmp_path, end_s):
+    clean = open_recording(short(tmp_path, 75))
+
+    def causes(recording):
+        items = bed_items(recording, Options(exclude=((30, end_s),)), "bed")
+        messages = [item.metrics for item in items if isinstance(item, Step) and item.metrics]
+        return {cause for each in messages[30:] for cause in each.withheld_cause.values()}
+
+    assert not causes(clean) & {Cause.LEAD_FAULT, Cause.NO_BEATS, Cause.LITTLE_SIGNAL}
+    assert Cause.LEAD_FAULT in causes(Unplugged(clean, end_s, end_s + 4))
 
 
 def test_the_results_say_what_was_left_out_and_blame_no_electrode(recording, tmp_path, start):
