@@ -158,6 +158,8 @@ async def test_a_bed_that_has_left_is_freed_and_may_come_back(mosquitto):
         await until(lambda: any(isinstance(item, RunEnded) for item in site.items["bed1"]))
         assert LEFT in site.items["bed1"]
         await until(lambda: gc.collect() is not None and "bed1" not in BEDS)
+        # The worker frees the bed before the ward has closed it, and until then takes no message.
+        await until(lambda: all(route.ended for route in site.ward._by_topic.values()))
         await site.send("bed1", 2)
         await until(lambda: site.seconds("bed1") == [1, 2, 1])
 
